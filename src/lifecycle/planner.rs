@@ -167,13 +167,11 @@ impl<'a> Planner<'a> {
     /// Polls quickly while a transition is young, and ever more slowly when it drags on.
     fn pace(&self) -> Millis {
         let ledger = &self.record.ledger;
-        let shown =
-            self.record.shown.job_status.as_ref().and_then(|job| job.update_time.as_deref()?.parse().ok());
         let stop = if let Phase::Stopping(stop) = &ledger.phase { Some(stop.since) } else { None };
         let started = ledger.run.as_ref().map(|run| run.started_at);
         let moments = match ledger.transition {
             Some(transition) => [Some(transition.since), stop, started],
-            None => [shown, stop, started],
+            None => [self.record.job_state_since(), stop, started],
         };
         let age = self.since(moments.into_iter().flatten().max().unwrap_or_default());
         (age / 100).clamp(200, 5 * SECOND)

@@ -170,6 +170,10 @@ impl Record {
         self.shown.job_status.as_ref().and_then(|job| job.state.as_deref()).unwrap_or_default()
     }
 
+    pub(super) fn job_state_since(&self) -> Option<Millis> {
+        self.shown.job_status.as_ref()?.update_time.as_deref()?.parse().ok()
+    }
+
     pub(super) fn reconciliation(&mut self) -> &mut ReconciliationStatus {
         self.shown.reconciliation_status.get_or_insert_default()
     }

@@ -136,10 +136,8 @@ impl<'a> Planner<'a> {
 
     /// How long this run has shown its job's present state.
     pub(super) fn job_state_age(&self) -> Millis {
-        let status = self.record.shown.job_status.as_ref();
-        let shown_at = status.and_then(|job| job.update_time.as_deref()?.parse().ok());
         let started_at = self.record.ledger.run.as_ref().map(|run| run.started_at);
-        self.since(shown_at.max(started_at).unwrap_or_default())
+        self.since(self.record.job_state_since().max(started_at).unwrap_or_default())
     }
 
     /// A JobManager that restarts after its job ended knows that it must not run it, and no more.

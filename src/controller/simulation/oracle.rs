@@ -265,10 +265,12 @@ impl Model {
         }
         if let Some(path) = self.published.clone().filter(|_| kind == self.wish.job_kind())
             && self.oracle.run_restored
-            && !self.oracle.pending.any_savepoint
-            && !self.is_newest(self.snapshot_at(&path))
         {
-            self.violate(format!("state lost: {path} was published, which is not the newest"));
+            let state = self.snapshot_at(&path);
+            let is_savepoint = state.is_some_and(|index| self.snapshots[index].sort != Sort::Checkpoint);
+            if !(self.is_newest(state) || is_savepoint && self.oracle.pending.any_savepoint) {
+                self.violate(format!("state lost: {path} was published, which is not the newest"));
+            }
         }
     }
 }
