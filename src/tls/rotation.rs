@@ -204,6 +204,9 @@ mod tests {
         let mut keys = Keys::new(&policy(), START).unwrap().with_next(&policy(), START).unwrap();
         keys.previous = Some(Pair::authority(START, START + 1).unwrap().certificate);
         let mut entries = keys.to_entries();
+        // These names are stored in users' Secrets.
+        let names = "ca.crt next-signer.crt next-signer.key previous-signer.crt signer.crt signer.key tls.crt tls.key";
+        assert!(entries.keys().copied().eq(names.split(' ')));
         assert!(Keys::from_entries(|name| entries[name].clone()) == Some(keys));
         entries.insert(SIGNER[1], String::new());
         assert!(Keys::from_entries(|name| entries[name].clone()).is_none());

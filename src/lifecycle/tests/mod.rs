@@ -5,6 +5,7 @@ mod adoption;
 mod changes;
 mod deletion;
 mod healing;
+mod released;
 mod restoring;
 mod scene;
 mod sessions;
