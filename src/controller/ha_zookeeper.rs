@@ -9,6 +9,11 @@ use crate::lifecycle::{Failure, HaData, HaObject};
 const DEADLINE: Duration = Duration::from_secs(15);
 /// A Flink cluster keeps a few nodes for each job. Far more means that the path is not a cluster's.
 const MOST_NODES: usize = 100_000;
+/// Where JobManagers queue to lead: from Flink 1.15 on, in 1.14, and in 1.13.
+const LATCHES: [&str; 3] = ["leader/latch", "leader/dispatcher/latch", "leaderlatch/dispatcher_lock"];
+const LEADERSHIP_NODES: [&str; 2] = ["leader", "leaderlatch"];
+/// Flink 1.13 has the last two in place of the first.
+const JOB_NODES: [&str; 4] = ["jobs", "running_job_registry", "checkpoints", "checkpoint-counter"];
 
 pub struct ZooKeeper<'a> {
     pub quorum: &'a str,
@@ -34,40 +39,42 @@ impl ZooKeeper<'_> {
                 }],
                 ..HaData::default()
             };
-            if let Some(checkpoints) =
-                children(&client, &format!("{}/jobs/{}/checkpoints", self.path, job_id.unwrap_or("none")))
-                    .await?
-            {
-                data.has_entry = true;
-                data.checkpoint = checkpoints.iter().filter_map(|name| name.parse().ok()).max();
+            let job = job_id.unwrap_or("none");
+            for store in [format!("jobs/{job}/checkpoints"), format!("checkpoints/{job}")] {
+                if let Some(checkpoints) = children(&client, &self.below(&store)).await? {
+                    data.has_entry = true;
+                    data.checkpoint = checkpoints.iter().filter_map(|name| name.parse().ok()).max();
+                    break;
+                }
             }
             for graphs in self.graphs {
-                data.has_graph |= children(&client, &format!("{}/{graphs}", self.path))
-                    .await?
-                    .is_some_and(|jobs| !jobs.is_empty());
+                data.has_graph |= has_children(&client, &self.below(graphs)).await?;
             }
-            data.leader_held = children(&client, &format!("{}/leader/latch", self.path))
-                .await?
-                .is_some_and(|holders| !holders.is_empty());
+            for latch in LATCHES {
+                data.leader_held |= has_children(&client, &self.below(latch)).await?;
+            }
             Ok(data)
         })
         .await
     }
 
+    fn below(&self, node: &str) -> String {
+        format!("{}/{node}", self.path)
+    }
+
     /// Anything else below the path may be other clusters, whose root it happens to be.
     fn own_nodes(&self) -> impl Iterator<Item = &str> {
-        ["leader", "jobs", "running_job_registry"].into_iter().chain(self.graphs.iter().map(String::as_str))
+        LEADERSHIP_NODES.into_iter().chain(JOB_NODES).chain(self.graphs.iter().map(String::as_str))
     }
 
     pub async fn wipe(&self, objects: &[HaObject]) -> Result<(), Failure> {
-        self.remove(objects, self.own_nodes().map(|node| format!("{}/{node}", self.path)).collect()).await
+        self.remove(objects, self.own_nodes().map(|node| self.below(node)).collect()).await
     }
 
     /// A killed JobManager's session, and so its leadership, would last for another minute.
     pub async fn release(&self, objects: &[HaObject], drop_graph: bool) -> Result<(), Failure> {
         let graphs = self.graphs.iter().map(String::as_str).filter(|_| drop_graph);
-        self.remove(objects, graphs.chain(["leader"]).map(|node| format!("{}/{node}", self.path)).collect())
-            .await
+        self.remove(objects, graphs.chain(LEADERSHIP_NODES).map(|node| self.below(node)).collect()).await
     }
 
     /// Removes whole subtrees, if the cluster's node is still the one that was seen.
@@ -122,4 +129,8 @@ async fn children(client: &Client, path: &str) -> Result<Option<Vec<String>>, Er
         Err(Error::NoNode) => Ok(None),
         listed => listed.map(Some),
     }
+}
+
+async fn has_children(client: &Client, path: &str) -> Result<bool, Error> {
+    Ok(children(client, path).await?.is_some_and(|children| !children.is_empty()))
 }

@@ -66,8 +66,12 @@ pub const REST_PORT: Key = Key(&["rest.bind-port", "rest.port"]);
 pub const REST_TLS: Key = Key(&["security.ssl.rest.enabled", "security.ssl.enabled"]);
 pub const ZOOKEEPER_ROOT: Key =
     Key(&["high-availability.zookeeper.path.root", "recovery.zookeeper.path.root"]);
-pub const ZOOKEEPER_GRAPHS: Key =
-    Key(&["high-availability.zookeeper.path.execution-plans", "high-availability.zookeeper.path.jobgraphs"]);
+pub const ZOOKEEPER_GRAPHS: Key = Key(&[
+    "high-availability.zookeeper.path.execution-plans",
+    "high-availability.zookeeper.path.jobgraphs",
+    "recovery.zookeeper.path.jobgraphs",
+]);
+pub const ZOOKEEPER_APPLICATIONS: Key = Key(&["high-availability.zookeeper.path.applications"]);
 
 /// An option that Weir writes under the name that the running version reads.
 #[derive(Clone, Copy)]

@@ -22,7 +22,8 @@ impl<'a> Planner<'a> {
     /// session of a JobManager that was stopped a moment ago.
     fn unshared_ha_data(&mut self, store: &HaStore) -> Result<Option<&'a HaData>, Query> {
         let data = self.ha_data(store)?;
-        let run = self.record.ledger.run.as_ref().filter(|run| run.ha.as_ref() == Some(store));
+        let run =
+            self.record.ledger.run.as_ref().filter(|run| run.ha.as_ref().is_some_and(|ha| ha.is_at(store)));
         let just_stopped =
             run.and_then(|run| run.stopped_at).is_some_and(|moment| self.since(moment) < 2 * MINUTE);
         match store {

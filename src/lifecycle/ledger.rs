@@ -226,17 +226,28 @@ impl HaStore {
             HighAvailability::ZooKeeper => {
                 let root = config.text(keys::ZOOKEEPER_ROOT).unwrap_or("flink".into());
                 let parts = root.split('/').filter(|part| !part.is_empty()).chain([cluster]);
-                let graphs =
-                    config.text(keys::ZOOKEEPER_GRAPHS).map(|path| path.trim_matches('/').to_owned());
+                let node = |key| config.text(key).map(|path| path.trim_matches('/').to_owned());
+                let mut graphs = node(keys::ZOOKEEPER_GRAPHS)
+                    .map_or_else(|| vec!["jobgraphs".into(), "execution-plans".into()], |path| vec![path]);
+                graphs.push(node(keys::ZOOKEEPER_APPLICATIONS).unwrap_or_else(|| "applications".into()));
                 Some(Self::Zookeeper {
                     quorum: config.text(keys::ZOOKEEPER_QUORUM)?.replace(' ', ""),
                     path: parts.flat_map(|part| ["/", part]).collect(),
-                    graphs: graphs.map_or_else(
-                        || vec!["jobgraphs".into(), "execution-plans".into(), "applications".into()],
-                        |path| vec![path],
-                    ),
+                    graphs,
                 })
             }
+        }
+    }
+
+    /// Leaves the graphs' nodes aside, which an earlier release may have listed differently.
+    pub fn is_at(&self, other: &Self) -> bool {
+        self.place() == other.place()
+    }
+
+    fn place(&self) -> Option<(&str, &str)> {
+        match self {
+            Self::Kubernetes => None,
+            Self::Zookeeper { quorum, path, .. } => Some((quorum, path)),
         }
     }
 }

@@ -15,6 +15,7 @@ use crate::api::status::{
 use crate::flink::keys;
 use crate::flink::operator::{self, Honoured};
 use crate::flink::schedule::Schedule;
+use crate::flink::version::Version;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Sort {
@@ -98,7 +99,8 @@ impl Planner<'_> {
     }
 
     pub(super) fn savepoint_format(&self) -> SavepointFormat {
-        let native = operator::SAVEPOINT_FORMAT.text(&self.policy).eq_ignore_ascii_case("native");
+        let native = operator::SAVEPOINT_FORMAT.text(&self.policy).eq_ignore_ascii_case("native")
+            && self.deployed_version() >= Version::OLDEST_SUPPORTED;
         if native { SavepointFormat::Native } else { SavepointFormat::Canonical }
     }
 

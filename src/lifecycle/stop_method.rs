@@ -9,6 +9,7 @@ use super::sight::Sight;
 use super::status::Outlook;
 use crate::api::deployment::DeploymentSpec;
 use crate::api::job::{JobState, UpgradeMode};
+use crate::flink::version::Version;
 use crate::flink::{keys, operator};
 
 /// How long a stop that takes no savepoint waits for a job to show its state.
@@ -90,11 +91,11 @@ impl<'a> Planner<'a> {
 
     /// Whether a run of `target` could recover from the current run's HA data.
     pub(super) fn shares_ha_with(&self, target: &DeploymentSpec) -> bool {
-        self.record.ledger.run.as_ref().is_some_and(|run| {
-            run.ha.is_some()
-                && run.ha == HaStore::of(&self.subject.config(target), self.subject.cluster())
-                && run.flink_version == self.subject.version(target).to_string()
-        })
+        let store_of = |spec| HaStore::of(&self.subject.config(spec), self.subject.cluster());
+        let Some(run) = &self.record.ledger.run else { return false };
+        let (Some(old), Some(new)) = (&run.ha, store_of(target)) else { return false };
+        (*old == new || old.is_at(&new) && store_of(self.deployed) == Some(new))
+            && run.flink_version == self.subject.version(target).to_string()
     }
 
     fn with_last_state(
@@ -187,8 +188,12 @@ impl<'a> Planner<'a> {
     }
 
     /// A job that has saved nothing loses nothing by a cancel, unless it is still on its way up from
-    /// HA data, which a cancel erases.
+    /// HA data, which a cancel erases. Before Flink 1.15 an application's JobManager exits with its
+    /// job, and cannot be asked what that left.
     fn survives_cancel(&self, checkpoints: &Checkpoints) -> bool {
+        if !self.subject.is_session_job() && self.deployed_version() < Version::OLDEST_SUPPORTED {
+            return false;
+        }
         match checkpoints.newest() {
             Some(newest) => newest.path.is_some() && (newest.savepoint || checkpoints.kept_on_cancel),
             None => self.record.ledger.restore != RestorePoint::HaData && !self.hides_checkpoints(),

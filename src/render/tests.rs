@@ -233,6 +233,17 @@ fn hazard_49_a_submission_has_only_the_fields_that_its_cluster_knows() {
 }
 
 #[test]
+fn a_submission_names_the_default_parallelism_where_flink_would_not_read_it() {
+    let job = launch(&json!({"job": {"jarURI": "https://example.org/a.jar"}}), "run", RestorePoint::Empty);
+    for (version, parallelism) in [("v1_14", json!(4)), ("v1_15", Value::Null)] {
+        let cluster =
+            json!({"flinkVersion": version, "job": null, "flinkConfiguration": {"parallelism.default": 4}});
+        let host = Host { spec: read_spec(&spec(cluster)).ok(), ..Host::default() };
+        assert_eq!(submission(&Subject { host: Some(host), ..subject() }, &job)["parallelism"], parallelism);
+    }
+}
+
+#[test]
 fn a_list_or_map_in_yaml_goes_in_the_file_that_reads_yaml() {
     for (name, value, file) in [
         ("kubernetes.taskmanager.labels", "{a: b}", "config.yaml"),

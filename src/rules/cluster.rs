@@ -19,7 +19,7 @@ rules! {
         "Options and REST calls differ between Flink versions, so `flinkVersion` must name one, 1.13 or newer.",
         "Set spec.flinkVersion to the version in the image, such as v1_20 or v2_2.";
     VERSION_OLD = "flink-version-old", Warn,
-        "Before Flink 1.15 a cluster exits with its job, so a missing Deployment is reported and never recovered.",
+        "Before Flink 1.15 a cluster exits with its job, so a missing Deployment is reported and never recovered, a job is never cancelled to keep its checkpoint, and with standby JobManagers the path of a stop's savepoint may be missed.",
         "Move to Flink 1.15 or newer.";
     VERSION_NEW = "flink-version-unknown", Warn,
         "This Flink version is one that Weir does not know. A newer one is treated as the newest that it knows.",

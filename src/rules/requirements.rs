@@ -6,6 +6,7 @@ use crate::api::deployment::{DeploymentSpec, Role};
 use crate::api::job::{JobSpec, RestoreStrategy, UpgradeMode};
 use crate::flink::effective::HighAvailability;
 use crate::flink::schedule::Schedule;
+use crate::flink::version::Version;
 use crate::flink::{keys, operator};
 
 rules! {
@@ -16,7 +17,7 @@ rules! {
         "Whatever asks for a savepoint needs a directory for it: the `savepoint` mode, a trigger nonce, a periodic interval, a maximum checkpoint age, a savepoint on deletion.",
         "Set execution.checkpointing.savepoint-dir (or state.savepoints.dir) in spec.flinkConfiguration.";
     LAST_STATE_HA = "last-state-needs-ha", Deny,
-        "A `last-state` upgrade removes the cluster and finds the latest checkpoint in its HA data. Only cancel-based upgrades (`kubernetes.operator.job.upgrade.last-state.job-cancel.enabled`) and session jobs do without.",
+        "A `last-state` upgrade removes the cluster and finds the latest checkpoint in its HA data. Only cancel-based upgrades (`kubernetes.operator.job.upgrade.last-state.job-cancel.enabled`, from Flink 1.15 on) and session jobs do without.",
         "Set high-availability.type: kubernetes and high-availability.storageDir, or use upgradeMode: savepoint.";
     STANDBY_HA = "standby-needs-ha", Deny,
         "Without leader election, each JobManager would run the job.",
@@ -121,8 +122,9 @@ fn directories(subject: &Subject<'_>, job: &JobSpec, report: &mut Report<'_>) {
 
 /// Whether upgrades of this application job go through HA data.
 fn upgrades_by_ha_data(subject: &Subject<'_>) -> bool {
-    subject.job().is_some_and(|job| job.upgrade_mode() == UpgradeMode::LastState)
-        && !operator::CANCEL_FOR_LAST_STATE.is_on(&subject.config)
+    let cancels = operator::CANCEL_FOR_LAST_STATE.is_on(&subject.config)
+        && subject.version.is_none_or(|version| version >= Version::OLDEST_SUPPORTED);
+    subject.job().is_some_and(|job| job.upgrade_mode() == UpgradeMode::LastState) && !cancels
 }
 
 fn what_needs_ha(subject: &Subject<'_>, spec: &DeploymentSpec, report: &mut Report<'_>) {

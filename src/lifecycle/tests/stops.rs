@@ -6,6 +6,7 @@ use super::scene::*;
 fn the_method_follows_the_mode_and_what_the_running_job_can_do() {
     let cancelling = || option(".job.upgrade.last-state.job-cancel.enabled", true);
     let strict = || option(".job.upgrade.last-state-fallback.enabled", false);
+    let old = || json!({"flinkVersion": "v1_14"});
     let table = [
         (vec![mode("stateless")], "RUNNING", "discard"),
         (vec![mode("savepoint")], "RUNNING", "savepoint"),
@@ -17,6 +18,9 @@ fn the_method_follows_the_mode_and_what_the_running_job_can_do() {
         (vec![], "RESTARTING", "remove"),
         (vec![cancelling()], "RUNNING", "cancel"),
         (vec![cancelling(), no_ha()], "RESTARTING", "cancel"),
+        (vec![cancelling(), old()], "RUNNING", "remove"),
+        (vec![cancelling(), no_ha(), old()], "RUNNING", "savepoint"),
+        (vec![mode("savepoint"), no_ha(), old()], "RESTARTING", "none"),
         (vec![mode("stateless"), json!({"job": {"restoreStrategy": "latest-state"}})], "RUNNING", "cancel"),
         (vec![json!({"job": {"upgradePolicy": "manual"}})], "RUNNING", "none"),
     ];

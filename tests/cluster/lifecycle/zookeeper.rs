@@ -4,6 +4,7 @@ use std::fs::{self, File};
 use std::process::{Child, Command};
 
 use serde_json::json;
+use zookeeper_client::{Acls, Client, CreateMode, Error};
 
 use super::counter::{Counter, options};
 use super::flink;
@@ -48,16 +49,18 @@ impl Drop for ZooKeeper {
     }
 }
 
+fn with_client<T>(work: impl AsyncFnOnce(Client) -> Result<T, Error>) -> Result<T, String> {
+    let done = async { work(Client::connector().with_fail_eagerly().connect(QUORUM).await?).await };
+    tokio::runtime::Runtime::new().unwrap().block_on(done).map_err(|error| error.to_string())
+}
+
 fn children(path: &str) -> Result<Vec<String>, String> {
-    let listed = async {
-        zookeeper_client::Client::connector()
-            .with_fail_eagerly()
-            .connect(QUORUM)
-            .await?
-            .list_children(path)
-            .await
-    };
-    tokio::runtime::Runtime::new().unwrap().block_on(listed).map_err(|error| error.to_string())
+    with_client(async |client| client.list_children(path).await)
+}
+
+fn make(path: &str) {
+    let options = CreateMode::Persistent.with_acls(Acls::anyone_all());
+    with_client(async |client| client.mkdir(path, &options).await).unwrap();
 }
 
 #[test]
@@ -65,6 +68,19 @@ fn zookeeper_ha_serves_upgrades_recovery_and_deletion() {
     let _server = ZooKeeper::start();
     let ha =
         options(json!({"high-availability.type": "zookeeper", "high-availability.zookeeper.quorum": QUORUM}));
+    // The nodes of Flink 1.13, 1.14 and later, as a cluster of that name in another namespace has them.
+    for latch in ["leaderlatch/dispatcher_lock", "leader/dispatcher/latch", "leader/latch"] {
+        let holder = format!("/flink/zoo/{latch}/holder");
+        [&holder, "/flink/zoo/checkpoints/job/1", "/flink/zoo/checkpoint-counter/job"]
+            .into_iter()
+            .for_each(make);
+        let namesake = Counter::create("zoo", &flink("2.2"), ha.clone());
+        namesake.until_error("Another JobManager is using /flink/zoo");
+        assert_eq!(children("/flink/zoo/checkpoints/job").unwrap(), ["1"]);
+        namesake.edit(json!({"job": {"state": "suspended"}}));
+        with_client(async |client| client.delete(&holder, None).await).unwrap();
+        namesake.delete();
+    }
     let job = Counter::create("zoo", &flink("2.2"), ha);
     job.upgrade_keeps_state("ha-data", options(json!({"execution.checkpointing.timeout": "77s"})));
     let saved = job.saved();

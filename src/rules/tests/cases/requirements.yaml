@@ -57,6 +57,16 @@
   fires: {options: {kubernetes.operator.job.upgrade.last-state.job-cancel.enabled: false}}
   quiet: {options: {kubernetes.operator.job.upgrade.last-state.job-cancel.enabled: true}}
 
+- rule: last-state-needs-ha
+  at: spec.job.upgradeMode
+  given:
+    image: orders
+    job: {upgradeMode: last-state}
+    options: {high-availability.type: null, kubernetes.operator.job.upgrade.last-state.job-cancel.enabled: true}
+  fires: {flinkVersion: v1_14}
+  quiet: {flinkVersion: v1_15}
+  also: [flink-version-old]
+
 - rule: standby-needs-ha
   at: spec.jobManager.replicas
   given: {jobManager: {replicas: 2}}
