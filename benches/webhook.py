@@ -102,6 +102,11 @@ def answers(server: Server) -> bool:
     return True
 
 
+def converted(reply: bytes) -> list[workloads.Json]:
+    objects: list[workloads.Json] = json.loads(reply)["response"].get("convertedObjects", [])
+    return objects or sys.exit(f"the conversion failed: {reply[:500].decode()}")
+
+
 @dataclass
 class Bench:
     scratch: Path
@@ -170,28 +175,38 @@ class Bench:
                 "beside 1,000 idle or slow connections: peak memory, MiB": server.peak_bytes() / MIB,
             }
 
+    def convert(self, command: Command, objects: list[workloads.Json], version: str) -> Figures:
+        body = workloads.conversion_review(objects, version)
+        times, waits, peaks = [], [], []
+        for _ in range(self.runs):
+            with running(command) as server:
+                start = time.perf_counter()
+                reply, waited = server.post("/convert", body)
+                times.append(time.perf_counter() - start)
+                waits.append(waited)
+                peaks.append(server.peak_bytes())
+        if len(converted(reply)) != len(objects):
+            sys.exit("the conversion lost objects")
+        return {
+            "body, MB": len(body) / 1e6,
+            "seconds": statistics.median(times),
+            "seconds without the transfers": statistics.median(waits),
+            "peak memory over body": max(peaks) / len(body),
+        }
+
     def conversion(self, command: Command, count: int) -> Figures:
-        figures: Figures = {}
-        objects = [workloads.stored(f"orders-{index}", variables=80) for index in range(count)]
-        for version in ("v1alpha1", "v1beta1"):
-            body = workloads.conversion_review(objects, version)
-            times, waits, peaks = [], [], []
-            for _ in range(self.runs):
-                with running(command) as server:
-                    start = time.perf_counter()
-                    reply, waited = server.post("/convert", body)
-                    times.append(time.perf_counter() - start)
-                    waits.append(waited)
-                    peaks.append(server.peak_bytes())
-            objects = json.loads(reply)["response"].get("convertedObjects", [])
-            if len(objects) != count:
-                sys.exit(f"the conversion failed: {reply[:500].decode()}")
-            name = f"{count:,} objects to {version}"
-            figures[f"{name}: body, MB"] = len(body) / 1e6
-            figures[f"{name}: seconds"] = statistics.median(times)
-            figures[f"{name}: seconds without the transfers"] = statistics.median(waits)
-            figures[f"{name}: peak memory over body"] = max(peaks) / len(body)
-        return figures
+        """Objects of 10 kB in each direction. The floor reads and writes them, and converts nothing."""
+        def jobs(variables: int) -> list[workloads.Json]:
+            return [workloads.stored(f"orders-{index}", variables) for index in range(count)]
+
+        with running(command) as server:
+            old = converted(server.post("/convert", workloads.conversion_review(jobs(49), "v1alpha1"))[0])
+        new = jobs(80)
+        trials = {"to v1alpha1": (new, "v1alpha1"), "to v1beta1": (old, "v1beta1"), "left as they are": (new, "v1beta1")}
+        return {
+            f"{count:,} objects {name}: {figure}": value
+            for name, trial in trials.items() for figure, value in self.convert(command, *trial).items()
+        }
 
     def check(self, weir: Path) -> Figures:
         folder = self.scratch / "manifests"
