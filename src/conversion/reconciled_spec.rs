@@ -1,9 +1,12 @@
 //! `lastReconciledSpec`: an object in v1alpha1, a JSON string with an envelope in v1beta1.
 
+use std::io;
+
 use serde_json::Value;
 
 use super::spec;
 
+const ENVELOPE_START: &str = r#"{"spec":"#;
 /// v1alpha1 records a spec only once it has been deployed, so it is never a first deployment that
 /// may simply be made again.
 const ENVELOPE_END: &str =
@@ -11,7 +14,7 @@ const ENVELOPE_END: &str =
 
 pub fn to_v1beta1(spec: &Value) -> String {
     let spec = spec.to_string();
-    [r#"{"spec":"#, &spec, ENVELOPE_END].concat()
+    [ENVELOPE_START, &spec, ENVELOPE_END].concat()
 }
 
 /// The recorded spec as v1alpha1 shows it, and whether [`to_v1beta1`] gives the same string back.
@@ -20,7 +23,8 @@ pub fn to_v1alpha1(recorded: &Value) -> Option<(Value, bool)> {
     let Value::Object(mut envelope) = serde_json::from_str(text).ok()? else { return None };
     // Apache 1.0 wrote the spec with no envelope.
     let mut spec = envelope.remove("spec").unwrap_or(Value::Object(envelope));
-    let is_ours = text.ends_with(ENVELOPE_END) && to_v1beta1(&spec) == text;
+    let inside = text.strip_prefix(ENVELOPE_START).and_then(|rest| rest.strip_suffix(ENVELOPE_END));
+    let is_ours = inside.is_some_and(|inside| is_written_as(&spec, inside));
     if !is_ours {
         drop_nulls(&mut spec);
     }
@@ -34,6 +38,23 @@ pub fn is_unedited(recorded: &Value, shown: Option<&Value>) -> bool {
         (Some((expected, _)), Some(shown)) => same(&expected, shown),
         (expected, shown) => expected.is_none() && shown.is_none(),
     }
+}
+
+/// Stops at the first difference, which in most records comes within a few bytes.
+fn is_written_as(spec: &Value, text: &str) -> bool {
+    struct Expected<'a>(&'a [u8]);
+    impl io::Write for Expected<'_> {
+        fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+            self.0 = self.0.strip_prefix(bytes).ok_or(io::ErrorKind::InvalidData)?;
+            Ok(bytes.len())
+        }
+
+        fn flush(&mut self) -> io::Result<()> {
+            Ok(())
+        }
+    }
+    let mut rest = Expected(text.as_bytes());
+    serde_json::to_writer(&mut rest, spec).is_ok() && rest.0.is_empty()
 }
 
 /// Apache writes every field that is not set as a null.
