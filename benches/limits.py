@@ -19,7 +19,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import workloads
-
 from webhook import HOST, MIB, UNVERIFIED, Server, running
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -126,39 +126,42 @@ class Bench:
             sys.exit(f"{errors:.0f} requests failed:\n{output}")
         return [rate, p50 / 1000, p99 / 1000]
 
-    def median_load(self, server: Server, connections: int) -> list[float]:
-        runs = [self.load(server, connections, self.seconds) for _ in range(self.runs)]
-        return [statistics.median(column) for column in zip(*runs, strict=True)]
-
-    def admission(self, server: Server) -> Figures:
-        review = workloads.update_review()
-        (self.scratch / "review.json").write_bytes(review)
-        (self.scratch / "post.lua").write_text(WRK_SCRIPT)
-        reply, _ = server.post("/validate", review)
+    def warm(self, server: Server) -> None:
+        reply, _ = server.post("/validate", (self.scratch / "review.json").read_bytes())
         if not json.loads(reply)["response"]["allowed"]:
             sys.exit(f"the review was denied, so not every rule would be timed: {reply.decode()}")
         self.load(server, 16, self.warm_up)
-        rate, p50, p99 = self.median_load(server, 16)
-        figures = {
-            "review: bytes": len(review),
-            "16 connections: reviews a second": rate,
-            "16 connections: p50, ms": p50,
-            "16 connections: p99, ms": p99,
-            "1 connection: p50, ms": self.load(server, 1, self.seconds)[1],
-        }
-        if server.pid:
-            figures["peak memory under load, MiB"] = server.peak_bytes() / MIB
-        return figures
 
-    def launched(self, command: Command) -> Figures:
-        """Admission and start time. An untimed first start lets a server make its certificates."""
-        with running(command) as server:
-            figures = self.admission(server)
+    def admission(self, servers: list[Server]) -> list[Figures]:
+        """The servers take turns, so that a slow minute of the machine falls on each."""
+        review = workloads.update_review()
+        (self.scratch / "review.json").write_bytes(review)
+        (self.scratch / "post.lua").write_text(WRK_SCRIPT)
+        for server in servers:
+            self.warm(server)
+        rounds = [[self.load(server, 16, self.seconds) for server in servers] for _ in range(self.runs)]
+
+        def summary(server: Server, runs: tuple[list[float], ...]) -> Figures:
+            rates, p50s, p99s = zip(*runs, strict=True)
+            return {
+                "review: bytes": len(review),
+                "16 connections: reviews a second": statistics.median(rates),
+                "16 connections: the slowest run": min(rates),
+                "16 connections: the fastest run": max(rates),
+                "16 connections: p50, ms": statistics.median(p50s),
+                "16 connections: p99, ms": statistics.median(p99s),
+                "1 connection: p50, ms": self.load(server, 1, self.seconds)[1],
+            } | ({"peak memory under load, MiB": server.peak_bytes() / MIB} if server.pid else {})
+
+        return [summary(*pair) for pair in zip(servers, zip(*rounds, strict=True), strict=True)]
+
+    def start(self, command: Command) -> Figures:
+        """Measured after a first start, in which a server makes its certificates."""
         starts = []
         for _ in range(self.runs):
             with running(command) as server:
                 starts.append(server.start_seconds * 1000)
-        return figures | {"start until TLS answers, ms": statistics.median(starts)}
+        return {"start until TLS answers, ms": statistics.median(starts)}
 
     def crowded(self, command: Command) -> Figures:
         """The same load beside 500 idle connections and 500 that stall in a body."""
@@ -254,14 +257,20 @@ def main() -> None:
         def weir(port: int) -> list[str]:
             return [str(options.weir.resolve()), "serve", f"--listen={HOST}:{port}", f"--cert-dir={scratch}/certs"]
 
+        def peer(port: int) -> list[str]:
+            return shlex.split(options.peer_command.replace("{port}", str(port)))
+
         bench = Bench(Path(scratch), options.seconds, options.warm_up, options.runs)
-        ours = bench.launched(weir) | bench.crowded(weir)
-        theirs: Figures = {}
-        if options.peer_command:
-            theirs = bench.launched(lambda port: shlex.split(options.peer_command.replace("{port}", str(port))))
-        elif options.peer_address:
-            host, _, peer_port = options.peer_address.rpartition(":")
-            theirs = bench.admission(Server(host, int(peer_port), options.peer_pid))
+        with ExitStack() as stack:
+            servers = [stack.enter_context(running(weir))]
+            if options.peer_command:
+                servers.append(stack.enter_context(running(peer)))
+            elif options.peer_address:
+                host, _, peer_port = options.peer_address.rpartition(":")
+                servers.append(Server(host, int(peer_port), options.peer_pid))
+            ours, *others = bench.admission(servers)
+        theirs = (others[0] if others else {}) | (bench.start(peer) if options.peer_command else {})
+        ours |= bench.start(weir) | bench.crowded(weir)
         ours |= bench.conversion(weir, options.objects) | bench.check(options.weir.resolve())
     print_table(ours, theirs)
 
