@@ -19,6 +19,12 @@ const KIND: &str = "AdmissionReview";
 /// Half of a typical review, and nothing reads them.
 const METADATA: Fields = &[
     ("managedFields", Skip),
+    ("creationTimestamp", Skip),
+    ("finalizers", Skip),
+    ("generation", Skip),
+    ("ownerReferences", Skip),
+    ("resourceVersion", Skip),
+    ("uid", Skip),
     ("annotations", Descend(&[("kubectl.kubernetes.io/last-applied-configuration", Skip)])),
 ];
 

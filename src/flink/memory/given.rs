@@ -190,6 +190,12 @@ impl Share {
 
 /// Flink multiplies by the factor's shortest decimal spelling, not its binary value, and rounds down.
 fn scaled(bytes: u64, factor: f64) -> u64 {
+    // Nearly every factor has at most three decimals, and spelling one out is slow.
+    let thousandths = (factor * 1000.0).round();
+    if (0.0..=1000.0).contains(&thousandths) && thousandths / 1000.0 == factor {
+        let thousandths = thousandths as u64;
+        return bytes / 1000 * thousandths + bytes % 1000 * thousandths / 1000;
+    }
     let spelt = format!("{:e}", factor.abs());
     let (digits, exponent) = spelt.split_once('e').unwrap_or_default();
     let digits = digits.bytes().filter(u8::is_ascii_digit).map(|digit| u128::from(digit - b'0'));
