@@ -12,6 +12,10 @@ from cluster import DEPLOYMENTS, RESOURCES, Api, Operator, delete, manifest, unt
 from webhook import MIB, Figures
 from workloads import Json
 
+# Seconds between a status and the next edit, never counted. An edit that lands between two of the
+# Apache operator's status writes can leave its job stopped for good.
+PAUSE = 2
+
 
 @dataclass
 class Job:
@@ -36,6 +40,7 @@ class Job:
 
     def time(self, cause: Callable[[], object], keeps_state: bool) -> tuple[float, float]:
         """Seconds until the job processes again, and from then until the status says so."""
+        time.sleep(PAUSE)
         began = time.time()
         cause()
         processing, count = until("the job", lambda: self.printed("COUNTER restored=", began), pause=0.5)[0]
@@ -56,6 +61,7 @@ def lifecycle_round(job: Job, jvm_options: str) -> dict[str, tuple[float, float]
     def suspend_and_resume() -> None:
         job.edit(state="suspended", upgradeMode="savepoint")
         until("the suspend", lambda: job.status()["lifecycleState"] == "SUSPENDED")
+        time.sleep(PAUSE)
         job.edit(state="running")
 
     steps: dict[str, tuple[Callable[[], object], bool]] = {
@@ -67,6 +73,8 @@ def lifecycle_round(job: Job, jvm_options: str) -> dict[str, tuple[float, float]
         "`stateless` upgrade": (lambda: job.edit(3, upgradeMode="stateless"), False),
     }
     times = {step: job.time(*how) for step, how in steps.items()}
+    took, lag = times["suspend, then resume"]
+    times["suspend, then resume"] = took - PAUSE, lag
     delete(job.api, job.name)
     print(job.name, {step: [round(seconds, 1) for seconds in pair] for step, pair in times.items()}, file=sys.stderr)
     return times
