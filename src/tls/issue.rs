@@ -2,7 +2,7 @@
 
 use rcgen::{
     BasicConstraints, CertificateParams, DnType, ExtendedKeyUsagePurpose, IsCa, Issuer, KeyPair,
-    KeyUsagePurpose,
+    KeyUsagePurpose, PKCS_ECDSA_P256_SHA256,
 };
 use time::OffsetDateTime;
 use x509_parser::extensions::GeneralName;
@@ -25,7 +25,7 @@ impl Pair {
         let mut params = params(&[], &name, now, not_after)?;
         params.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
         params.key_usages = vec![KeyUsagePurpose::KeyCertSign];
-        let key = KeyPair::generate()?;
+        let key = KeyPair::generate_for(&PKCS_ECDSA_P256_SHA256)?;
         Ok(Self { certificate: params.self_signed(&key)?.pem(), key: key.serialize_pem() })
     }
 
@@ -37,7 +37,7 @@ impl Pair {
         params.key_usages = vec![KeyUsagePurpose::DigitalSignature];
         params.extended_key_usages = vec![ExtendedKeyUsagePurpose::ServerAuth];
         params.use_authority_key_identifier_extension = true;
-        let key = KeyPair::generate()?;
+        let key = KeyPair::generate_for(&PKCS_ECDSA_P256_SHA256)?;
         Ok(Self { certificate: params.signed_by(&key, &issuer)?.pem(), key: key.serialize_pem() })
     }
 
@@ -96,4 +96,28 @@ pub fn certificates(bundle: &str) -> impl Iterator<Item = String> {
     let blocks = bundle.split_inclusive("-----END CERTIFICATE-----");
     let blocks = blocks.filter_map(|block| block.get(block.rfind("-----BEGIN CERTIFICATE-----")?..));
     blocks.map(|block| format!("{block}\n")).filter(|block| Facts::of(block).is_some())
+}
+
+#[cfg(test)]
+mod tests {
+    use rcgen::{PKCS_ECDSA_P384_SHA384, SignatureAlgorithm};
+
+    use super::*;
+
+    fn algorithm(pair: &Pair) -> &'static SignatureAlgorithm {
+        KeyPair::from_pem(&pair.key).unwrap().algorithm()
+    }
+
+    #[test]
+    fn new_keys_are_p256_also_under_a_stored_p384_authority() {
+        let key = KeyPair::generate_for(&PKCS_ECDSA_P384_SHA384).unwrap();
+        let certificate = params(&[], "stored", 0, 1).unwrap().self_signed(&key).unwrap().pem();
+        let (stored, new) = (Pair { certificate, key: key.serialize_pem() }, Pair::authority(0, 1).unwrap());
+        assert_eq!(algorithm(&new), &PKCS_ECDSA_P256_SHA256);
+        for authority in [stored, new] {
+            let serving = authority.issue(&["localhost".into()], 0, 1).unwrap();
+            assert_eq!(algorithm(&serving), &PKCS_ECDSA_P256_SHA256);
+            assert!(serving.is_signed_by(&authority));
+        }
+    }
 }
