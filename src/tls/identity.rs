@@ -1,6 +1,7 @@
 //! The pair that new connections get, which can be swapped while serving.
 
-use std::sync::{Arc, PoisonError, RwLock};
+use std::fmt;
+use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
 
 use jiff::Timestamp;
 use rustls::ServerConfig;
@@ -20,8 +21,20 @@ pub fn provider() -> CryptoProvider {
     ring::default_provider()
 }
 
-#[derive(Debug, Default)]
-pub struct Identity(RwLock<Option<Arc<CertifiedKey>>>);
+#[derive(Default)]
+pub struct Identity(RwLock<Option<Served>>);
+
+struct Served {
+    pair: Pair,
+    key: Arc<CertifiedKey>,
+}
+
+/// rustls asks for this. It leaves out the private key.
+impl fmt::Debug for Identity {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Identity").finish_non_exhaustive()
+    }
+}
 
 impl Identity {
     pub fn acceptor(self: &Arc<Self>) -> Result<TlsAcceptor, Error> {
@@ -35,16 +48,17 @@ impl Identity {
     }
 
     pub fn is_present(&self) -> bool {
-        self.current().is_some()
+        self.served().is_some()
     }
 
     /// Serves `pair` from now on. One that is unusable changes nothing.
     pub(super) fn adopt(&self, pair: &Pair, metrics: &Metrics) -> Result<(), Error> {
-        let key = certified_key(pair)?;
-        if self.current().is_some_and(|current| current.cert == key.cert) {
+        // Files are offered every second, and checking a key holds up reviews for milliseconds.
+        if self.served().as_ref().is_some_and(|served| served.pair == *pair) {
             return Ok(());
         }
-        *self.0.write().unwrap_or_else(PoisonError::into_inner) = Some(Arc::new(key));
+        let served = Served { key: certified_key(pair)?.into(), pair: pair.clone() };
+        *self.0.write().unwrap_or_else(PoisonError::into_inner) = Some(served);
         if let Some(Facts { not_after, .. }) = Facts::of(&pair.certificate) {
             metrics.set_certificate_expiry("serving", not_after);
             let expires = Timestamp::from_second(not_after).unwrap_or(Timestamp::MAX);
@@ -57,14 +71,14 @@ impl Identity {
         Ok(())
     }
 
-    fn current(&self) -> Option<Arc<CertifiedKey>> {
-        self.0.read().unwrap_or_else(PoisonError::into_inner).clone()
+    fn served(&self) -> RwLockReadGuard<'_, Option<Served>> {
+        self.0.read().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 impl ResolvesServerCert for Identity {
     fn resolve(&self, _: ClientHello<'_>) -> Option<Arc<CertifiedKey>> {
-        self.current()
+        self.served().as_ref().map(|served| served.key.clone())
     }
 }
 
