@@ -190,18 +190,34 @@ impl Share {
 
 /// Flink multiplies by the factor's shortest decimal spelling, not its binary value, and rounds down.
 fn scaled(bytes: u64, factor: f64) -> u64 {
-    // Nearly every factor has at most three decimals, and spelling one out is slow.
-    let thousandths = (factor * 1000.0).round();
-    if (0.0..=1000.0).contains(&thousandths) && thousandths / 1000.0 == factor {
-        let thousandths = thousandths as u64;
-        return bytes / 1000 * thousandths + bytes % 1000 * thousandths / 1000;
-    }
-    let spelt = format!("{:e}", factor.abs());
-    let (digits, exponent) = spelt.split_once('e').unwrap_or_default();
-    let digits = digits.bytes().filter(u8::is_ascii_digit).map(|digit| u128::from(digit - b'0'));
-    let (mantissa, count) = digits.fold((0, 0), |(number, count), digit| (number * 10 + digit, count + 1));
-    let shift: i32 = exponent.parse().unwrap_or(0) + 1 - count;
+    let known = DEFAULTS_SPELT.iter().find(|(default, _)| f64::from(*default) == factor);
+    let (mantissa, shift) = known.map_or_else(|| spelt(factor), |(_, spelling)| *spelling);
     let (product, power) = (u128::from(bytes) * mantissa, 10u128.saturating_pow(shift.unsigned_abs()));
     let product = if shift < 0 { product / power } else { product.saturating_mul(power) };
     u64::try_from(product).unwrap_or(u64::MAX)
+}
+
+/// Nearly every fraction is one of Flink's defaults, and spelling one out is slow.
+const DEFAULTS_SPELT: [(f32, (u128, i32)); 2] =
+    [(0.1, (10_000_000_149_011_612, -17)), (0.4, (4_000_000_059_604_645, -16))];
+
+/// The digits as a whole number, and the power of ten that it is multiplied by.
+fn spelt(factor: f64) -> (u128, i32) {
+    let text = format!("{:e}", factor.abs());
+    let (digits, exponent) = text.split_once('e').unwrap_or_default();
+    let digits = digits.bytes().filter(u8::is_ascii_digit).map(|digit| u128::from(digit - b'0'));
+    let (mantissa, count) = digits.fold((0, 0), |(number, count), digit| (number * 10 + digit, count + 1));
+    (mantissa, exponent.parse().unwrap_or(0) + 1 - count)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_defaults_are_spelt_as_any_other_fraction_would_be() {
+        for (default, spelling) in DEFAULTS_SPELT {
+            assert_eq!(spelt(default.into()), spelling);
+        }
+    }
 }
