@@ -1,7 +1,6 @@
 //! Layers of `flinkConfiguration`, flattened into one map that is read by option, not by name.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
 use std::time::Duration;
 
 use serde_json::Value;
@@ -50,36 +49,46 @@ pub fn text_of(value: &Value) -> Cow<'_, str> {
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Config<'a> {
-    entries: BTreeMap<Cow<'a, str>, Entry<'a>>,
-    /// A bit for each length of name. Most options that are asked for are not set, and this says so
-    /// without comparing long names that begin alike.
-    lengths: u64,
+    /// In order of name, and each name once.
+    entries: Vec<(Cow<'a, str>, Entry<'a>)>,
+    /// The bit of each name. Most options that are asked for are not set, and this says so without
+    /// comparing long names that begin alike.
+    bits: u128,
 }
 
-fn length_bit(name: &str) -> u64 {
-    1 << (name.len() % 64)
+fn bit_of(name: &str) -> u128 {
+    let last = name.bytes().next_back().map_or(0, usize::from);
+    1 << ((name.len() + 29 * last) % 128)
 }
 
 impl<'a> Config<'a> {
     /// Lays a flat or nested `flinkConfiguration` over this one. A null sets nothing.
     pub fn with(mut self, origin: Origin, layer: Option<&'a Value>) -> Self {
-        for (key, value) in layer.and_then(Value::as_object).into_iter().flatten() {
-            self.insert(Cow::Borrowed(key), value, origin);
+        let Some(layer) = layer.and_then(Value::as_object) else { return self };
+        self.entries.reserve(layer.len());
+        for (key, value) in layer {
+            self.append(Cow::Borrowed(key), value, origin);
+        }
+        if !self.entries.is_sorted_by(|(one, _), (next, _)| one < next) {
+            // Reversed, since the first of equal names stays and the last one set must win.
+            self.entries.reverse();
+            self.entries.sort_by(|(one, _), (other, _)| one.cmp(other));
+            self.entries.dedup_by(|(one, _), (other, _)| one == other);
         }
         self
     }
 
-    fn insert(&mut self, key: Cow<'a, str>, value: &'a Value, origin: Origin) {
+    fn append(&mut self, key: Cow<'a, str>, value: &'a Value, origin: Origin) {
         match value {
             Value::Null => {}
             Value::Object(children) => {
                 for (child, value) in children {
-                    self.insert(Cow::Owned(format!("{key}.{child}")), value, origin);
+                    self.append(Cow::Owned(format!("{key}.{child}")), value, origin);
                 }
             }
             _ => {
-                self.lengths |= length_bit(&key);
-                self.entries.insert(key, Entry { value, origin });
+                self.bits |= bit_of(&key);
+                self.entries.push((key, Entry { value, origin }));
             }
         }
     }
@@ -91,7 +100,11 @@ impl<'a> Config<'a> {
 
     /// The option under exactly this name.
     pub fn named(&self, name: &str) -> Option<&Entry<'a>> {
-        if self.lengths & length_bit(name) == 0 { None } else { self.entries.get(name) }
+        if self.bits & bit_of(name) == 0 {
+            return None;
+        }
+        let position = self.entries.binary_search_by(|(known, _)| known.as_ref().cmp(name)).ok()?;
+        self.entries.get(position).map(|(_, entry)| entry)
     }
 
     /// The name under which an option is set, and its entry: the latest layer wins, then the
@@ -150,6 +163,15 @@ mod tests {
             (json!({"new": {"dir": "a", "n": 1}}), json!({"new.dir": "a", "new.n": 1, "gone": null}));
         let read = |layer| Config::default().with(Origin::Resource, Some(layer));
         assert_eq!(read(&nested), read(&flat));
+    }
+
+    #[test]
+    fn a_name_is_listed_once_with_its_last_value() {
+        let (defaults, own) = (json!({"b": 1, "a.x": 1, "d": 1}), json!({"a": {"x": 2}, "a-": 2, "b": 2}));
+        let config =
+            Config::default().with(Origin::Operator, Some(&defaults)).with(Origin::Resource, Some(&own));
+        let listed = Vec::from_iter(config.entries().map(|(name, entry)| format!("{name}={}", entry.text())));
+        assert_eq!(listed, ["a-=2", "a.x=2", "b=2", "d=1"]);
     }
 
     #[test]
