@@ -86,8 +86,7 @@ fn describe(
         spec: lifecycle::read_spec(&stored(cluster)["spec"]).ok(),
         ..Host::default()
     });
-    let preview = lifecycle::preview(stored(old), stored(Some(new)), host, &settings.flink_configuration);
-    preview
+    lifecycle::preview(stored(old).clone(), stored(Some(new)).clone(), host, &settings.flink_configuration)
         .map(|preview| preview.text)
         .ok_or_else(|| "No plan, because the old resource cannot be read.".into())
 }

@@ -12,7 +12,7 @@ use super::record::Record;
 use super::sight::Sight;
 use super::status::Outlook;
 use super::stop_method::Choice;
-use super::subject::{Host, Subject, read_spec};
+use super::subject::{Host, Subject, read_spec, take_spec};
 use crate::api::Kind;
 use crate::api::deployment::Role;
 use crate::api::job::JobState;
@@ -27,7 +27,8 @@ pub struct Preview {
 }
 
 /// What applying `new` over `old` does. Without a status, `old` is taken to be running well.
-pub fn preview(old: &Value, new: &Value, host: Option<Host>, defaults: &Value) -> Option<Preview> {
+pub fn preview(mut old: Value, mut new: Value, host: Option<Host>, defaults: &Value) -> Option<Preview> {
+    let spec = take_spec(new.get_mut("spec")?.take()).ok()?;
     let subject = Subject {
         kind: Kind::named(new["kind"].as_str()?)?,
         namespace: new["metadata"]["namespace"].as_str().unwrap_or_default(),
@@ -35,16 +36,15 @@ pub fn preview(old: &Value, new: &Value, host: Option<Host>, defaults: &Value) -
         uid: "",
         generation: 0,
         deleting: false,
-        spec: Some(read_spec(&new["spec"]).ok()?),
+        spec: Some(spec),
         refusal: None,
         defaults,
         host,
     };
-    let stored = Status::deserialize(&old["status"]).ok().map(|status| Record::read(status, &subject));
-    let record = match stored {
-        Some(record) => record.ok()?,
+    let record = match old.get_mut("status").and_then(|status| Status::deserialize(status.take()).ok()) {
+        Some(status) => Record::read(status, &subject).ok()?,
         None if old.is_null() => Record::default(),
-        None => assumed_record(old, &subject)?,
+        None => assumed_record(&old, &subject)?,
     };
     let (specs, observed) = (Specs::of(&subject, &record), assumed_world(&record, &subject));
     let mut planner = Planner::new(&subject, &specs, &record, &observed, 0, "");

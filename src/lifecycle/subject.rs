@@ -42,6 +42,13 @@ pub fn read_spec(spec: &Value) -> Result<Arc<DeploymentSpec>, serde_json::Error>
     DeploymentSpec::deserialize(spec).map(Arc::new)
 }
 
+/// The same as [`read_spec`], without copying the two largest fields.
+pub fn take_spec(mut spec: Value) -> Result<Arc<DeploymentSpec>, serde_json::Error> {
+    let mut take = |field: &str| spec.get_mut(field).map(Value::take).filter(|value| !value.is_null());
+    let (flink_configuration, pod_template) = (take("flinkConfiguration"), take("podTemplate"));
+    Ok(Arc::new(DeploymentSpec { flink_configuration, pod_template, ..DeploymentSpec::deserialize(spec)? }))
+}
+
 impl Subject<'_> {
     pub fn is_session_job(&self) -> bool {
         self.kind == Kind::SessionJob

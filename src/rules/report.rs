@@ -24,10 +24,13 @@ impl<'a> Report<'a> {
     }
 
     /// A finding whose hint is the rule's general fix.
+    #[cold]
     pub fn add(&mut self, rule: &'static Rule, path: impl Display, message: impl Display) {
         self.add_hinted(rule, path, message, rule.fix);
     }
 
+    // Cold, so that the code that words findings lies apart from the checks, which always run.
+    #[cold]
     pub fn add_hinted(
         &mut self,
         rule: &'static Rule,
@@ -72,11 +75,13 @@ fn one_line(text: impl Display) -> String {
 }
 
 /// The path of an option.
+#[cold]
 pub fn option_path(name: &str) -> String {
     format!("spec.flinkConfiguration[{name}]")
 }
 
 /// An owner's text in quotes, cut to a length that suits a message. Never for what may be secret.
+#[cold]
 pub fn quoted(text: &str) -> String {
     match text.char_indices().nth(64).and_then(|(end, _)| text.get(..end)) {
         Some(start) => format!("\"{start}...\""),

@@ -1,7 +1,9 @@
 //! Reading JSON with no more work and memory than a review needs.
 
+use std::borrow::Cow;
 use std::fmt;
 
+use serde::Deserialize;
 use serde::de::{DeserializeSeed, Deserializer, Error, IgnoredAny, MapAccess, Visitor};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 use serde_json::value::RawValue;
@@ -48,6 +50,11 @@ pub type Fields = &'static [(&'static str, Field)];
 /// The fields that were left as text, by name.
 pub type Aside<'de> = Vec<(&'static str, &'de RawValue)>;
 
+/// A field's name, which need not be copied when the field is skipped.
+#[derive(Deserialize)]
+#[serde(transparent)]
+struct Name<'a>(#[serde(borrow)] Cow<'a, str>);
+
 /// Reads an object, or null, but for the listed fields.
 pub struct Partial<'a, 'de> {
     pub fields: Fields,
@@ -75,13 +82,14 @@ impl<'de> Visitor<'de> for Partial<'_, 'de> {
 
     fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Value, A::Error> {
         let mut object = Map::new();
-        while let Some(key) = entries.next_key::<String>()? {
+        while let Some(Name(key)) = entries.next_key()? {
             match self.fields.iter().find(|(name, _)| *name == key) {
-                None => drop(object.insert(key, entries.next_value()?)),
+                None => drop(object.insert(key.into(), entries.next_value()?)),
                 Some((_, Field::Skip)) => drop(entries.next_value::<IgnoredAny>()?),
                 Some((name, Field::SetAside)) => self.aside.push((name, entries.next_value()?)),
                 Some((_, Field::Descend(fields))) => {
-                    object.insert(key, entries.next_value_seed(Partial { fields, aside: self.aside })?);
+                    let value = entries.next_value_seed(Partial { fields, aside: self.aside })?;
+                    object.insert(key.into(), value);
                 }
             }
         }

@@ -102,12 +102,12 @@ pub fn review(
     };
     let findings = rules::judge(Review { object: &object, old: old.as_ref(), cluster: known }, settings);
     let admitted = old.filter(|_| !findings.iter().any(is_error));
-    let notes = Vec::from_iter(admitted.and_then(|old| plan_line(&old, &object, &cluster, settings)));
+    let notes = Vec::from_iter(admitted.and_then(|old| plan_line(old, object, &cluster, settings)));
     Verdict::Judged { findings, notes }
 }
 
 /// What the reconciler will do about an update that stops the job, so that a dry run shows it.
-fn plan_line(old: &Value, new: &Value, cluster: &Cluster, settings: &Settings) -> Option<String> {
+fn plan_line(old: Value, new: Value, cluster: &Cluster, settings: &Settings) -> Option<String> {
     let spec = if let Cluster::Found(spec) = cluster { Some(Arc::from(spec.clone())) } else { None };
     let host = new["spec"]["deploymentName"].as_str().map(|name| Host {
         name: name.into(),

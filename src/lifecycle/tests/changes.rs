@@ -102,10 +102,10 @@ fn the_preview_says_what_the_planner_then_does() {
         let object = |scene: &Scene| json!({"kind": "FlinkDeployment", "metadata": {"name": "orders"}, "spec": scene.spec});
         let (bare, mut stored) = (object(&scene), object(&scene));
         stored["status"] = json!(scene.record.write());
-        assert!(!preview(&stored, &bare, None, &Value::Null).unwrap().disrupts);
+        assert!(!preview(stored.clone(), bare.clone(), None, &Value::Null).unwrap().disrupts);
         let new = object(scene.upgrade());
         for old in [bare, stored] {
-            let foreseen = preview(&old, &new, None, &Value::Null).unwrap();
+            let foreseen = preview(old, new.clone(), None, &Value::Null).unwrap();
             assert_eq!((foreseen.disrupts, foreseen.text.as_str()), (true, text));
         }
         assert_eq!(scene.stop_method(), method);
