@@ -27,7 +27,7 @@ use crate::settings::Settings;
 use crate::tls::files::Folder;
 use crate::tls::secret::Keeper;
 use crate::tls::{self, Identity, Policy, Publisher};
-use crate::webhook::{self, SessionClusters, Webhooks};
+use crate::webhook::{self, Lanes, SessionClusters, Webhooks};
 
 /// The name of the Service, the Lease and both webhook configurations.
 const NAME: &str = "weir";
@@ -91,12 +91,12 @@ pub fn run(arguments: Arguments) -> Outcome {
     tls::provider().install_default().ok();
     let threads = thread::available_parallelism().map_or(1, usize::from).clamp(2, MOST_THREADS);
     let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(threads).enable_all().build()?;
-    let outcome = runtime.block_on(serve(arguments, settings));
+    let outcome = runtime.block_on(serve(arguments, settings, Arc::new(Lanes::start(threads)?)));
     runtime.shutdown_background();
     outcome
 }
 
-async fn serve(arguments: Arguments, settings: Arc<Settings>) -> Outcome {
+async fn serve(arguments: Arguments, settings: Arc<Settings>, lanes: Arc<Lanes>) -> Outcome {
     let in_pod = env::var_os("KUBERNETES_SERVICE_HOST").is_some() && Path::new(POD_TOKEN).exists();
     let stop = stop_on_signal()?;
     let client = connect(arguments.kubeconfig.as_deref(), in_pod).await?;
@@ -114,14 +114,21 @@ async fn serve(arguments: Arguments, settings: Arc<Settings>) -> Outcome {
         let listener = listen(arguments.ops_listen, 8080, in_pod)?;
         tracing::info!("metrics and probes are on http://{}", listener.local_addr()?);
         let routes = webhook::ops_routes(webhooks.clone());
-        tasks.spawn(webhook::serve(listener, None, routes, CancellationToken::new(), Duration::ZERO));
+        tasks.spawn(webhook::serve(
+            listener,
+            None,
+            routes,
+            lanes.clone(),
+            CancellationToken::new(),
+            Duration::ZERO,
+        ));
     }
     let listener = listen(arguments.listen, 8443, in_pod)?;
     let address = listener.local_addr()?;
     let drain = arguments.drain.unwrap_or(Duration::from_secs(if in_pod { 8 } else { 0 }));
     let routes = webhook::tls_routes(webhooks);
-    let serving =
-        tokio::spawn(webhook::serve(listener, Some(identity.acceptor()?), routes, stop.clone(), drain));
+    let tls = Some(identity.acceptor()?);
+    let serving = tokio::spawn(webhook::serve(listener, tls, routes, lanes, stop.clone(), drain));
     tracing::info!(version = env!("CARGO_PKG_VERSION"), "listening on https://{address}");
 
     match client.clone() {

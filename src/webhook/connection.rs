@@ -14,7 +14,7 @@ use hyper::service::{Service, service_fn};
 use hyper_util::rt::TokioIo;
 use hyper_util::server::graceful::Watcher;
 use hyper_util::service::TowerToHyperService;
-use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::io::{AsyncRead, AsyncWrite, BufReader};
 use tokio::net::TcpStream;
 use tokio::time::{Instant, sleep_until};
 use tokio_rustls::TlsAcceptor;
@@ -90,11 +90,13 @@ pub struct Connection {
 }
 
 impl Connection {
-    pub async fn serve(self, socket: TcpStream) {
+    pub async fn serve(self, socket: std::net::TcpStream) {
         let watchdog = Watchdog(Arc::new(Mutex::new((Phase::Head, Instant::now()))));
         let reader = watchdog.clone();
-        let socket = InspectReader::new(socket, move |bytes| reader.saw(bytes));
         let talk = pin!(async {
+            // rustls asks for 4 KiB at a time, which would be several system calls for one review.
+            let socket = BufReader::with_capacity(16 << 10, TcpStream::from_std(socket)?);
+            let socket = InspectReader::new(socket, move |bytes| reader.saw(bytes));
             match self.tls.clone() {
                 Some(tls) => self.speak_http(tls.accept(socket).await?, &watchdog).await,
                 None => self.speak_http(socket, &watchdog).await,

@@ -2,6 +2,7 @@
 
 use std::io;
 use std::net::SocketAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
@@ -12,6 +13,7 @@ use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 
 use super::connection::Connection;
+use super::lanes::Lanes;
 
 const BACKLOG: u32 = 4096;
 /// How long requests under way get to finish.
@@ -30,14 +32,16 @@ pub async fn serve(
     listener: TcpListener,
     tls: Option<TlsAcceptor>,
     routes: Router,
+    lanes: Arc<Lanes>,
     draining: CancellationToken,
     drain: Duration,
 ) {
     let connections = GracefulShutdown::new();
     let accept = async {
         loop {
-            match listener.accept().await {
-                Ok((socket, _)) => {
+            // Out of this runtime, so that its lane can take the socket in.
+            match listener.accept().await.and_then(|(socket, _)| socket.into_std()) {
+                Ok(socket) => {
                     // It fails only on a socket that is already dead.
                     socket.set_nodelay(true).ok();
                     let connection = Connection {
@@ -46,7 +50,7 @@ pub async fn serve(
                         draining: draining.clone(),
                         shutdown: connections.watcher(),
                     };
-                    tokio::spawn(connection.serve(socket));
+                    lanes.spawn(connection.serve(socket));
                 }
                 Err(error) => {
                     tracing::warn!(%error, "cannot accept a connection");
