@@ -178,24 +178,15 @@ class Bench:
                 "beside 1,000 idle or slow connections: peak memory, MiB": server.peak_bytes() / MIB,
             }
 
-    def convert(self, command: Command, objects: list[workloads.Json], version: str) -> Figures:
-        body = workloads.conversion_review(objects, version)
-        times, waits, peaks = [], [], []
-        for _ in range(self.runs):
-            with running(command) as server:
-                start = time.perf_counter()
-                reply, waited = server.post("/convert", body)
-                times.append(time.perf_counter() - start)
-                waits.append(waited)
-                peaks.append(server.peak_bytes())
-        if len(converted(reply)) != len(objects):
+    def convert(self, command: Command, body: bytes, count: int) -> list[float]:
+        """On a new server: the seconds, those without the transfers, and peak memory over the body."""
+        with running(command) as server:
+            start = time.perf_counter()
+            reply, waited = server.post("/convert", body)
+            figures = [time.perf_counter() - start, waited, server.peak_bytes() / len(body)]
+        if len(converted(reply)) != count:
             sys.exit("the conversion lost objects")
-        return {
-            "body, MB": len(body) / 1e6,
-            "seconds": statistics.median(times),
-            "seconds without the transfers": statistics.median(waits),
-            "peak memory over body": max(peaks) / len(body),
-        }
+        return figures
 
     def conversion(self, command: Command, count: int) -> Figures:
         """Objects of 10 kB in each direction. The floor reads and writes them, and converts nothing."""
@@ -206,10 +197,20 @@ class Bench:
             old = converted(server.post("/convert", workloads.conversion_review(jobs(49), "v1alpha1"))[0])
         new = jobs(80)
         trials = {"to v1alpha1": (new, "v1alpha1"), "to v1beta1": (old, "v1beta1"), "left as they are": (new, "v1beta1")}
-        return {
-            f"{count:,} objects {name}: {figure}": value
-            for name, trial in trials.items() for figure, value in self.convert(command, *trial).items()
-        }
+        bodies = {name: workloads.conversion_review(*trial) for name, trial in trials.items()}
+        # In turns, so that a slow minute of the machine falls on each.
+        rounds = [[self.convert(command, body, count) for body in bodies.values()] for _ in range(self.runs)]
+        figures: Figures = {}
+        for (name, body), runs in zip(bodies.items(), zip(*rounds, strict=True), strict=True):
+            times, waits, peaks = zip(*runs, strict=True)
+            title = f"{count:,} objects {name}"
+            figures |= {
+                f"{title}: body, MB": len(body) / 1e6,
+                f"{title}: seconds": statistics.median(times),
+                f"{title}: seconds without the transfers": statistics.median(waits),
+                f"{title}: peak memory over body": max(peaks),
+            }
+        return figures
 
     def check(self, weir: Path) -> Figures:
         folder = self.scratch / "manifests"
