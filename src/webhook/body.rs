@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use axum::body::{Body, HttpBody};
 use http_body_util::BodyExt;
+use tokio::runtime::Handle;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::{Instant, timeout, timeout_at};
 
@@ -24,6 +25,8 @@ pub struct Limits {
     /// One permit a byte.
     memory: Arc<Semaphore>,
     processor: Arc<Semaphore>,
+    /// One pool for all lanes, since each thread keeps some of the memory that it has freed.
+    threads: Handle,
 }
 
 pub struct Received {
@@ -43,7 +46,8 @@ impl Limits {
     }
 
     fn new(cap: usize, memory: usize, time: Duration) -> Self {
-        Self { cap, time, memory: Arc::new(Semaphore::new(memory)), processor: Arc::new(Semaphore::new(1)) }
+        let (memory, processor) = (Arc::new(Semaphore::new(memory)), Arc::new(Semaphore::new(1)));
+        Self { cap, time, memory, processor, threads: Handle::current() }
     }
 
     pub async fn receive(&self, mut body: Body) -> Result<Received, Refusal> {
@@ -97,7 +101,7 @@ impl Limits {
         }
         let turn = self.processor.clone().acquire_owned().await.map_err(Refusal::internal)?;
         // The thread owns the permits, since it goes on when the client hangs up.
-        let worker = tokio::task::spawn_blocking(move || {
+        let worker = self.threads.spawn_blocking(move || {
             let _turn = turn;
             (work(&bytes), share)
         });
