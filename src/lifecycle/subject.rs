@@ -46,7 +46,7 @@ pub fn read_spec(spec: &Value) -> Result<Arc<DeploymentSpec>, serde_json::Error>
 pub fn take_spec(mut spec: Value) -> Result<Arc<DeploymentSpec>, serde_json::Error> {
     let mut take = |field: &str| spec.get_mut(field).map(Value::take).filter(|value| !value.is_null());
     let (flink_configuration, pod_template) = (take("flinkConfiguration"), take("podTemplate"));
-    Ok(Arc::new(DeploymentSpec { flink_configuration, pod_template, ..DeploymentSpec::deserialize(spec)? }))
+    Ok(Arc::new(DeploymentSpec { flink_configuration, pod_template, ..DeploymentSpec::deserialize(&spec)? }))
 }
 
 impl Subject<'_> {
