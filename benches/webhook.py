@@ -153,6 +153,7 @@ class Bench:
                 "1 connection: p50, ms": self.load(server, 1, self.seconds)[1],
             } | ({"peak memory under load, MiB": server.peak_bytes() / MIB} if server.pid else {})
 
+        print("Reviews a second in each round:", *([round(run[0]) for run in turn] for turn in rounds), file=sys.stderr)
         return [summary(*pair) for pair in zip(servers, zip(*rounds, strict=True), strict=True)]
 
     def start(self, command: Command) -> Figures:
@@ -244,9 +245,9 @@ def main() -> None:
     peers.add_argument("--peer-command", help="becomes the peer's process, serving /validate over TLS on {port}")
     peers.add_argument("--peer-address", metavar="HOST:PORT", help="a peer that runs already")
     parser.add_argument("--peer-pid", type=int, help="that peer's process, for its memory")
-    parser.add_argument("--seconds", type=int, default=10, help="the length of one run of wrk")
-    parser.add_argument("--warm-up", type=int, default=30, metavar="SECONDS")
-    parser.add_argument("--runs", type=int, default=5, help="each figure is the median of this many")
+    parser.add_argument("--seconds", type=int, default=4, help="the length of one run of wrk")
+    parser.add_argument("--warm-up", type=int, default=60, metavar="SECONDS")
+    parser.add_argument("--runs", type=int, default=15, help="each figure is the median of this many")
     parser.add_argument("--objects", type=int, default=10_000, help="the size of the conversion")
     options = parser.parse_args()
     if not options.weir.is_file():
