@@ -24,7 +24,7 @@ pub fn config_file(options: &BTreeMap<String, Value>, version: Version) -> (&'st
         // Flat keys, because nested ones cannot say both `a.b` and `a.b.c`.
         return (
             "config.yaml",
-            options.iter().map(|(name, value)| format!("{}: {}\n", quoted(name), yaml(value))).collect(),
+            options.iter().map(|(name, value)| format!("{}: {}\n", key(name), yaml(value))).collect(),
         );
     }
     let on_one_line = |text: &str| text.replace(['\n', '\r'], " ");
@@ -33,6 +33,12 @@ pub fn config_file(options: &BTreeMap<String, Value>, version: Version) -> (&'st
         "flink-conf.yaml",
         lines.map(|(name, value)| format!("{name}: {}\n", on_one_line(value).trim())).collect(),
     )
+}
+
+/// YAML looks at most 1,024 characters ahead for a key's colon, so a longer key is marked as one.
+fn key(name: &str) -> String {
+    let key = quoted(name);
+    if key.len() < 1024 { key } else { format!("? {key}\n") }
 }
 
 fn yaml(value: &Value) -> String {
