@@ -92,6 +92,10 @@ const FIELDS: [(&[&str], u8, u8); 6] = [
 const WEEKDAY: usize = 5;
 
 fn quartz(fields: &[&str]) -> Result<Cron, ScheduleError> {
+    // croner takes a list of nothing, and then searches thousands of years for a firing.
+    if fields.iter().any(|field| field.split(',').all(str::is_empty)) {
+        return Err(ScheduleError::Field);
+    }
     let spelt = fields.iter().enumerate().map(|(position, field)| match FIELDS.get(position) {
         Some(_) if position == WEEKDAY && field.eq_ignore_ascii_case("L") => "SAT".to_owned(),
         Some(bounds) => {
@@ -184,6 +188,13 @@ mod tests {
     fn times_out_of_range_are_never_due() {
         for text in ["1 h", "0 0 * * * ?"] {
             assert!(!Schedule::parse(text).unwrap().unwrap().is_due(i64::MAX, i64::MAX));
+        }
+    }
+
+    #[test]
+    fn a_list_of_nothing_is_refused() {
+        for text in [", 0 0 * * ?", "0 ,, 0 * * ?", "0 0 0 * * ? ,"] {
+            assert_eq!(Schedule::parse(text).err(), Some(ScheduleError::Field), "{text}");
         }
     }
 }
