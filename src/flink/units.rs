@@ -69,7 +69,9 @@ pub fn quantity(text: &str) -> Option<f64> {
         (_, Some((_, power))) => 1000f64.powi(power),
         _ => 10f64.powi(suffix.strip_prefix(['e', 'E'])?.parse().ok()?),
     };
-    Some(number.parse::<f64>().ok()? * factor)
+    let amount = number.parse::<f64>().ok()? * factor;
+    // Zero times a factor that overflowed, as in `0e999`.
+    Some(if amount.is_nan() { 0.0 } else { amount })
 }
 
 /// `resource.memory`, in bytes. Flink's reading wins, so `2048m` and `2G` are binary. What Flink
