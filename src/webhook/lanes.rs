@@ -1,4 +1,4 @@
-//! Threads for connections alone, so that no reconciliation holds up a review.
+//! Threads for open connections alone, so that no reconciliation holds up a review on one.
 
 use std::{io, thread};
 
