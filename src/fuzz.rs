@@ -2,6 +2,7 @@
 //! exception, and `cargo test` replays `fuzz/seeds`, where each finding is kept.
 
 use base64::prelude::{BASE64_STANDARD, Engine};
+use serde::de::IgnoredAny;
 use serde_json::{Value, json};
 
 use crate::api::{Kind, V1ALPHA1, V1BETA1};
@@ -12,6 +13,7 @@ use crate::lifecycle::{Launch, RestorePoint, Subject, read_spec};
 use crate::offline::{self, Submission};
 use crate::rules::{Finding, Severity};
 use crate::settings::Settings;
+use crate::webhook::conversion::Batch;
 use crate::webhook::review::{Cluster, Stage};
 use crate::webhook::{admission, conversion};
 use crate::{manifest, render};
@@ -100,9 +102,14 @@ fn judge_and_render(object: Value) -> Vec<Finding> {
 
 /// The body of a `ConversionReview`. An object that the API server could hold comes back whole.
 pub fn conversion(bytes: &[u8]) {
-    let Ok(Ok(answer)) = str::from_utf8(bytes).map(conversion::answer) else { return };
-    let reply = answer.reply.concat();
-    serde_json::from_slice::<serde::de::IgnoredAny>(&reply).expect("the reply is JSON");
+    let Ok(body) = str::from_utf8(bytes) else { return };
+    let is_json = |text: &&str| serde_json::from_str::<IgnoredAny>(text).is_ok();
+    if let Some(mut guess) = Batch::guess(body).filter(|guess| guess.objects.iter().all(is_json)) {
+        guess.objects.iter_mut().for_each(|object| *object = object.trim());
+        assert_eq!(Batch::read(body), Ok(guess));
+    }
+    let Ok(answer) = conversion::answer(body) else { return };
+    serde_json::from_slice::<IgnoredAny>(&answer.reply.concat()).expect("the reply is JSON");
     let review: Value = serde_json::from_slice(bytes).unwrap_or_default();
     let objects = review["request"]["objects"].as_array().into_iter().flatten();
     for mut object in objects.filter(|object| object["kind"] == Kind::Deployment.name()).cloned() {

@@ -1,9 +1,24 @@
 use serde_json::{Value, json};
 
-use crate::server::{Server, V1ALPHA1, V1BETA1, conversion, deployment};
+use crate::server::{Server, UID, V1ALPHA1, V1BETA1, conversion, deployment, send};
+
+fn as_the_api_server_writes(objects: &[Value], desired: &str) -> String {
+    let request =
+        format!(r#"{{"uid":"{UID}","desiredAPIVersion":"{desired}","objects":{}}}"#, json!(objects));
+    format!(r#"{{"kind":"ConversionReview","apiVersion":"apiextensions.k8s.io/v1","request":{request}}}"#)
+        + "\n"
+}
+
+/// Asks twice, since Weir has a quicker way to read the API server's order of fields.
+fn respond(server: &Server, objects: &[Value], desired: &str) -> Value {
+    let response = server.review("/convert", &conversion(objects, desired));
+    let (status, reply) = send(server.post("/convert").body(as_the_api_server_writes(objects, desired)));
+    assert_eq!((status, &reply["response"]), (200, &response));
+    response
+}
 
 fn converted(server: &Server, objects: &[Value], desired: &str) -> Vec<Value> {
-    let mut response = server.review("/convert", &conversion(objects, desired));
+    let mut response = respond(server, objects, desired);
     assert_eq!(response["result"]["status"], "Success", "{response}");
     serde_json::from_value(response["convertedObjects"].take()).unwrap()
 }
@@ -32,7 +47,7 @@ fn lists_of_any_length_come_back_whole_and_in_order() {
         );
         assert_eq!(converted(&server, &old, V1BETA1), objects);
     }
-    assert!(server.ops("/metrics").1.contains("weir_converted_objects_total 2008\n"));
+    assert!(server.ops("/metrics").1.contains("weir_converted_objects_total 4016\n"));
 }
 
 #[test]
@@ -55,16 +70,42 @@ fn a_spec_of_any_shape_comes_back_as_it_was() {
 }
 
 #[test]
+fn a_list_is_cut_between_its_objects_whatever_they_hold() {
+    let server = Server::start(&[]);
+    let mut nesting = numbered(3);
+    nesting[1]["spec"]["podTemplate"] = json!({"items": numbered(3)});
+    let mut unlike = numbered(3);
+    unlike[1]["before"] = json!("the kind");
+    for objects in [nesting, unlike] {
+        assert_eq!(converted(&server, &objects, V1BETA1), objects);
+    }
+}
+
+#[test]
+fn a_list_that_is_no_json_is_refused_whole() {
+    let (server, body) = (Server::start(&[]), as_the_api_server_writes(&numbered(3), V1ALPHA1));
+    for (sound, broken) in
+        [(r#""job":"1""#, r#""job":"1"}"#), (r#""job":"1"}"#, r#""job":"1""#), ("}]}}", "},]}}")]
+    {
+        let (before, after) = body.rsplit_once(sound).unwrap();
+        let (status, reply) = send(server.post("/convert").body([before, broken, after].concat()));
+        assert_eq!(status, 400, "{broken}");
+        let message = reply["response"]["result"]["message"].as_str().unwrap();
+        assert!(message.starts_with("the body is no ConversionReview in JSON"), "{message}");
+    }
+}
+
+#[test]
 fn one_bad_object_fails_the_review_and_is_named() {
     let server = Server::start(&[]);
     let mut objects = numbered(200);
     objects[150]["kind"] = json!("Pod");
-    for (review, cause) in [
-        (conversion(&objects, V1ALPHA1), "objects[150]: the kind \"Pod\""),
-        (conversion(&[json!(7)], V1ALPHA1), "objects[0]: expected an object"),
-        (conversion(&[], "flink.apache.org/v2"), "desiredAPIVersion must be"),
+    for (objects, desired, cause) in [
+        (objects, V1ALPHA1, "objects[150]: the kind \"Pod\""),
+        (vec![json!(7)], V1ALPHA1, "objects[0]: expected an object"),
+        (vec![], "flink.apache.org/v2", "desiredAPIVersion must be"),
     ] {
-        let response = server.review("/convert", &review);
+        let response = respond(&server, &objects, desired);
         assert_eq!(
             (&response["result"]["status"], &response["convertedObjects"]),
             (&json!("Failure"), &Value::Null)

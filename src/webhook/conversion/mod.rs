@@ -1,13 +1,14 @@
-//! `ConversionReview`. A list can be 100 MB, so its objects stay text until their turn comes.
+//! `ConversionReview`: from the request's text to the reply's, with one object a tree at a time.
 
-use std::{fmt, thread};
+mod batch;
+
+use std::thread;
 
 use bytes::Bytes;
-use serde::Deserialize;
-use serde::de::{DeserializeSeed, Deserializer, Error, SeqAccess, Visitor};
-use serde_json::value::RawValue;
+use serde::de::DeserializeSeed;
 use serde_json::{Value, json};
 
+pub use self::batch::Batch;
 use super::json::Field::{self, Descend, SetAside};
 use super::json::{self, Fields, Partial, Rejoined};
 use super::refusal::Refusal;
@@ -16,32 +17,12 @@ use crate::conversion::convert;
 
 const API_VERSION: &str = "apiextensions.k8s.io/v1";
 const KIND: &str = "ConversionReview";
-const MAX_OBJECTS: usize = 500_000;
 /// From this many objects on, a second thread takes half.
 const WORTH_A_THREAD: usize = 128;
 const PART_SIZE: usize = 256 << 10;
 /// The largest trees in an object, which no conversion reads.
 const UNREAD: Fields = &[METADATA, ("spec", Descend(&[("podTemplate", SetAside)]))];
 const METADATA: (&str, Field) = ("metadata", Descend(&[("managedFields", SetAside)]));
-
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase", expecting = "a ConversionReview")]
-struct Review<'a> {
-    api_version: String,
-    kind: String,
-    #[serde(borrow)]
-    request: Request<'a>,
-}
-
-#[derive(Deserialize)]
-#[serde(expecting = "a request")]
-struct Request<'a> {
-    uid: String,
-    #[serde(rename = "desiredAPIVersion")]
-    desired: String,
-    #[serde(borrow, default)]
-    objects: Option<Objects<'a>>,
-}
 
 pub struct Answer {
     pub reply: Vec<Bytes>,
@@ -50,21 +31,20 @@ pub struct Answer {
 }
 
 pub fn answer(body: &str) -> Result<Answer, Refusal> {
-    let Review { api_version, kind, request } = serde_json::from_str(body).map_err(|error| {
-        Refusal::bad_request(format!("the body is no {KIND} in JSON: {}", json::describe(&error)))
-    })?;
-    if api_version != API_VERSION || kind != KIND || request.uid.is_empty() {
-        return Err(Refusal::bad_request(format!("expected a {KIND} of {API_VERSION} with a request.uid")));
+    // A failure may be the guess's own, so only the parser's reading is reported.
+    if let Some(Ok(answer)) = Batch::guess(body).as_ref().map(convert_batch) {
+        return Ok(answer);
     }
-    let objects = request.objects.map(|objects| objects.0).unwrap_or_default();
-    Ok(match convert_all(&objects, &request.desired) {
-        Ok(converted) => Answer { reply: success(&request.uid, converted), objects: Some(objects.len()) },
-        Err(cause) => {
-            tracing::warn!(cause, "a conversion failed");
-            let reply = failure(&request.uid, &Refusal::bad_request(cause));
-            Answer { reply: vec![reply.to_string().into()], objects: None }
-        }
-    })
+    let batch = Batch::read(body)?;
+    Ok(convert_batch(&batch).unwrap_or_else(|cause| {
+        tracing::warn!(cause, "a conversion failed");
+        let reply = failure(&batch.uid, &Refusal::bad_request(cause));
+        Answer { reply: vec![reply.to_string().into()], objects: None }
+    }))
+}
+
+fn convert_batch(Batch { uid, desired, objects }: &Batch<'_>) -> Result<Answer, String> {
+    Ok(Answer { reply: success(uid, convert_all(objects, desired)?), objects: Some(objects.len()) })
 }
 
 pub fn failure(uid: &str, refusal: &Refusal) -> Value {
@@ -81,7 +61,7 @@ fn success(uid: &str, converted: Vec<Bytes>) -> Vec<Bytes> {
 }
 
 /// The converted objects, with commas between them.
-fn convert_all(objects: &[&RawValue], desired: &str) -> Result<Vec<Bytes>, String> {
+fn convert_all(objects: &[&str], desired: &str) -> Result<Vec<Bytes>, String> {
     if ![V1ALPHA1, V1BETA1].contains(&desired) {
         return Err(format!("desiredAPIVersion must be {V1ALPHA1} or {V1BETA1}"));
     }
@@ -98,14 +78,13 @@ fn convert_all(objects: &[&RawValue], desired: &str) -> Result<Vec<Bytes>, Strin
     })
 }
 
-fn convert_run(objects: &[&RawValue], first_index: usize, desired: &str) -> Result<Vec<Bytes>, String> {
+fn convert_run(objects: &[&str], first_index: usize, desired: &str) -> Result<Vec<Bytes>, String> {
     let (mut parts, mut part) = (Vec::new(), Vec::new());
     for (index, object) in (first_index..).zip(objects) {
         if index > 0 {
             part.push(b',');
         }
-        convert_one(object.get(), desired, &mut part)
-            .map_err(|cause| format!("objects[{index}]: {cause}"))?;
+        convert_one(object, desired, &mut part).map_err(|cause| format!("objects[{index}]: {cause}"))?;
         if part.len() >= PART_SIZE {
             parts.push(Bytes::copy_from_slice(&part));
             part.clear();
@@ -118,10 +97,9 @@ fn convert_run(objects: &[&RawValue], first_index: usize, desired: &str) -> Resu
 fn convert_one(text: &str, desired: &str, output: &mut Vec<u8>) -> Result<(), String> {
     json::check_size_as_tree(text)?;
     let read = |fields| {
-        let mut aside = Vec::new();
-        let object =
-            Partial { fields, aside: &mut aside }.deserialize(&mut serde_json::Deserializer::from_str(text));
-        object.map(|object| (object, aside))
+        let (mut parser, mut aside) = (serde_json::Deserializer::from_str(text), Vec::new());
+        let object = Partial { fields, aside: &mut aside }.deserialize(&mut parser)?;
+        parser.end().map(|()| (object, aside))
     };
     // A spec that is no object has nothing to set aside, and is converted all the same.
     let (object, aside) =
@@ -133,30 +111,4 @@ fn convert_one(text: &str, desired: &str, output: &mut Vec<u8>) -> Result<(), St
     }
     serde_json::to_writer(output, &Rejoined { tree: &tree, fields: UNREAD, aside: &aside })
         .map_err(|error| error.to_string())
-}
-
-struct Objects<'a>(Vec<&'a RawValue>);
-
-impl<'de: 'a, 'a> Deserialize<'de> for Objects<'a> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_seq(Self(Vec::new()))
-    }
-}
-
-impl<'de: 'a, 'a> Visitor<'de> for Objects<'a> {
-    type Value = Self;
-
-    fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str("a list of objects")
-    }
-
-    fn visit_seq<A: SeqAccess<'de>>(mut self, mut objects: A) -> Result<Self, A::Error> {
-        while let Some(object) = objects.next_element()? {
-            if self.0.len() == MAX_OBJECTS {
-                return Err(A::Error::custom(format!("more than {MAX_OBJECTS} objects")));
-            }
-            self.0.push(object);
-        }
-        Ok(self)
-    }
 }

@@ -1,0 +1,157 @@
+//! Finding the objects in a `ConversionReview`. A list can be 100 MB, so each stays text.
+
+use std::fmt;
+
+use memchr::memmem;
+use serde::Deserialize;
+use serde::de::{Deserializer, Error, SeqAccess, Visitor};
+use serde_json::value::RawValue;
+
+use super::{API_VERSION, KIND};
+use crate::webhook::json;
+use crate::webhook::refusal::Refusal;
+
+const MAX_OBJECTS: usize = 500_000;
+/// What the API server writes around the list.
+const LIST_START: &str = r#""objects":["#;
+const LIST_END: &str = "]}}";
+/// It sorts an object's fields, so all of one list are alike up to here.
+const OPENING_END: &str = r#""metadata":"#;
+/// Ample for the fields before the list, and for an opening.
+const NEARBY: usize = 1024;
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase", expecting = "a ConversionReview")]
+struct Review<'a> {
+    api_version: String,
+    kind: String,
+    #[serde(borrow)]
+    request: Batch<'a>,
+}
+
+#[derive(Debug, Deserialize, PartialEq, Eq)]
+#[serde(expecting = "a request")]
+pub struct Batch<'a> {
+    pub uid: String,
+    #[serde(rename = "desiredAPIVersion")]
+    pub desired: String,
+    #[serde(borrow, default, deserialize_with = "texts")]
+    pub objects: Vec<&'a str>,
+}
+
+impl<'a> Batch<'a> {
+    pub fn read(body: &'a str) -> Result<Self, Refusal> {
+        let Review { api_version, kind, request } = serde_json::from_str(body).map_err(|error| {
+            Refusal::bad_request(format!("the body is no {KIND} in JSON: {}", json::describe(&error)))
+        })?;
+        if api_version != API_VERSION || kind != KIND || request.uid.is_empty() {
+            let expected = format!("expected a {KIND} of {API_VERSION} with a request.uid");
+            return Err(Refusal::bad_request(expected));
+        }
+        Ok(request)
+    }
+
+    /// Cuts the list wherever the first object's opening recurs, which spares a pass of the parser.
+    /// If every piece proves to be one JSON value, they are the objects that [`Self::read`] finds.
+    pub fn guess(body: &'a str) -> Option<Self> {
+        let (head, rest) = split_nearby(body, LIST_START)?;
+        let list = rest.trim_end_matches('\n').strip_suffix(LIST_END)?;
+        // The head cannot hold this, so finding it shows that the list is `request.objects`.
+        let stand_in = format!("{{{LIST_START}]}}");
+        let envelope = [head, &stand_in, LIST_END].concat();
+        let Batch { uid, desired, objects } = Batch::read(&envelope).ok()?;
+        if objects != [&stand_in] {
+            return None;
+        }
+        let (opening, _) = split_nearby(list, OPENING_END)?;
+        Some(Self { uid, desired, objects: cut_before(opening, list)? })
+    }
+}
+
+/// Splits after the first `marker`, if that is near the start.
+fn split_nearby<'a>(text: &'a str, marker: &str) -> Option<(&'a str, &'a str)> {
+    let start = text.get(..text.floor_char_boundary(NEARBY))?.find(marker)?;
+    text.split_at_checked(start + marker.len())
+}
+
+/// Cuts at each comma that `opening` follows.
+fn cut_before<'a>(opening: &str, list: &'a str) -> Option<Vec<&'a str>> {
+    let (mut pieces, mut start) = (Vec::new(), 0);
+    for end in memmem::find_iter(list.as_bytes(), &format!(",{opening}")).chain([list.len()]) {
+        if pieces.len() == MAX_OBJECTS {
+            return None;
+        }
+        pieces.push(list.get(start..end)?);
+        start = end + 1;
+    }
+    Some(pieces)
+}
+
+fn texts<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<&'de str>, D::Error> {
+    deserializer.deserialize_option(Texts)
+}
+
+struct Texts;
+
+impl<'de> Visitor<'de> for Texts {
+    type Value = Vec<&'de str>;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("a list of objects")
+    }
+
+    fn visit_none<E: Error>(self) -> Result<Self::Value, E> {
+        Ok(Vec::new())
+    }
+
+    fn visit_some<D: Deserializer<'de>>(self, deserializer: D) -> Result<Self::Value, D::Error> {
+        deserializer.deserialize_seq(self)
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut objects: A) -> Result<Self::Value, A::Error> {
+        let mut texts = Vec::new();
+        while let Some(object) = objects.next_element::<&RawValue>()? {
+            if texts.len() == MAX_OBJECTS {
+                return Err(A::Error::custom(format!("more than {MAX_OBJECTS} objects")));
+            }
+            texts.push(object.get());
+        }
+        Ok(texts)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const ONE: &str = r#"{"kind":"A","metadata":{"name":"one"}}"#;
+    const TWO: &str = r#"{"kind":"A","metadata":{"name":",{\"kind\":\"A\",\"metadata\":"}}"#;
+
+    fn review(rest: &str) -> String {
+        format!(
+            r#"{{"kind":"{KIND}","apiVersion":"{API_VERSION}","request":{{"uid":"u","desiredAPIVersion":"v"{rest}"#
+        )
+    }
+
+    #[test]
+    fn the_guess_is_not_misled_by_a_string() {
+        let body = review(&format!(",\"objects\":[{ONE},{TWO},{ONE}]}}}}\n"));
+        let batch = Batch::read(&body).unwrap();
+        assert_eq!(batch.objects, [ONE, TWO, ONE]);
+        assert_eq!(Batch::guess(&body), Some(batch));
+    }
+
+    #[test]
+    fn another_list_of_that_name_is_not_taken_for_the_requests() {
+        for (rest, count) in [
+            (format!(r#"}},"other":{{"objects":[{ONE}]}}}}"#), 0),
+            (format!(r#","objects":null}},"other":{{"objects":[{ONE}]}}}}"#), 0),
+            (format!(r#","objects": [{TWO}]}},"other":{{"objects":[{ONE}]}}}}"#), 1),
+            (format!(r#","\"objects":[{ONE}]}}}}"#), 0),
+        ] {
+            let body = review(&rest);
+            assert_eq!(Batch::read(&body).unwrap().objects.len(), count, "{body}");
+            assert_eq!(Batch::guess(&body), None, "{body}");
+        }
+    }
+}
