@@ -10,6 +10,7 @@ pub mod job;
 pub mod schema;
 pub mod session_job;
 pub mod status;
+pub mod text;
 pub mod v1alpha1;
 
 pub const GROUP: &str = "flink.apache.org";

@@ -9,17 +9,18 @@ use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
 use kube::Resource;
 use kube::api::ObjectMeta;
 use kube::core::DynamicResourceScope;
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer};
-use serde_json::value::RawValue;
 
+use crate::api::text::JsonText;
 use crate::api::{GROUP, Kind};
 
 #[derive(Clone, Debug, Default, Deserialize)]
 pub struct Stored {
     #[serde(deserialize_with = "lean_metadata")]
     pub metadata: ObjectMeta,
-    pub spec: Option<Box<RawValue>>,
-    pub status: Option<Box<RawValue>>,
+    pub spec: Option<JsonText>,
+    pub status: Option<JsonText>,
 }
 
 #[derive(Deserialize)]
@@ -49,6 +50,10 @@ fn lean_metadata<'de, D: Deserializer<'de>>(deserializer: D) -> Result<ObjectMet
     })
 }
 
+fn parse<T: DeserializeOwned>(text: Option<&JsonText>) -> serde_json::Result<T> {
+    text.map_or_else(|| serde_json::from_str("{}"), JsonText::parse)
+}
+
 /// Apache's own name, so that either operator can finish a deletion.
 pub fn finalizer(kind: Kind) -> String {
     format!("{}.{GROUP}/finalizer", kind.plural())
@@ -71,12 +76,12 @@ impl Stored {
         self.metadata.finalizers.as_ref().is_some_and(|finalizers| finalizers.contains(&finalizer(kind)))
     }
 
-    pub fn spec<T: for<'de> Deserialize<'de>>(&self) -> serde_json::Result<T> {
-        serde_json::from_str(self.spec.as_deref().map_or("{}", RawValue::get))
+    pub fn spec<T: DeserializeOwned>(&self) -> serde_json::Result<T> {
+        parse(self.spec.as_ref())
     }
 
-    pub fn status<T: for<'de> Deserialize<'de>>(&self) -> serde_json::Result<T> {
-        serde_json::from_str(self.status.as_deref().map_or("{}", RawValue::get))
+    pub fn status<T: DeserializeOwned>(&self) -> serde_json::Result<T> {
+        parse(self.status.as_ref())
     }
 
     pub fn version(&self) -> (Option<&str>, Option<&str>) {
@@ -84,13 +89,12 @@ impl Stored {
     }
 
     pub fn has_spec_of(&self, other: &Self) -> bool {
-        self.spec.as_deref().map(RawValue::get) == other.spec.as_deref().map(RawValue::get)
+        self.spec == other.spec
     }
 
     /// Whether this is the same resource, and nobody has written its status since `earlier`.
     pub fn has_status_of(&self, earlier: &Self) -> bool {
-        self.metadata.uid == earlier.metadata.uid
-            && self.status.as_deref().map(RawValue::get) == earlier.status.as_deref().map(RawValue::get)
+        self.metadata.uid == earlier.metadata.uid && self.status == earlier.status
     }
 
     /// Whether its status has lost Weir's record since `earlier`, as when Apache's operator writes it.

@@ -58,12 +58,11 @@ struct Versioned {
 
 /// A write to a resource cannot change its status, so only the old object's counts.
 fn new_object<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Value, D::Error> {
-    Partial { fields: &[("metadata", Descend(METADATA)), ("status", Skip)], aside: &mut Vec::new() }
-        .deserialize(deserializer)
+    Partial(&[("metadata", Descend(METADATA)), ("status", Skip)]).deserialize(deserializer)
 }
 
 fn old_object<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Value, D::Error> {
-    Partial { fields: &[("metadata", Descend(METADATA))], aside: &mut Vec::new() }.deserialize(deserializer)
+    Partial(&[("metadata", Descend(METADATA))]).deserialize(deserializer)
 }
 
 #[derive(Serialize)]

@@ -5,8 +5,6 @@ use std::fmt;
 
 use serde::Deserialize;
 use serde::de::{DeserializeSeed, Deserializer, Error, IgnoredAny, MapAccess, Visitor};
-use serde::ser::{Serialize, SerializeMap, Serializer};
-use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
 /// A tree takes up to 100 times the size of its text, so a cap on bytes does not bound it.
@@ -41,27 +39,20 @@ pub fn describe(error: &serde_json::Error) -> String {
 /// What to do with one field of an object. Fields that are not listed become part of the tree.
 pub enum Field {
     Skip,
-    /// Leave it as text, in `Partial::aside`.
-    SetAside,
     Descend(Fields),
 }
 
 pub type Fields = &'static [(&'static str, Field)];
-/// The fields that were left as text, by name.
-pub type Aside<'de> = Vec<(&'static str, &'de RawValue)>;
 
 /// A field's name, which need not be copied when the field is skipped.
 #[derive(Deserialize)]
 #[serde(transparent)]
-struct Name<'a>(#[serde(borrow)] Cow<'a, str>);
+pub struct Name<'a>(#[serde(borrow)] pub Cow<'a, str>);
 
 /// Reads an object, or null, but for the listed fields.
-pub struct Partial<'a, 'de> {
-    pub fields: Fields,
-    pub aside: &'a mut Aside<'de>,
-}
+pub struct Partial(pub Fields);
 
-impl<'de> DeserializeSeed<'de> for Partial<'_, 'de> {
+impl<'de> DeserializeSeed<'de> for Partial {
     type Value = Value;
 
     fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<Value, D::Error> {
@@ -69,7 +60,7 @@ impl<'de> DeserializeSeed<'de> for Partial<'_, 'de> {
     }
 }
 
-impl<'de> Visitor<'de> for Partial<'_, 'de> {
+impl<'de> Visitor<'de> for Partial {
     type Value = Value;
 
     fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -83,45 +74,16 @@ impl<'de> Visitor<'de> for Partial<'_, 'de> {
     fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Value, A::Error> {
         let mut object = Map::new();
         while let Some(Name(key)) = entries.next_key()? {
-            match self.fields.iter().find(|(name, _)| *name == key) {
+            match self.0.iter().find(|(name, _)| *name == key) {
                 None => drop(object.insert(key.into(), entries.next_value()?)),
                 Some((_, Field::Skip)) => drop(entries.next_value::<IgnoredAny>()?),
-                Some((name, Field::SetAside)) => self.aside.push((name, entries.next_value()?)),
                 Some((_, Field::Descend(fields))) => {
-                    let value = entries.next_value_seed(Partial { fields, aside: self.aside })?;
+                    let value = entries.next_value_seed(Partial(fields))?;
                     object.insert(key.into(), value);
                 }
             }
         }
         Ok(Value::Object(object))
-    }
-}
-
-/// Writes what [`Partial`] read, with the fields that were set aside back in their places.
-pub struct Rejoined<'a> {
-    pub tree: &'a Value,
-    pub fields: Fields,
-    pub aside: &'a Aside<'a>,
-}
-
-impl Serialize for Rejoined<'_> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Value::Object(object) = self.tree else { return self.tree.serialize(serializer) };
-        let mut entries = serializer.serialize_map(None)?;
-        for (key, tree) in object {
-            match self.fields.iter().find(|(name, _)| name == key) {
-                Some((_, Field::Descend(fields))) => {
-                    entries.serialize_entry(key, &Rejoined { tree, fields, aside: self.aside })?;
-                }
-                _ => entries.serialize_entry(key, tree)?,
-            }
-        }
-        for (name, _) in self.fields {
-            if let Some((_, text)) = self.aside.iter().rfind(|(set_aside, _)| set_aside == name) {
-                entries.serialize_entry(name, text)?;
-            }
-        }
-        entries.end()
     }
 }
 

@@ -11,16 +11,16 @@ use kube::api::ObjectMeta;
 use kube::runtime::watcher::{Config, Error, Event, watcher};
 use kube::{Api, Client, Resource};
 use serde::Deserialize;
-use serde_json::Value;
 
 use super::review::Cluster;
 use crate::api::deployment::FlinkDeployment;
+use crate::api::text::JsonText;
 
 const RETRY: Duration = Duration::from_secs(2);
 const PAGE: u32 = 100;
 
-/// By namespace and name. Text is a tenth of the size of a tree, and few are ever read.
-type Specs = HashMap<(String, String), Box<str>>;
+/// By namespace and name.
+type Specs = HashMap<(String, String), Option<JsonText>>;
 
 /// One that watches nothing knows nothing.
 #[derive(Default)]
@@ -33,14 +33,13 @@ pub struct SessionClusters {
 #[resource(inherit = FlinkDeployment)]
 struct SpecOnly {
     metadata: ObjectMeta,
-    #[serde(default)]
-    spec: Value,
+    spec: Option<JsonText>,
 }
 
 impl SpecOnly {
-    fn into_entry(self) -> ((String, String), Box<str>) {
+    fn into_entry(self) -> ((String, String), Option<JsonText>) {
         let ObjectMeta { namespace, name, .. } = self.metadata;
-        ((namespace.unwrap_or_default(), name.unwrap_or_default()), self.spec.to_string().into())
+        ((namespace.unwrap_or_default(), name.unwrap_or_default()), self.spec)
     }
 }
 
@@ -51,7 +50,9 @@ impl SessionClusters {
             return Cluster::Unknown;
         };
         match specs.get(&(namespace.to_owned(), name.to_owned())) {
-            Some(spec) => serde_json::from_str(spec).map_or(Cluster::Unknown, Cluster::Found),
+            Some(spec) => {
+                spec.as_ref().and_then(|spec| spec.parse().ok()).map_or(Cluster::Unknown, Cluster::Found)
+            }
             None => Cluster::Absent,
         }
     }

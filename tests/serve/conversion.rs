@@ -82,6 +82,18 @@ fn a_list_is_cut_between_its_objects_whatever_they_hold() {
 }
 
 #[test]
+fn no_key_means_anything_to_the_parser() {
+    let mut objects = numbered(2);
+    for field in ["logConfiguration", "podTemplate"] {
+        objects[1]["spec"][field] = json!({"$serde_json::private::RawValue": "{}"});
+    }
+    let server = Server::start(&[]);
+    let old = converted(&server, &objects, V1ALPHA1);
+    assert_eq!(old[1]["spec"]["logConfiguration"], objects[1]["spec"]["logConfiguration"]);
+    assert_eq!(converted(&server, &old, V1BETA1), objects);
+}
+
+#[test]
 fn a_list_that_is_no_json_is_refused_whole() {
     let (server, body) = (Server::start(&[]), as_the_api_server_writes(&numbered(3), V1ALPHA1));
     for (sound, broken) in

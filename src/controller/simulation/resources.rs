@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
 use kube::api::ObjectMeta;
-use serde_json::value::to_raw_value;
 
 use super::model::Model;
 use super::owner::{Edit, NAMESPACE, name_of};
 use crate::api::Kind;
 use crate::api::job::JobState;
 use crate::api::status::Status;
+use crate::api::text::JsonText;
 use crate::controller::stored::{Stored, finalizer};
 use crate::lifecycle::Failure;
 
@@ -56,7 +56,7 @@ impl Model {
             };
             self.store(
                 kind,
-                Stored { metadata, spec: to_raw_value(&self.wish.spec(kind)).ok(), status: None },
+                Stored { metadata, spec: Some(JsonText::of(&self.wish.spec(kind))), status: None },
             );
             if kind == self.wish.job_kind() {
                 self.oracle.created(&self.wish);
@@ -85,9 +85,9 @@ impl Model {
         self.oracle.reckless |= self.wants_state_too_late();
         for kind in Kind::BOTH {
             let Some(stored) = self.resource(kind) else { continue };
-            let spec = to_raw_value(&self.wish.spec(kind)).unwrap();
-            if stored.spec.as_ref().is_none_or(|old| old.get() != spec.get()) {
-                let mut stored = Stored { spec: Some(spec), ..Stored::clone(stored) };
+            let spec = Some(JsonText::of(&self.wish.spec(kind)));
+            if stored.spec != spec {
+                let mut stored = Stored { spec, ..Stored::clone(stored) };
                 stored.metadata.generation = stored.metadata.generation.map(|it| it + 1);
                 self.store(kind, stored);
             }
@@ -110,7 +110,7 @@ impl Model {
     }
 
     pub fn save(&mut self, kind: Kind, seen: &Stored, status: &Status) -> Result<Arc<Stored>, Failure> {
-        let stored = Stored { status: to_raw_value(status).ok(), ..self.unchanged_since(kind, seen)? };
+        let stored = Stored { status: Some(JsonText::of(status)), ..self.unchanged_since(kind, seen)? };
         if self.trace.is_some() {
             let (ledger, error) = (status.weir.clone().unwrap_or_default(), &status.error);
             let [phase, restore, cause] =

@@ -1,12 +1,10 @@
 //! Finding the objects in a `ConversionReview`. A list can be 100 MB, so each stays text.
 
-use std::fmt;
-
 use memchr::memmem;
 use serde::Deserialize;
-use serde::de::{Deserializer, Error, SeqAccess, Visitor};
-use serde_json::value::RawValue;
+use serde::de::IgnoredAny;
 
+use super::cursor::Cursor;
 use super::{API_VERSION, KIND};
 use crate::webhook::json;
 use crate::webhook::refusal::Refusal;
@@ -22,36 +20,46 @@ const NEARBY: usize = 1024;
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase", expecting = "a ConversionReview")]
-struct Review<'a> {
+struct Review {
     api_version: String,
     kind: String,
-    #[serde(borrow)]
-    request: Batch<'a>,
+    request: Request,
 }
 
-#[derive(Debug, Deserialize, PartialEq, Eq)]
+#[derive(Deserialize)]
 #[serde(expecting = "a request")]
+struct Request {
+    uid: String,
+    #[serde(rename = "desiredAPIVersion")]
+    desired: String,
+    objects: Option<Vec<IgnoredAny>>,
+}
+
+#[derive(Debug, PartialEq, Eq)]
 pub struct Batch<'a> {
     pub uid: String,
-    #[serde(rename = "desiredAPIVersion")]
     pub desired: String,
-    #[serde(borrow, default, deserialize_with = "texts")]
     pub objects: Vec<&'a str>,
 }
 
 impl<'a> Batch<'a> {
     pub fn read(body: &'a str) -> Result<Self, Refusal> {
-        let Review { api_version, kind, request } = serde_json::from_str(body).map_err(|error| {
-            Refusal::bad_request(format!("the body is no {KIND} in JSON: {}", json::describe(&error)))
-        })?;
-        if api_version != API_VERSION || kind != KIND || request.uid.is_empty() {
+        let malformed = |cause| Refusal::bad_request(format!("the body is no {KIND} in JSON: {cause}"));
+        let Review { api_version, kind, request: Request { uid, desired, objects } } =
+            serde_json::from_str(body).map_err(|error| malformed(json::describe(&error)))?;
+        if api_version != API_VERSION || kind != KIND || uid.is_empty() {
             let expected = format!("expected a {KIND} of {API_VERSION} with a request.uid");
             return Err(Refusal::bad_request(expected));
         }
-        Ok(request)
+        let objects = match objects.map_or(0, |objects| objects.len()) {
+            0 => Vec::new(),
+            1..=MAX_OBJECTS => texts_at(&mut Cursor(body), &["request", "objects"]).map_err(malformed)?,
+            _ => return Err(Refusal::bad_request(format!("the review has more than {MAX_OBJECTS} objects"))),
+        };
+        Ok(Self { uid, desired, objects })
     }
 
-    /// Cuts the list wherever the first object's opening recurs, which spares a pass of the parser.
+    /// Cuts the list wherever the first object's opening recurs, which spares parsing it twice more.
     /// If every piece proves to be one JSON value, they are the objects that [`Self::read`] finds.
     pub fn guess(body: &'a str) -> Option<Self> {
         let (head, rest) = split_nearby(body, LIST_START)?;
@@ -87,37 +95,20 @@ fn cut_before<'a>(opening: &str, list: &'a str) -> Option<Vec<&'a str>> {
     Some(pieces)
 }
 
-fn texts<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<&'de str>, D::Error> {
-    deserializer.deserialize_option(Texts)
-}
-
-struct Texts;
-
-impl<'de> Visitor<'de> for Texts {
-    type Value = Vec<&'de str>;
-
-    fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str("a list of objects")
-    }
-
-    fn visit_none<E: Error>(self) -> Result<Self::Value, E> {
-        Ok(Vec::new())
-    }
-
-    fn visit_some<D: Deserializer<'de>>(self, deserializer: D) -> Result<Self::Value, D::Error> {
-        deserializer.deserialize_seq(self)
-    }
-
-    fn visit_seq<A: SeqAccess<'de>>(self, mut objects: A) -> Result<Self::Value, A::Error> {
-        let mut texts = Vec::new();
-        while let Some(object) = objects.next_element::<&RawValue>()? {
-            if texts.len() == MAX_OBJECTS {
-                return Err(A::Error::custom(format!("more than {MAX_OBJECTS} objects")));
+/// The items of the list at `path`.
+fn texts_at<'a>(cursor: &mut Cursor<'a>, path: &[&str]) -> Result<Vec<&'a str>, String> {
+    let mut texts = Vec::new();
+    match path {
+        [] => cursor.items(|cursor| cursor.text().map(|text| texts.push(text))),
+        [next, rest @ ..] => cursor.fields(|name, cursor| {
+            if name == *next {
+                texts_at(cursor, rest).map(|found| texts = found)
+            } else {
+                cursor.text().map(drop)
             }
-            texts.push(object.get());
-        }
-        Ok(texts)
-    }
+        }),
+    }?;
+    Ok(texts)
 }
 
 #[cfg(test)]

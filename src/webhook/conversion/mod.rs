@@ -1,28 +1,23 @@
 //! `ConversionReview`: from the request's text to the reply's, with one object a tree at a time.
 
 mod batch;
+mod cursor;
+mod object;
 
 use std::thread;
 
 use bytes::Bytes;
-use serde::de::DeserializeSeed;
 use serde_json::{Value, json};
 
 pub use self::batch::Batch;
-use super::json::Field::{self, Descend, SetAside};
-use super::json::{self, Fields, Partial, Rejoined};
 use super::refusal::Refusal;
 use crate::api::{V1ALPHA1, V1BETA1};
-use crate::conversion::convert;
 
 const API_VERSION: &str = "apiextensions.k8s.io/v1";
 const KIND: &str = "ConversionReview";
 /// From this many objects on, a second thread takes half.
 const WORTH_A_THREAD: usize = 128;
 const PART_SIZE: usize = 256 << 10;
-/// The largest trees in an object, which no conversion reads.
-const UNREAD: Fields = &[METADATA, ("spec", Descend(&[("podTemplate", SetAside)]))];
-const METADATA: (&str, Field) = ("metadata", Descend(&[("managedFields", SetAside)]));
 
 pub struct Answer {
     pub reply: Vec<Bytes>,
@@ -84,7 +79,8 @@ fn convert_run(objects: &[&str], first_index: usize, desired: &str) -> Result<Ve
         if index > 0 {
             part.push(b',');
         }
-        convert_one(object, desired, &mut part).map_err(|cause| format!("objects[{index}]: {cause}"))?;
+        object::convert_into(&mut part, object, desired)
+            .map_err(|cause| format!("objects[{index}]: {cause}"))?;
         if part.len() >= PART_SIZE {
             parts.push(Bytes::copy_from_slice(&part));
             part.clear();
@@ -92,23 +88,4 @@ fn convert_run(objects: &[&str], first_index: usize, desired: &str) -> Result<Ve
     }
     parts.push(part.into());
     Ok(parts)
-}
-
-fn convert_one(text: &str, desired: &str, output: &mut Vec<u8>) -> Result<(), String> {
-    json::check_size_as_tree(text)?;
-    let read = |fields| {
-        let (mut parser, mut aside) = (serde_json::Deserializer::from_str(text), Vec::new());
-        let object = Partial { fields, aside: &mut aside }.deserialize(&mut parser)?;
-        parser.end().map(|()| (object, aside))
-    };
-    // A spec that is no object has nothing to set aside, and is converted all the same.
-    let (object, aside) =
-        read(UNREAD).or_else(|_| read(&[METADATA])).map_err(|error| json::describe(&error))?;
-    let mut tree = convert(object, desired).map_err(|error| error.to_string())?;
-    // The API server requires `metadata` in the reply, even where it sent none.
-    if !tree["metadata"].is_object() {
-        tree["metadata"] = json!({});
-    }
-    serde_json::to_writer(output, &Rejoined { tree: &tree, fields: UNREAD, aside: &aside })
-        .map_err(|error| error.to_string())
 }
