@@ -89,7 +89,10 @@ def update_review() -> bytes:
 
 def conversion_review(objects: list[Json], version: str) -> bytes:
     request = {"uid": "benchmark", "desiredAPIVersion": f"{GROUP}/{version}", "objects": objects}
-    return compact({"apiVersion": "apiextensions.k8s.io/v1", "kind": "ConversionReview", "request": request}).encode()
+    # The API server sends an empty response along.
+    response = {"uid": "", "convertedObjects": None, "result": {"metadata": {}}}
+    review = {"kind": "ConversionReview", "apiVersion": "apiextensions.k8s.io/v1", "request": request}
+    return compact(review | {"response": response}).encode()
 
 
 def as_yaml(value: Json, indent: str = "") -> str:

@@ -10,12 +10,10 @@ use crate::webhook::json;
 use crate::webhook::refusal::Refusal;
 
 const MAX_OBJECTS: usize = 500_000;
-/// What the API server writes around the list.
 const LIST_START: &str = r#""objects":["#;
-const LIST_END: &str = "]}}";
-/// It sorts an object's fields, so all of one list are alike up to here.
+/// The API server sorts an object's fields, so all of one list are alike up to here.
 const OPENING_END: &str = r#""metadata":"#;
-/// Ample for the fields before the list, and for an opening.
+/// Ample for the fields on each side of the list, and for an opening.
 const NEARBY: usize = 1024;
 
 #[derive(Deserialize)]
@@ -63,10 +61,10 @@ impl<'a> Batch<'a> {
     /// If every piece proves to be one JSON value, they are the objects that [`Self::read`] finds.
     pub fn guess(body: &'a str) -> Option<Self> {
         let (head, rest) = split_nearby(body, LIST_START)?;
-        let list = rest.trim_end_matches('\n').strip_suffix(LIST_END)?;
-        // The head cannot hold this, so finding it shows that the list is `request.objects`.
+        let (list, tail) = rest.split_at_checked(rest.rfind(']')?).filter(|(_, tail)| tail.len() < NEARBY)?;
+        // Neither head nor tail can hold this, so finding it shows that the list is `request.objects`.
         let stand_in = format!("{{{LIST_START}]}}");
-        let envelope = [head, &stand_in, LIST_END].concat();
+        let envelope = [head, &stand_in, tail].concat();
         let Batch { uid, desired, objects } = Batch::read(&envelope).ok()?;
         if objects != [&stand_in] {
             return None;
@@ -122,6 +120,15 @@ mod tests {
         format!(
             r#"{{"kind":"{KIND}","apiVersion":"{API_VERSION}","request":{{"uid":"u","desiredAPIVersion":"v"{rest}"#
         )
+    }
+
+    #[test]
+    fn the_guess_holds_for_what_an_api_server_wrote() {
+        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/fuzz/seeds/conversion/from-the-api-server.json");
+        let body = std::fs::read_to_string(path).unwrap();
+        let batch = Batch::read(&body).unwrap();
+        assert_eq!(batch.objects.len(), 3);
+        assert_eq!(Batch::guess(&body), Some(batch));
     }
 
     #[test]
