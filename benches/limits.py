@@ -37,7 +37,7 @@ class Request:
 def deployment(filling: str) -> str:
     """The filling is where both webhooks parse it: a conversion leaves the common template as text."""
     spec = f'{{"taskManager":{{"podTemplate":{{"x":{filling}}}}}}}'
-    return f'{{"apiVersion":"{workloads.GROUP}/v1beta1","kind":"FlinkDeployment","spec":{spec}}}'
+    return f'{{"apiVersion":"{workloads.GROUP}/v1beta1","kind":"FlinkDeployment","metadata":{{}},"spec":{spec}}}'
 
 
 def text(size: int) -> str:
@@ -50,6 +50,12 @@ def tree(branches: int) -> str:
 
 def nested(levels: int) -> str:
     return deployment("[" * levels + "]" * levels)
+
+
+def wide(options: int) -> str:
+    """One group of options whose full names are 100 kB each."""
+    group = {"g" * 100_000: {f"a{index}": 1 for index in range(options)}}
+    return deployment("0").replace('"spec":{', f'"spec":{{"flinkConfiguration":{workloads.compact(group)},')
 
 
 def review(path: str, resource: str, expected: str) -> Request:
@@ -72,6 +78,8 @@ def trials() -> Iterator[tuple[str, list[Request]]]:
         review("/validate", text(7 * MIB), "^413 "),
         review("/validate", tree(280_000), "^400 .*as a tree"),
         review("/validate", nested(122), "^400 .*nested deeper"),
+        review("/validate", wide(100_000), "^200 .*full names"),
+        review("/mutate", wide(100_000), judged),
     ]
     yield "3 conversions of 255 MiB at once", [conversion([text(MIB)] * 255, converted)] * 3
     yield "a conversion of one object of 190 MiB", [conversion([text(190 * MIB)], converted)]
@@ -79,8 +87,12 @@ def trials() -> Iterator[tuple[str, list[Request]]]:
     yield "conversions past each cap", [
         conversion([text(0)] * 500_001, "^400 .*more than 500000"),
         conversion([tree(280_000)], "^200 .*as a tree"),
-        conversion([nested(124)], "^200 .*nested deeper"),
+        conversion([nested(126)], "^200 .*nested deeper"),
+        conversion([wide(100_000)], converted),
     ]
+    # Its last object holds what looks like the start of another, so the list is cut a second time.
+    misleading = [text(MIB)] * 254 + [deployment(f"[0,{text(0)}]")]
+    yield "a conversion of 255 MiB that is begun twice", [conversion(misleading, converted)]
     half = [text(MIB)] * 124 + [tree(256_000)] * 2
     heaviest = conversion(half * 2, converted)
     yield "a conversion of 255 MiB with four objects at the cap on parsed size", [heaviest]

@@ -42,7 +42,7 @@ pub struct DeploymentSpec {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub mode: Option<Mode>,
     /// Flink options and `kubernetes.operator.*` options, flat or nested.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "super::options::bounded", skip_serializing_if = "Option::is_none")]
     #[schemars(schema_with = "opaque_object")]
     pub flink_configuration: Option<Value>,
     /// Logging files by name: `log4j-console.properties` and `logback-console.xml`.

@@ -7,6 +7,7 @@ pub mod arbitrary;
 pub mod crds;
 pub mod deployment;
 pub mod job;
+pub mod options;
 pub mod schema;
 pub mod session_job;
 pub mod status;

@@ -26,7 +26,7 @@ pub struct SessionJobSpec {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub deployment_name: Option<String>,
     /// Options for this job, laid over those of its cluster; flat or nested.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "super::options::bounded", skip_serializing_if = "Option::is_none")]
     #[schemars(schema_with = "opaque_object")]
     pub flink_configuration: Option<Value>,
     /// The job to run.

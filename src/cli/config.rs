@@ -6,6 +6,7 @@ use serde_json::Value;
 
 use super::explain::no_such_rule;
 use super::input::{self, Unreadable};
+use crate::api::options;
 use crate::rules::registry;
 use crate::settings::Settings;
 
@@ -43,6 +44,9 @@ fn settings(document: Value) -> Result<Settings, String> {
     fields.retain(|_, value| !value.is_null());
     if fields.get("flinkConfiguration").is_some_and(|options| !options.is_object()) {
         return Err("flinkConfiguration: must be a map of options".to_owned());
+    }
+    if fields.get("flinkConfiguration").is_some_and(options::is_too_wide) {
+        return Err(format!("flinkConfiguration: {}", options::TOO_WIDE));
     }
     // YAML 1.1 reads a bare `off` as false.
     let levels = fields.get_mut("rules").and_then(Value::as_object_mut).into_iter().flatten();

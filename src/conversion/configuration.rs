@@ -3,6 +3,7 @@
 use serde_json::Value;
 
 use super::Object;
+use crate::api::options::are_too_wide;
 use crate::flink::config::text_of;
 
 /// Rewrites the options as flat strings, and returns the entries that this changed.
@@ -10,7 +11,7 @@ pub fn flatten(options: &mut Object) -> Object {
     if options.values().all(Value::is_string) {
         return Object::new();
     }
-    let mut written = Object::new();
+    let mut written = take_too_wide_groups(options);
     for (name, value) in std::mem::take(options) {
         // A nested entry sorts before a flat one of the same option, so the flat one wins, as it does
         // when the job runs. Both are carried.
@@ -26,6 +27,9 @@ pub fn flatten(options: &mut Object) -> Object {
 
 /// Gives the options that still have their value the form in which they were `written`.
 pub fn unflatten(options: &mut Object, mut written: Object) {
+    for (name, group) in take_too_wide_groups(&mut written) {
+        options.entry(name).or_insert(group);
+    }
     let mut shown = Object::new();
     for (name, value) in &written {
         spell_out(name.clone(), value, &mut shown);
@@ -38,6 +42,15 @@ pub fn unflatten(options: &mut Object, mut written: Object) {
     }
     options.retain(|name, value| shown.get(name) != Some(value));
     options.extend(written);
+}
+
+/// These are carried and not shown: a failure would fail every list that holds the object.
+fn take_too_wide_groups(options: &mut Object) -> Object {
+    let mut groups = Object::new();
+    if are_too_wide(&*options) {
+        (groups, *options) = std::mem::take(options).into_iter().partition(|(_, value)| value.is_object());
+    }
+    groups
 }
 
 fn spell_out(name: String, value: &Value, flat: &mut Object) {

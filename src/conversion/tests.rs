@@ -213,3 +213,13 @@ fn what_cannot_be_converted_is_named() {
         "FlinkSessionJob has no version \"flink.apache.org/v1alpha1\"; it has flink.apache.org/v1beta1"
     );
 }
+
+#[test]
+fn groups_too_wide_to_spell_out_are_carried_and_not_shown() {
+    let mut wide = crate::api::options::group_of(1025);
+    wide["slots"] = json!(2);
+    let object = deployment(V1BETA1, json!({"flinkConfiguration": wide}), json!({}));
+    let old = served(&object, V1ALPHA1);
+    assert_eq!(old["spec"]["flinkConfiguration"], json!({"slots": "2"}));
+    assert_eq!(served(&old, V1BETA1), object);
+}

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use serde::Deserialize;
+use serde::de::Error;
 use serde_json::Value;
 
-use crate::api::Kind;
 use crate::api::deployment::DeploymentSpec;
+use crate::api::{Kind, options};
 use crate::flink::config::{Config, Origin};
 use crate::flink::effective;
 use crate::flink::version::Version;
@@ -46,6 +47,9 @@ pub fn read_spec(spec: &Value) -> Result<Arc<DeploymentSpec>, serde_json::Error>
 pub fn take_spec(mut spec: Value) -> Result<Arc<DeploymentSpec>, serde_json::Error> {
     let mut take = |field: &str| spec.get_mut(field).map(Value::take).filter(|value| !value.is_null());
     let (flink_configuration, pod_template) = (take("flinkConfiguration"), take("podTemplate"));
+    if flink_configuration.as_ref().is_some_and(options::is_too_wide) {
+        return Err(Error::custom(options::TOO_WIDE));
+    }
     Ok(Arc::new(DeploymentSpec { flink_configuration, pod_template, ..DeploymentSpec::deserialize(&spec)? }))
 }
 

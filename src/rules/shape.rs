@@ -10,6 +10,7 @@ use serde_path_to_error::Segment;
 
 use super::report::Report;
 use crate::api::deployment::{DeploymentSpec, Role};
+use crate::api::options;
 use crate::api::session_job::SessionJobSpec;
 
 rules! {
@@ -27,6 +28,7 @@ rules! {
         "Add the field.";
 }
 
+const OPTIONS: &str = "spec.flinkConfiguration";
 /// Large and opaque: rules borrow these from the object instead of copying them into the spec.
 const BORROWED: [&str; 2] = ["flinkConfiguration", "podTemplate"];
 /// Fields whose keys are the owner's.
@@ -64,7 +66,10 @@ fn read<T: DeserializeOwned + Default>(
     if_all_fits: impl FnOnce() -> Option<T>,
 ) -> T {
     let Some(fields) = object(spec, "spec", report) else { return T::default() };
-    object(&spec["flinkConfiguration"], "spec.flinkConfiguration", report);
+    if object(&spec["flinkConfiguration"], OPTIONS, report).is_some_and(options::are_too_wide) {
+        report.add_hinted(INVALID_VALUE, OPTIONS, options::TOO_WIDE, "Use fewer options, or shorter names.");
+        report.unreadable.push(OPTIONS.to_owned());
+    }
     if_all_fits().unwrap_or_else(|| {
         let copied = fields.iter().filter(|(name, _)| !BORROWED.contains(&name.as_str()));
         read_around_misfits(copied.map(|(name, value)| (name.clone(), value.clone())).collect(), report)

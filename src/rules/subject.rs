@@ -7,6 +7,7 @@ use super::{SessionCluster, shape};
 use crate::api::Kind;
 use crate::api::deployment::DeploymentSpec;
 use crate::api::job::JobSpec;
+use crate::api::options::is_too_wide;
 use crate::api::session_job::SessionJobSpec;
 use crate::flink::config::{Config, Entry, Key, Origin};
 use crate::flink::version::Version;
@@ -40,7 +41,7 @@ impl<'a> Subject<'a> {
         let config = Config::default()
             .with(Origin::Operator, Some(&report.settings.flink_configuration))
             .with(Origin::Cluster, host.and_then(|host| host.flink_configuration.as_ref()))
-            .with(Origin::Resource, spec.get("flinkConfiguration"));
+            .with(Origin::Resource, spec.get("flinkConfiguration").filter(|own| !is_too_wide(own)));
         let version = version.map(|version| {
             version.clamp(
                 Version::OLDEST_ADMITTED,
@@ -69,7 +70,7 @@ impl<'a> Subject<'a> {
     /// Whether an option that is not in `config` is really not set.
     pub fn config_is_complete(&self) -> bool {
         let options = &self.object["spec"]["flinkConfiguration"];
-        (options.is_null() || options.is_object())
+        (options.is_null() || options.is_object() && !is_too_wide(options))
             && (self.deployment.is_some()
                 || matches!(self.cluster, SessionCluster::Found(host) if host.job.is_none()))
     }

@@ -211,6 +211,16 @@ fn settings_give_any_rule_any_level() {
 }
 
 #[test]
+fn options_too_wide_to_spell_out_are_one_error() {
+    for base in [deployment(), session_job()] {
+        let object = changed(base, &json!({"options": crate::api::options::group_of(1025)}));
+        let findings = Submission::new(object, &Settings::default()).judge(None, None, &Settings::default());
+        let found = Vec::from_iter(findings.iter().map(|it| (it.rule, it.path.as_str(), it.severity)));
+        assert_eq!(found, [("invalid-value", "spec.flinkConfiguration", Severity::Error)]);
+    }
+}
+
+#[test]
 fn settings_with_a_misspelt_rule_are_noticed() {
     let settings: Settings =
         serde_json::from_value(json!({"rules": {"cpu": "warn", "cpus": "off"}})).unwrap();
