@@ -15,9 +15,8 @@ pub fn submission(subject: &Subject<'_>, launch: &Launch) -> Value {
     let mut body = json!({"jobId": launch.job_id, "programArgsList": job.args.clone().unwrap_or_default()});
     let lenient = job.allow_non_restored_state.or(blueprint.config.flag(keys::IGNORE_UNCLAIMED_STATE));
     extend(&mut body, job.entry_class.clone().map(|class| ("entryClass", class)));
-    // Before 1.15 a run that names no parallelism gets 1, whatever the cluster's default is.
-    let default = (blueprint.config.integer(keys::DEFAULT_PARALLELISM))
-        .filter(|_| blueprint.version < Version::OLDEST_SUPPORTED);
+    // A run that names no parallelism gets 1, whatever the cluster's default is.
+    let default = blueprint.config.integer(keys::DEFAULT_PARALLELISM);
     let parallelism = [job.parallelism, default].into_iter().flatten().find(|parallelism| *parallelism > 0);
     extend(&mut body, parallelism.map(|parallelism| ("parallelism", parallelism)));
     extend(&mut body, lenient.map(|lenient| ("allowNonRestoredState", lenient)));

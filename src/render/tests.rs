@@ -233,13 +233,13 @@ fn hazard_49_a_submission_has_only_the_fields_that_its_cluster_knows() {
 }
 
 #[test]
-fn a_submission_names_the_default_parallelism_where_flink_would_not_read_it() {
+fn a_submission_names_the_clusters_default_parallelism_since_flink_would_not_read_it() {
     let job = launch(&json!({"job": {"jarURI": "https://example.org/a.jar"}}), "run", RestorePoint::Empty);
-    for (version, parallelism) in [("v1_14", json!(4)), ("v1_15", Value::Null)] {
+    for version in ["v1_14", "v1_15", "v2_2"] {
         let cluster =
             json!({"flinkVersion": version, "job": null, "flinkConfiguration": {"parallelism.default": 4}});
         let host = Host { spec: read_spec(&spec(cluster)).ok(), ..Host::default() };
-        assert_eq!(submission(&Subject { host: Some(host), ..subject() }, &job)["parallelism"], parallelism);
+        assert_eq!(submission(&Subject { host: Some(host), ..subject() }, &job)["parallelism"], 4);
     }
 }
 
