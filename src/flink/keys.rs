@@ -64,6 +64,7 @@ pub const SCHEDULER_MODE: Key = Key(&["scheduler-mode"]);
 pub const STATISTICS_CACHE: Key = Key(&["rest.cache.checkpoint-statistics.timeout", "web.refresh-interval"]);
 pub const REST_PORT: Key = Key(&["rest.bind-port", "rest.port"]);
 pub const REST_TLS: Key = Key(&["security.ssl.rest.enabled", "security.ssl.enabled"]);
+pub const ZOOKEEPER_ACL: Key = Key(&["high-availability.zookeeper.client.acl"]);
 pub const ZOOKEEPER_ROOT: Key =
     Key(&["high-availability.zookeeper.path.root", "recovery.zookeeper.path.root"]);
 pub const ZOOKEEPER_GRAPHS: Key = Key(&[

@@ -37,6 +37,9 @@ rules! {
     HA_QUORUM = "zookeeper-quorum-required", Deny,
         "With ZooKeeper HA and no servers to connect to, the JobManager does not start.",
         "Set high-availability.zookeeper.quorum to host:port,host:port.";
+    HA_ACL = "zookeeper-acl-unreadable", Warn,
+        "Weir has no ZooKeeper credentials. It must read the HA data before each start, so a job whose data only Flink may read stays down after its first stop.",
+        "Set high-availability.zookeeper.client.acl: open, or use high-availability.type: kubernetes.";
     HA_TYPE = "ha-type", Deny,
         "Flink takes an HA type that it does not know for a class name, and fails to load it.",
         "Use kubernetes, zookeeper, none, or the full name of a factory class.";
@@ -180,5 +183,10 @@ fn what_ha_needs(subject: &Subject<'_>, kind: HighAvailability, report: &mut Rep
     }
     if kind == HighAvailability::ZooKeeper && !config.has(keys::ZOOKEEPER_QUORUM) {
         report.add(HA_QUORUM, path(), "ZooKeeper high-availability needs a quorum");
+    }
+    if kind == HighAvailability::ZooKeeper
+        && config.text(keys::ZOOKEEPER_ACL).is_some_and(|acl| acl.eq_ignore_ascii_case("creator"))
+    {
+        report.add(HA_ACL, subject.path_of(keys::ZOOKEEPER_ACL), "Weir will not be able to read the HA data");
     }
 }

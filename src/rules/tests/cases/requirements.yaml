@@ -108,6 +108,12 @@
   fires: {options: {high-availability.zookeeper.quorum: ""}}
   quiet: {options: {high-availability.zookeeper.quorum: "zk:2181"}}
 
+- rule: zookeeper-acl-unreadable
+  at: spec.flinkConfiguration[high-availability.zookeeper.client.acl]
+  given: {options: {high-availability.type: zookeeper, high-availability.zookeeper.quorum: "zk:2181"}}
+  fires: {options: {high-availability.zookeeper.client.acl: creator}}
+  quiet: {options: {high-availability.zookeeper.client.acl: open}}
+
 - rule: ha-type
   at: spec.flinkConfiguration[high-availability.type]
   fires: {options: {high-availability.type: k8s}}
