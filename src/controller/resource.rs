@@ -61,3 +61,39 @@ impl Kubernetes<'_> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use axum::Router;
+    use http::StatusCode;
+    use serde_json::Value;
+
+    use super::*;
+
+    /// Holds version 2, and like the API server takes a write that names that version or none.
+    async fn server(body: String) -> (StatusCode, String) {
+        let written: Value = serde_json::from_str(&body).unwrap();
+        match written["metadata"]["resourceVersion"].as_str() {
+            None | Some("2") => (StatusCode::OK, body),
+            Some(_) => (
+                StatusCode::CONFLICT,
+                json!({"kind": "Status", "status": "Failure", "code": 409}).to_string(),
+            ),
+        }
+    }
+
+    #[tokio::test]
+    async fn hazard_17_a_write_from_a_stale_read_is_outdated() {
+        let client = kube::Client::new(Router::new().fallback(server), "default");
+        let kubernetes = Kubernetes { client: &client, namespace: "default" };
+        for (version, failure) in [("1", Some(Failure::Outdated)), ("2", None)] {
+            let stored = json!({"metadata": {"name": "a", "resourceVersion": version}});
+            let stored: Stored = serde_json::from_value(stored).unwrap();
+            assert_eq!(
+                kubernetes.save_status(Kind::Deployment, &stored, &Status::default()).await.err(),
+                failure
+            );
+            assert_eq!(kubernetes.set_finalizer(Kind::Deployment, &stored, true).await.err(), failure);
+        }
+    }
+}

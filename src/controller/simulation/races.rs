@@ -45,6 +45,19 @@ fn a_job_manager_that_comes_up_after_it_was_given_up_has_run() {
 }
 
 #[test]
+fn hazard_16_a_stale_resource_causes_no_second_stop() {
+    let wish = Wish { mode: UpgradeMode::Savepoint, ..Wish::default() };
+    // The old leader has decided to stop the job, and wakes when the new one has asked for that.
+    for hangs_for in [50, 150] {
+        let steps = vec![(SETTLED, RELEASE), (When::WritePoint(0), Incident::Depose { hangs_for })];
+        let history = History { wish: wish.clone(), quirks: Vec::new(), steps };
+        check(&history);
+        let story = describe(&history);
+        assert_eq!(story.matches("Weir: take a savepoint").count(), 1, "{story}");
+    }
+}
+
+#[test]
 fn hazard_17_a_deposed_leaders_objects_do_not_replace_those_of_the_next_run() {
     sweep(Shape::Native, &[], &[6, 8], |point| {
         vec![

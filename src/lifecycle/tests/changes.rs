@@ -45,6 +45,15 @@ fn hazard_41_a_change_that_means_nothing_restarts_nothing() {
 }
 
 #[test]
+fn hazard_41_absent_null_and_empty_options_are_the_same() {
+    let mut scene = Scene::running(&[mode("stateless"), json!({"flinkConfiguration": null})]);
+    for options in [json!({}), Value::Null] {
+        scene.edit(json!({})).spec["flinkConfiguration"] = options;
+        assert_eq!(scene.stop_method(), "none");
+    }
+}
+
+#[test]
 fn a_settled_job_changes_nothing_however_much_time_passes() {
     let mut scene = Scene::running(&[
         option(".cluster.health-check.enabled", true),

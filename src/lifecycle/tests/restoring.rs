@@ -90,10 +90,14 @@ fn hazard_12_a_resume_restores_by_how_the_job_was_stopped() {
 
 #[test]
 fn hazard_13_the_job_id_stays_for_ha_data_alone_and_is_recorded_first() {
-    for (name, kept) in [("last-state", true), ("stateless", false)] {
+    for (name, kept) in [("last-state", true), ("savepoint", false), ("stateless", false)] {
         let mut scene = Scene::running(&[mode(name)]);
         let old = scene.run().job_id.clone();
-        let new = scene.upgrade().launch().job_id;
+        scene.upgrade();
+        if name == "savepoint" {
+            scene.stop_with_savepoint("/sp/1");
+        }
+        let new = scene.launch().job_id;
         assert_eq!((new == old, &scene.run().job_id), (kept, &new));
     }
 }
