@@ -2,9 +2,9 @@
 
 use serde_json::json;
 
-use super::counter::{Counter, manifest, options};
+use super::counter::{Counter, both, manifest, options};
 use super::{flink, weir};
-use crate::support::{apply, eventually, get, holds, kubectl};
+use crate::support::{apply, eventually, get, holds, kubectl, kubectl_with};
 
 #[test]
 fn a_pod_that_cannot_run_is_explained_and_a_fix_goes_through() {
@@ -55,7 +55,7 @@ fn bypass_webhook(name: &str) {
     let mut probe = manifest(name, "2.2", json!({"flinkVersion": null}));
     probe["metadata"]["labels"] = json!({"unchecked": "true"});
     eventually("the webhook to be bypassed", 30, || {
-        crate::support::kubectl_with(&["create", "--dry-run=server"], &probe).result()
+        kubectl_with(&["create", "--dry-run=server"], &probe).result()
     });
 }
 
@@ -83,6 +83,26 @@ fn a_spec_that_bypassed_the_webhook_is_reported_while_the_running_one_stays_mana
     );
     assert_eq!(wreck.until_error("The spec cannot be run")["lifecycleState"], "FAILED");
     kubectl(&["delete", "flinkdep", &wreck.name, "--timeout=60s"]).succeeds();
+}
+
+#[test]
+fn no_key_or_depth_in_one_resource_keeps_the_others_from_being_seen() {
+    bypass_webhook("probe");
+    let selector = json!({"matchExpressions": [{"key": "undefaulted", "operator": "DoesNotExist"}]});
+    let patch = json!([{"op": "add", "path": "/webhooks/0/objectSelector", "value": selector}]).to_string();
+    kubectl(&["patch", "mutatingwebhookconfiguration", "weir", "--type=json", "--patch", &patch]).succeeds();
+    let suspended = json!({"job": {"state": "suspended"}});
+    let tree = (0..200).fold(json!(0), |tree, _| json!([tree]));
+    let mut deep = manifest("deep", "2.2", both(suspended.clone(), options(json!({"tree": tree}))));
+    deep["metadata"]["labels"] = json!({"unchecked": "true", "undefaulted": "true"});
+    eventually("both webhooks to be bypassed", 30, || kubectl_with(&["create"], &deep).result());
+
+    let keyed = both(suspended, options(json!({"$serde_json::private::RawValue": "{}"})));
+    let keyed = Counter::create("keyed", "2.2", keyed);
+    keyed.until_state("SUSPENDED");
+    let failed = "--for=jsonpath={.status.lifecycleState}=FAILED";
+    kubectl(&["wait", failed, "flinkdep", "deep", "--timeout=60s"]).succeeds();
+    kubectl(&["delete", "flinkdep", "deep", "keyed", "--timeout=60s"]).succeeds();
 }
 
 #[test]
