@@ -1,6 +1,9 @@
 //! What the simulation's model assumes of Flink (`docs/simulation.md`), asked of real Flink.
 
 use std::fs;
+use std::io::Write;
+use std::net::TcpStream;
+use std::path::Path;
 use std::thread::sleep;
 use std::time::Duration;
 
@@ -10,16 +13,17 @@ use reqwest::blocking::{Client, RequestBuilder};
 use serde_json::{Value, json};
 
 use super::counter::{Counter, PATIENCE, both, options};
-use super::jars::counter_jar;
+use super::jars::{brittle_jar, counter_jar};
 use super::{flink, on_node};
 use crate::support::{eventually, get, holds, kubectl};
 
 const CLUSTER: &str = "model";
+const ADDRESS: &str = "model-rest.default.svc.cluster.local:8081";
 const STATISTICS_CACHE: Duration = Duration::from_millis(3100);
 
 fn request(method: Method, path: &str) -> RequestBuilder {
     let client = Client::builder().no_proxy().timeout(Duration::from_secs(PATIENCE)).build().unwrap();
-    client.request(method, format!("http://{CLUSTER}-rest.default.svc.cluster.local:8081{path}"))
+    client.request(method, format!("http://{ADDRESS}{path}"))
 }
 
 fn answer(request: RequestBuilder) -> (u16, Value) {
@@ -43,11 +47,15 @@ fn id(digit: char) -> String {
     digit.to_string().repeat(32)
 }
 
-fn submit(job: &str, from: Option<&str>) -> (u16, Value) {
-    let form = Form::new().file("jarfile", counter_jar(&flink("1.20"))).unwrap();
+/// Returns the path that runs it.
+fn upload(jar: &Path) -> String {
+    let form = Form::new().file("jarfile", jar).unwrap();
     let uploaded = answer(request(Method::POST, "/jars/upload").multipart(form)).1;
-    let jar = uploaded["filename"].as_str().unwrap().rsplit('/').next().unwrap();
-    post(&format!("/jars/{jar}/run"), json!({"jobId": job, "savepointPath": from}))
+    format!("/jars/{}/run", uploaded["filename"].as_str().unwrap().rsplit('/').next().unwrap())
+}
+
+fn submit(job: &str, from: Option<&str>) -> (u16, Value) {
+    post(&upload(&counter_jar(&flink("1.20"))), json!({"jobId": job, "savepointPath": from}))
 }
 
 fn listed(overview: &Value, job: &str) -> Value {
@@ -99,6 +107,8 @@ fn a_job_that_is_stopped(job: &str) -> String {
     assert!(trigger(job, "savepoints", '1')["failure-cause"].is_object());
     until_listed(job, "RUNNING", 1);
     assert!(submit(job, None).1.to_string().contains("Job has already been submitted"));
+    let parallelism = &ask(&format!("/jobs/{job}/config")).1["execution-config"]["job-parallelism"];
+    assert_eq!(parallelism, 1, "the cluster's default does not reach a submitted job");
 
     let first = trigger(job, "savepoints", '2');
     assert_eq!(trigger(job, "savepoints", '2'), first, "a known trigger id starts nothing");
@@ -124,6 +134,11 @@ fn a_job_that_loses_its_job_manager(cluster: &Counter, job: &str, from: &str, en
     trigger(job, "savepoints", '6');
     let restored = &latest(job)["restored"];
     assert_eq!((&restored["external_path"], &restored["id"]), (&json!(from), &json!(checkpoint - 1)));
+
+    let map = get(&["configmap", &format!("{CLUSTER}-cluster-config-map")]);
+    let lease = map["metadata"]["annotations"]["control-plane.alpha.kubernetes.io/leader"].as_str().unwrap();
+    let lease: Value = serde_json::from_str(lease).unwrap();
+    assert!(lease["leaseDuration"] == 15.0 || lease["leaseDuration"] == "PT15S", "{lease}");
 
     kubectl(&["delete", "pod", "--selector", &format!("app={CLUSTER},component=jobmanager")]).succeeds();
     cluster.until("a JobManager", |status| status["jobManagerDeploymentStatus"] == "READY");
@@ -155,13 +170,32 @@ fn a_savepoint_that_is_gone(job: &str, path: &str) {
     assert!(statistics["latest"]["restored"].is_null() && statistics["latest"]["completed"].is_null());
 }
 
+fn a_job_that_loses_its_submitter_and_fails_during_its_stop(job: &str) {
+    let jar = brittle_jar(CLUSTER, &flink("1.20"));
+    let run = upload(&on_node(jar.trim_start_matches("local://")));
+    let body = json!({"jobId": job, "entryClass": "Brittle"}).to_string();
+    let head = format!("Host: {ADDRESS}\r\nContent-Type: application/json\r\nContent-Length: {}", body.len());
+    let whole = format!("POST {run} HTTP/1.1\r\n{head}\r\n\r\n{body}");
+    TcpStream::connect(ADDRESS).unwrap().write_all(whole.as_bytes()).unwrap();
+    until_listed(job, "RUNNING", 1);
+
+    let failure = trigger(job, "stop", '8');
+    let trace = failure["failure-cause"]["stack-trace"].as_str().unwrap_or_default();
+    let named = trace.split_once("StopWithSavepointStoppingException: A savepoint has been created at: ");
+    let path = named.and_then(|(_, rest)| rest.split_once(", but the corresponding job"));
+    assert!(path.is_some_and(|(path, _)| on_node(path).join("_metadata").exists()), "{failure}");
+    until_listed(job, "FAILED", 0);
+}
+
 #[test]
 fn flink_replies_as_the_simulation_assumes() {
     let by_hand = options(json!({
         "execution.checkpointing.interval": "1 d",
         "execution.checkpointing.min-pause": "1 d",
         "execution.checkpointing.externalized-checkpoint-retention": "RETAIN_ON_CANCELLATION",
+        "parallelism.default": 2,
         "resourcemanager.taskmanager-timeout": 600_000,
+        "rest.async.store-duration": "1 min",
     }));
     let cluster = Counter::create(CLUSTER, &flink("1.20"), both(json!({"job": null}), by_hand));
     cluster.until_state("STABLE");
@@ -169,5 +203,10 @@ fn flink_replies_as_the_simulation_assumes() {
     let savepoint = a_job_that_is_stopped(&id('a'));
     a_job_that_loses_its_job_manager(&cluster, &id('b'), &savepoint, &id('a'));
     a_savepoint_that_is_gone(&id('c'), &savepoint);
+    a_job_that_loses_its_submitter_and_fails_during_its_stop(&id('d'));
+    eventually("an operation's result to expire", PATIENCE, || {
+        let (status, reply) = ask(&format!("/jobs/{}/checkpoints/{}", id('b'), id('7')));
+        holds(status == 404, reply)
+    });
     cluster.delete();
 }

@@ -45,12 +45,29 @@ pub const AWKWARD_ARGUMENTS: &[&str] = &[
 
 /// A jar whose `main` prints its arguments in hex and then runs the counter. Returns its URI.
 pub fn echo_jar(name: &str, version: &str) -> String {
-    let folder = on_node(&format!("/data/{name}"));
-    fs::create_dir_all(&folder).unwrap();
     let source = "public class Echo { public static void main(String[] args) throws Exception {
         for (String arg : args) System.err.println(\"ARGUMENT=\" + new java.math.BigInteger(1, (\"x\" + arg).getBytes(\"UTF-8\")).toString(16));
         Counter.main(new String[0]); } }";
-    let [folder, jar, java] = [folder.clone(), folder.join("echo.jar"), folder.join("Echo.java")]
+    counter_jar_with("Echo", source, name, version)
+}
+
+/// A jar whose class `Brittle` is a counter that fails whenever a snapshot has completed.
+pub fn brittle_jar(name: &str, version: &str) -> String {
+    let source = "import org.apache.flink.streaming.api.environment.StreamExecutionEnvironment;
+        public class Brittle extends Counter {
+        Brittle() { super(java.util.List.of()); }
+        @Override public void notifyCheckpointComplete(long id) { throw new IllegalStateException(\"brittle\"); }
+        public static void main(String[] args) throws Exception {
+        StreamExecutionEnvironment env = StreamExecutionEnvironment.getExecutionEnvironment();
+        env.fromSequence(0, Long.MAX_VALUE - 1).uid(\"numbers\").map(new Brittle()).uid(\"counter\");
+        env.execute(\"counter\"); } }";
+    counter_jar_with("Brittle", source, name, version)
+}
+
+fn counter_jar_with(class: &str, source: &str, name: &str, version: &str) -> String {
+    let folder = on_node(&format!("/data/{name}"));
+    fs::create_dir_all(&folder).unwrap();
+    let [folder, jar, java] = [folder.clone(), folder.join("job.jar"), folder.join(format!("{class}.java"))]
         .map(|path| path.display().to_string());
     fs::write(&java, source).unwrap();
     fs::copy(counter_jar(version), &jar).unwrap();
@@ -61,8 +78,8 @@ pub fn echo_jar(name: &str, version: &str) -> String {
         "",
     )
     .succeeds();
-    run("jar", &["--update", "--file", &jar, "-C", &folder, "Echo.class"], "").succeeds();
-    format!("local:///data/{name}/echo.jar")
+    run("jar", &["--update", "--file", &jar, "-C", &folder, &format!("{class}.class")], "").succeeds();
+    format!("local:///data/{name}/job.jar")
 }
 
 #[track_caller]

@@ -6,6 +6,7 @@ use std::time::Duration;
 use serde_json::json;
 
 use super::counter::{Counter, both, options, without_ha};
+use super::jars::brittle_jar;
 use super::{flink, on_node};
 use crate::support::weir::USER;
 use crate::support::{eventually, get, holds, kubectl, writes_by};
@@ -206,5 +207,25 @@ fn a_resume_from_ha_data_goes_on_with_incremental_checkpoints() {
     eventually("Flink to discard the checkpoint that it restored", 60, || {
         holds(!on_node(restored["external_path"].as_str().unwrap()).exists(), &restored)
     });
+    job.delete();
+}
+
+#[test]
+fn hazard_01_a_job_that_fails_after_its_stops_savepoint_resumes_from_that_savepoint() {
+    let version = flink("2.2");
+    let brittle = json!({"jarURI": brittle_jar("brittle", &version), "entryClass": "Brittle", "upgradeMode": "savepoint"});
+    let seldom =
+        json!({"execution.checkpointing.interval": "1 d", "execution.checkpointing.min-pause": "1 d"});
+    let job = Counter::create("brittle", &version, both(json!({"job": brittle}), options(seldom)));
+    job.until_state("STABLE");
+    assert_eq!(job.restored(), 0);
+    sleep(Duration::from_secs(3));
+    job.edit(json!({"job": {"state": "suspended"}}));
+    job.until_state("SUSPENDED");
+    // Had the stop ended well, the JobManager would stay.
+    eventually("the JobManager to go", 60, || holds(job.pods("jobmanager").is_empty(), job.status()));
+    // Nothing but that savepoint holds a count.
+    let restored = job.upgrade(json!({"job": {"entryClass": "Counter", "state": "running"}}));
+    job.assert_resumed("savepoint", restored, 1);
     job.delete();
 }
