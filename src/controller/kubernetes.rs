@@ -3,12 +3,14 @@
 use std::fmt::Debug;
 use std::time::Duration;
 
+use http::HeaderValue;
+use http::header::ACCEPT;
 use k8s_openapi::NamespaceResourceScope;
 use k8s_openapi::api::apps::v1::Deployment;
 use k8s_openapi::api::core::v1::{ConfigMap, Event, Pod, Service};
 use k8s_openapi::api::networking::v1::Ingress;
 use kube::api::{DeleteParams, ListParams, Patch, PatchParams, PostParams, Preconditions};
-use kube::core::Request;
+use kube::core::{PartialObjectMeta, Request};
 use kube::{Api, Client, Resource, ResourceExt};
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
@@ -18,6 +20,8 @@ use crate::lifecycle::{self, Failure, Launch, Subject, Workload};
 use crate::render::{self, RUN_ANNOTATION, task_manager_deployment};
 
 pub const MANAGER: &str = "weir";
+/// Spares the API server writing the whole object back.
+const METADATA_ONLY: &str = "application/json;as=PartialObjectMetadata;g=meta.k8s.io;v=v1, application/json";
 const DEADLINE: Duration = Duration::from_secs(30);
 
 pub trait Namespaced:
@@ -85,12 +89,15 @@ impl Kubernetes<'_> {
         }))
     }
 
-    /// Sends the object as it is, so that fields newer than Weir's types arrive too.
-    pub async fn create<K: Namespaced>(&self, object: &Value) -> Result<K, Failure> {
+    /// Sends the object as it is, so that fields newer than Weir's types arrive too. Returns its uid.
+    pub async fn create<K: Namespaced>(&self, object: &Value) -> Result<String, Failure> {
         let parameters = PostParams { field_manager: Some(MANAGER.into()), ..PostParams::default() };
-        let request = Request::new(K::url_path(&(), Some(self.namespace)))
-            .create(&parameters, object.to_string().into_bytes());
-        call(self.client.request(request.map_err(|error| Failure::Refused(error.to_string()))?)).await
+        let mut request = Request::new(K::url_path(&(), Some(self.namespace)))
+            .create(&parameters, object.to_string().into_bytes())
+            .map_err(|error| Failure::Refused(error.to_string()))?;
+        request.headers_mut().insert(ACCEPT, HeaderValue::from_static(METADATA_ONLY));
+        let made: PartialObjectMeta<K> = call(self.client.request(request)).await?;
+        Ok(made.metadata.uid.unwrap_or_default())
     }
 
     /// Succeeds when the object with this uid is gone or going.
@@ -114,8 +121,7 @@ impl Kubernetes<'_> {
 
     pub async fn prepare(&self, subject: &Subject<'_>, launch: &Launch) -> Result<(), Failure> {
         let cluster = render::cluster(subject, launch).map_err(Failure::Refused)?;
-        let job_manager = self.create_for_run(&cluster.job_manager, launch).await?;
-        let uid = job_manager.uid().unwrap_or_default();
+        let uid = self.create_for_run(&cluster.job_manager, launch).await?;
         for dependent in cluster.dependents(&uid) {
             match dependent["kind"].as_str() {
                 Some("Service") => self.create_dependent::<Service>(&dependent, &uid).await?,
@@ -128,8 +134,8 @@ impl Kubernetes<'_> {
         Ok(())
     }
 
-    /// The Deployment, newly made or found from an earlier attempt at the same run.
-    async fn create_for_run(&self, deployment: &Value, launch: &Launch) -> Result<Deployment, Failure> {
+    /// The uid of the Deployment, newly made or found from an earlier attempt at the same run.
+    async fn create_for_run(&self, deployment: &Value, launch: &Launch) -> Result<String, Failure> {
         match self.create::<Deployment>(deployment).await {
             Err(Failure::Outdated) => {
                 let name = name_of(deployment);
@@ -139,7 +145,7 @@ impl Kubernetes<'_> {
                 }
                 let same_run = found.annotations().get(RUN_ANNOTATION) == launch.run_id.as_ref();
                 if same_run && found.metadata.deletion_timestamp.is_none() {
-                    Ok(found)
+                    Ok(found.uid().unwrap_or_default())
                 } else {
                     Err(Failure::Outdated)
                 }
@@ -185,7 +191,7 @@ impl Kubernetes<'_> {
             serde_json::from_value(operations).map_err(|error| Failure::Refused(error.to_string()))?,
         );
         let parameters = PatchParams { field_manager: Some(MANAGER.into()), ..PatchParams::default() };
-        match call(self.api::<Deployment>().patch(&deployment.name, &parameters, &patch)).await {
+        match call(self.api::<Deployment>().patch_metadata(&deployment.name, &parameters, &patch)).await {
             // This is all that the API server says of a failed test.
             Err(Failure::Refused(message)) if message.contains("error in our request") => {
                 Err(Failure::Outdated)
