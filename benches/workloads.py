@@ -90,7 +90,7 @@ def update_review() -> bytes:
 def conversion_review(objects: list[Json], version: str) -> bytes:
     request = {"uid": "benchmark", "desiredAPIVersion": f"{GROUP}/{version}", "objects": objects}
     # The API server sends an empty response along.
-    response = {"uid": "", "convertedObjects": None, "result": {"metadata": {}}}
+    response: Json = {"uid": "", "convertedObjects": None, "result": {"metadata": {}}}
     review = {"kind": "ConversionReview", "apiVersion": "apiextensions.k8s.io/v1", "request": request}
     return compact(review | {"response": response}).encode()
 
