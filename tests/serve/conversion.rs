@@ -5,8 +5,9 @@ use crate::server::{Server, UID, V1ALPHA1, V1BETA1, conversion, deployment, send
 fn as_the_api_server_writes(objects: &[Value], desired: &str) -> String {
     let request =
         format!(r#"{{"uid":"{UID}","desiredAPIVersion":"{desired}","objects":{}}}"#, json!(objects));
-    format!(r#"{{"kind":"ConversionReview","apiVersion":"apiextensions.k8s.io/v1","request":{request}}}"#)
-        + "\n"
+    let head = r#""kind":"ConversionReview","apiVersion":"apiextensions.k8s.io/v1""#;
+    let response = r#"{"uid":"","convertedObjects":null,"result":{"metadata":{}}}"#;
+    format!("{{{head},\"request\":{request},\"response\":{response}}}\n")
 }
 
 /// Asks twice, since Weir has a quicker way to read the API server's order of fields.
@@ -97,7 +98,7 @@ fn no_key_means_anything_to_the_parser() {
 fn a_list_that_is_no_json_is_refused_whole() {
     let (server, body) = (Server::start(&[]), as_the_api_server_writes(&numbered(3), V1ALPHA1));
     for (sound, broken) in
-        [(r#""job":"1""#, r#""job":"1"}"#), (r#""job":"1"}"#, r#""job":"1""#), ("}]}}", "},]}}")]
+        [(r#""job":"1""#, r#""job":"1"}"#), (r#""job":"1"}"#, r#""job":"1""#), ("}]}", "},]}")]
     {
         let (before, after) = body.rsplit_once(sound).unwrap();
         let (status, reply) = send(server.post("/convert").body([before, broken, after].concat()));
