@@ -47,7 +47,7 @@ pub fn unflatten(options: &mut Object, mut written: Object) {
 /// These are carried and not shown: a failure would fail every list that holds the object.
 fn take_too_wide_groups(options: &mut Object) -> Object {
     let mut groups = Object::new();
-    if are_too_wide(&*options) {
+    if are_too_wide(options) {
         (groups, *options) = std::mem::take(options).into_iter().partition(|(_, value)| value.is_object());
     }
     groups

@@ -22,6 +22,7 @@ pub struct Subject<'a> {
     pub cluster: SessionCluster<'a>,
     /// The version to reason with, when the resource or its cluster states one.
     pub version: Option<Version>,
+    options_are_readable: bool,
     deployment: Option<DeploymentSpec>,
     session_job: Option<SessionJobSpec>,
 }
@@ -38,17 +39,19 @@ impl<'a> Subject<'a> {
         };
         let version =
             deployment.as_ref().or(host).and_then(|spec| Version::parse(spec.flink_version.as_deref()?));
+        let options = &spec["flinkConfiguration"];
+        let options_are_readable = options.is_null() || options.is_object() && !is_too_wide(options);
         let config = Config::default()
             .with(Origin::Operator, Some(&report.settings.flink_configuration))
             .with(Origin::Cluster, host.and_then(|host| host.flink_configuration.as_ref()))
-            .with(Origin::Resource, spec.get("flinkConfiguration").filter(|own| !is_too_wide(own)));
+            .with(Origin::Resource, options_are_readable.then_some(options));
         let version = version.map(|version| {
             version.clamp(
                 Version::OLDEST_ADMITTED,
                 if version.0 < 2 { LAST_OF_FLINK_1 } else { Version::NEWEST_KNOWN },
             )
         });
-        Self { object, config, cluster, version, deployment, session_job }
+        Self { object, config, cluster, version, options_are_readable, deployment, session_job }
     }
 
     /// Without its pod templates and its options, which stay in `object`.
@@ -69,8 +72,7 @@ impl<'a> Subject<'a> {
 
     /// Whether an option that is not in `config` is really not set.
     pub fn config_is_complete(&self) -> bool {
-        let options = &self.object["spec"]["flinkConfiguration"];
-        (options.is_null() || options.is_object() && !is_too_wide(options))
+        self.options_are_readable
             && (self.deployment.is_some()
                 || matches!(self.cluster, SessionCluster::Found(host) if host.job.is_none()))
     }
