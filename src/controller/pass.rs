@@ -76,16 +76,16 @@ pub async fn pass(
     mut last: Option<Box<Reading>>,
     settings: &Settings,
 ) -> Result<Summary, Fault> {
-    // A new resource is sure to need a decision, so a plan on cached facts would be wasted.
-    let mut live = !stored.has_finalizer(kind);
-    if !stored.has_finalizer(kind) {
+    let is_new = !stored.has_finalizer(kind);
+    if is_new {
         if stored.is_deleting() {
             return Ok(Summary::default());
         }
         // The pass goes on from the patched object, never from the one before.
         stored = world.set_finalizer(&stored, true).await?;
     }
-    let mut summary = Summary::default();
+    // A new resource is sure to need a decision, so a plan on cached facts would be wasted.
+    let (mut summary, mut live) = (Summary::default(), is_new);
     for _ in 0..MOST_STEPS {
         let reading = Reading::of(world, kind, &stored, last.take(), settings, live).await?;
         let reading = last.insert(reading);
