@@ -38,20 +38,17 @@ fn a_pod_that_cannot_run_is_explained_and_a_fix_goes_through() {
     job.delete();
 }
 
+/// Keeps resources with this label from a webhook.
+fn exempt(label: &str, configuration: &str) {
+    let selector = json!({"matchExpressions": [{"key": label, "operator": "DoesNotExist"}]});
+    let patch = json!([{"op": "add", "path": "/webhooks/0/objectSelector", "value": selector}]);
+    kubectl(&["patch", configuration, "weir", "--type=json", "--patch", &patch.to_string()]).succeeds();
+}
+
 /// Takes one resource out of the validating webhook's sight.
 fn bypass_webhook(name: &str) {
     weir();
-    let selector = json!({"matchExpressions": [{"key": "unchecked", "operator": "DoesNotExist"}]});
-    let patch = json!([{"op": "add", "path": "/webhooks/0/objectSelector", "value": selector}]);
-    kubectl(&[
-        "patch",
-        "validatingwebhookconfiguration",
-        "weir",
-        "--type=json",
-        "--patch",
-        &patch.to_string(),
-    ])
-    .succeeds();
+    exempt("unchecked", "validatingwebhookconfiguration");
     let mut probe = manifest(name, "2.2", json!({"flinkVersion": null}));
     probe["metadata"]["labels"] = json!({"unchecked": "true"});
     eventually("the webhook to be bypassed", 30, || {
@@ -88,9 +85,7 @@ fn a_spec_that_bypassed_the_webhook_is_reported_while_the_running_one_stays_mana
 #[test]
 fn no_key_or_depth_in_one_resource_keeps_the_others_from_being_seen() {
     bypass_webhook("probe");
-    let selector = json!({"matchExpressions": [{"key": "undefaulted", "operator": "DoesNotExist"}]});
-    let patch = json!([{"op": "add", "path": "/webhooks/0/objectSelector", "value": selector}]).to_string();
-    kubectl(&["patch", "mutatingwebhookconfiguration", "weir", "--type=json", "--patch", &patch]).succeeds();
+    exempt("undefaulted", "mutatingwebhookconfiguration");
     let suspended = json!({"job": {"state": "suspended"}});
     let tree = (0..200).fold(json!(0), |tree, _| json!([tree]));
     let mut deep = manifest("deep", "2.2", both(suspended.clone(), options(json!({"tree": tree}))));
