@@ -236,9 +236,11 @@ impl Counter {
             .into()
     }
 
-    /// The uids of the cluster's pods of one component.
+    /// The uids of the cluster's pods of one component in which Flink runs or may yet run.
+    /// Weir does not wait for Kubernetes to remove a pod that has ended.
     pub fn pods(&self, component: &str) -> Vec<String> {
-        let pods = get(&["pods", "--selector", &format!("app={},component={component}", self.cluster)]);
+        let labels = format!("--selector=app={},component={component}", self.cluster);
+        let pods = get(&["pods", &labels, "--field-selector=status.phase!=Succeeded,status.phase!=Failed"]);
         pods["items"]
             .as_array()
             .unwrap()

@@ -4,6 +4,12 @@ use serde_json::json;
 
 use super::counter::{Counter, both, options};
 use super::flink;
+use crate::support::{get, kubectl};
+
+fn set_finalizers(pod: &str, finalizers: &[&str]) {
+    let patch = json!({"metadata": {"finalizers": finalizers}}).to_string();
+    kubectl(&["patch", pod, "--type=merge", "--patch", &patch]).succeeds();
+}
 
 #[test]
 fn each_strategy_takes_the_state_that_it_names() {
@@ -18,15 +24,21 @@ fn each_strategy_takes_the_state_that_it_names() {
     std::thread::sleep(std::time::Duration::from_secs(3));
     assert_eq!((job.run_id(), job.pods("jobmanager")), (run, pods));
 
+    // A pod that has ended stays listed for a moment. The finalizer makes that moment last.
+    let listed = kubectl(&["get", "pods", "--selector=app=choosy,component=jobmanager", "--output=name"]);
+    let job_manager = listed.succeeds().trim().to_owned();
+    set_finalizers(&job_manager, &["example.com/kept"]);
     let late = job.stop("cancelled");
     let status = job.status();
-    assert!(job.pods("jobmanager").is_empty() && status["jobStatus"]["state"] == "CANCELED");
+    assert_eq!(status["jobStatus"]["state"], "CANCELED");
+    assert_eq!(job.pods("jobmanager"), [""; 0], "{}", get(&[&job_manager])["status"]);
     assert_eq!(
         status["jobStatus"]["savepointInfo"]["savepointHistory"].as_array().unwrap().len(),
         1,
         "kept, and none added"
     );
     job.assert_resumed("checkpoint", job.resume(), late);
+    set_finalizers(&job_manager, &[]);
     job.saved();
     assert_eq!(
         job.rest(&job.job_path("/checkpoints/config"), None)["timeout"],
