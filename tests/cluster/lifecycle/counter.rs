@@ -249,15 +249,15 @@ impl Counter {
             .collect()
     }
 
-    pub fn event_reasons(&self) -> Vec<String> {
-        let events =
-            get(&["events", "--field-selector", &format!("involvedObject.name={},source=weir", self.name)]);
-        events["items"]
-            .as_array()
-            .unwrap()
-            .iter()
-            .map(|event| event["reason"].as_str().unwrap().into())
-            .collect()
+    /// An event is raised only after the status that goes with it is stored.
+    #[track_caller]
+    pub fn until_event(&self, reason: &str) {
+        let fields = format!("--field-selector=involvedObject.name={},source=weir", self.name);
+        eventually(&format!("{}: the event {reason}", self.name), 30, || {
+            let reasons =
+                kubectl(&["get", "events", &fields, "--output=jsonpath={.items[*].reason}"]).result()?;
+            holds(reasons.split(' ').any(|raised| raised == reason), &reasons)
+        });
     }
 
     /// Calls the cluster's REST API through its Service.

@@ -56,7 +56,8 @@ fn apaches_running_suspended_and_half_upgraded_jobs_are_taken_over() {
     });
     job.until_state("STABLE");
     assert_eq!([job.pods("jobmanager"), job.pods("taskmanager")], pods);
-    assert!(job.event_reasons().contains(&"AnotherOperator".into()), "Weir had managed it until then");
+    // Weir had managed it until then.
+    job.until_event("AnotherOperator");
 
     // The first operator's status, written in its own version, and then migrated.
     let first = "flinkdeployments.v1alpha1.flink.apache.org";

@@ -77,7 +77,7 @@ fn every_mode_and_transition(name: &str, version: &str) {
 
     let saved = job.saved();
     job.assert_resumed("ha-data", job.restarts(|| job.delete_deployment()), saved);
-    assert!(job.event_reasons().contains(&"Missing".into()));
+    job.until_event("Missing");
 
     job.saved();
     assert_eq!(job.upgrade(json!({"restartNonce": 2, "job": {"upgradeMode": "stateless"}})), 0);
