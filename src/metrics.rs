@@ -30,14 +30,20 @@ pub struct Metrics {
     leader: Gauge,
 }
 
+/// The chart's alert asks what share takes more than a second, which only an edge there can tell.
+fn request_durations() -> Histogram {
+    let mut edges: Vec<_> = exponential_buckets(1e-4, 4.0, 10).chain([1.0]).collect();
+    edges.sort_by(f64::total_cmp);
+    Histogram::new(edges)
+}
+
 impl Default for Metrics {
     fn default() -> Self {
         fn add<M: Metric + Clone>(registry: &mut Registry, name: &str, help: &str, metric: M) -> M {
             registry.register(name, help, metric.clone());
             metric
         }
-        let requests =
-            Histograms::new_with_constructor(|| Histogram::new(exponential_buckets(1e-4, 4.0, 10)));
+        let requests = Histograms::new_with_constructor(request_durations);
         let upgrades = Histograms::new_with_constructor(|| Histogram::new(exponential_buckets(2.0, 2.0, 10)));
         let mut registry = Registry::with_prefix("weir");
         let to = &mut registry;
