@@ -5,11 +5,11 @@ use serde_json::{Value, json};
 use super::release::{helm, path};
 use crate::support::{documents, run};
 
-fn render(values: &Value) -> Vec<Value> {
+pub fn render(values: &Value) -> Vec<Value> {
     serde_saphyr::from_multiple(&helm("template", &["--namespace=ops"], values).succeeds()).unwrap()
 }
 
-fn find<'a>(objects: &'a [Value], kind: &str, name: &str) -> &'a Value {
+pub fn find<'a>(objects: &'a [Value], kind: &str, name: &str) -> &'a Value {
     objects.iter().find(|object| object["kind"] == kind && object["metadata"]["name"] == name).unwrap()
 }
 

@@ -5,6 +5,7 @@ mod availability;
 mod certificates;
 mod chart;
 mod jobs;
+mod monitoring;
 mod plain;
 mod release;
 mod traffic;
