@@ -27,13 +27,15 @@ pub struct Keeper {
     name: String,
     policy: Policy,
     publisher: Publisher,
+    started: Instant,
     /// What this replica serves, and since when its signer has stood and its bundle been in place.
     current: Option<(Keys, Instant)>,
 }
 
 impl Keeper {
     pub fn new(client: Client, name: String, policy: Policy, publisher: Publisher) -> Self {
-        Self { secrets: Api::default_namespaced(client), name, policy, publisher, current: None }
+        let secrets = Api::default_namespaced(client);
+        Self { secrets, name, policy, publisher, started: Instant::now(), current: None }
     }
 
     /// Never returns.
@@ -69,7 +71,7 @@ impl Keeper {
             (None, Some((serving, _))) => self.store(secret, serving.with_next(&self.policy, now)?).await?,
             (None, None) => self.store(secret, Keys::new(&self.policy, now)?).await?,
         };
-        let rewritten = holders.publish(Trust::Exactly(&keys.bundle())).await?;
+        let rewritten = holders.publish(self.trust(&keys.bundle())).await?;
         identity.adopt(&keys.serving, metrics)?;
         if let Some(facts) = Facts::of(&keys.signer.certificate) {
             metrics.set_certificate_expiry("ca", facts.not_after);
@@ -77,6 +79,12 @@ impl Keeper {
         let since = self.settled_since(&keys).filter(|_| !rewritten).unwrap_or_else(Instant::now);
         self.current = Some((keys, since));
         Ok(())
+    }
+
+    /// A new replica withdraws no authority: those that it replaces may serve from a mounted Secret.
+    fn trust<'a>(&self, bundle: &'a str) -> Trust<'a> {
+        let is_new = self.started.elapsed().as_secs().cast_signed() < self.policy.overlap();
+        if is_new { Trust::AtLeast(bundle) } else { Trust::Exactly(bundle) }
     }
 
     fn settled_since(&self, keys: &Keys) -> Option<Instant> {

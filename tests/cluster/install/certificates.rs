@@ -104,3 +104,18 @@ fn a_users_secret_is_served_and_can_move_to_another_ca_unnoticed() {
         eventually("the new certificate", 30, || holds(traffic.certificates_seen() == 2, "the old one"));
     });
 }
+
+#[test]
+fn the_source_of_certificates_can_change_in_either_direction_unnoticed() {
+    let release = Release::prepare("sources");
+    let mounted = json!({"certificates": {"source": "secret", "secretName": "mine"}});
+    apply(&users_secret(release.namespace, "first")).succeeds();
+    release.install(&mounted);
+    assert_unnoticed(&release, |traffic| {
+        release.upgrade(&json!({"certificates": {"source": "weir"}}));
+        eventually("Weir's certificate", 30, || holds(traffic.certificates_seen() == 2, "another count"));
+        apply(&users_secret(release.namespace, "second")).succeeds();
+        release.upgrade(&mounted);
+        eventually("the user's certificate", 30, || holds(traffic.certificates_seen() == 3, "another count"));
+    });
+}
