@@ -1367,6 +1367,7 @@ metadata:
 rules:
   - {apiGroups: [coordination.k8s.io], resources: [leases], verbs: [create]}
   - {apiGroups: [coordination.k8s.io], resources: [leases], resourceNames: [weir], verbs: [get, update]}
+  - {apiGroups: [""], resources: [events], verbs: [create]}
   - {apiGroups: [""], resources: [secrets], verbs: [create]}
   - {apiGroups: [""], resources: [secrets], resourceNames: [weir-certificates], verbs: [get, list, watch, update]}
 ---

@@ -29,7 +29,7 @@ pub fn units(bytes: &[u8]) {
     assert!(!units::quantity(text).is_some_and(f64::is_nan));
     if let Ok(Some(schedule)) = Schedule::parse(text) {
         let now = 1_800_000_000_000;
-        assert!(schedule.is_due(now - 3_600_000, now) || !schedule.is_due(now - 1000, now));
+        assert!(schedule.next_after(now).is_none_or(|next| next >= now));
     }
     let items: Vec<_> = text.split('|').map(str::to_owned).collect();
     assert_eq!(structured::checked_items(&structured::one_line(&json!(items)), ';'), Some(items));
@@ -88,7 +88,14 @@ fn judge_and_render(object: Value) -> Vec<Finding> {
         host: None,
     };
     let from = RestorePoint::Savepoint { path: "s3://b/sp".into() };
-    let launch = Launch { spec, run_id: Some("r".into()), job_id: "j".into(), from, unclaimed: false };
+    let launch = Launch {
+        spec,
+        defaults: Value::Null,
+        run_id: Some("r".into()),
+        job_id: "j".into(),
+        from,
+        unclaimed: false,
+    };
     let rendered = render::cluster(&subject, &launch).map(|cluster| cluster.dependents("d"));
     if findings.iter().all(|finding| finding.severity != Severity::Error) {
         let objects = rendered.unwrap_or_else(|cause| panic!("admitted, and not rendered: {cause}"));

@@ -8,6 +8,9 @@ use serde_json::Value;
 
 use super::schema::opaque_object;
 
+/// etcd stores at most 1.5 MiB of an object, and the status holds the spec twice more.
+pub const LARGEST_SPEC: usize = 384 << 10;
+
 /// What the reconciler last observed and did.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]

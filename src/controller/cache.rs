@@ -8,7 +8,7 @@ use tokio::sync::{Notify, mpsc};
 use super::stored::Stored;
 use crate::api::Kind;
 use crate::api::status::LifecycleState;
-use crate::lifecycle::{Deployment, Pod, Workload};
+use crate::lifecycle::{Deployment, Memory, Pod, Workload};
 use crate::render::task_manager_deployment;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -41,13 +41,25 @@ struct Slot {
     state: Option<LifecycleState>,
     /// Somebody else has replaced its status, and nobody has been told yet.
     overwritten: bool,
+    memory: Memory,
     bell: Arc<Notify>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Watched {
+    Resources(Kind),
+    Deployments,
+    Pods,
 }
 
 #[derive(Default)]
 struct Contents {
     slots: BTreeMap<Key, Slot>,
     parts: BTreeMap<PartKey, Part>,
+    /// The watches that have listed their objects, by namespace or under None for all namespaces.
+    listed: HashSet<(Option<String>, Watched)>,
+    /// The resources whose task waits for those lists.
+    waiting: Vec<(Key, Arc<Notify>)>,
 }
 
 pub struct Cache {
@@ -81,10 +93,22 @@ impl Cache {
     /// Takes in a resource from a watch, which may still deliver what Weir's own writes have replaced.
     pub fn put(&self, key: &Key, stored: Stored, relisted: bool) {
         let mut contents = self.lock();
-        let slot = contents.slots.entry(key.clone()).or_insert_with(|| {
+        let is_listed = contents.is_listed(&key.namespace);
+        let Contents { slots, waiting, .. } = &mut *contents;
+        let slot = slots.entry(key.clone()).or_insert_with(|| {
             let bell = Arc::new(Notify::new());
-            self.newcomers.send((key.clone(), bell.clone())).ok();
-            Slot { stored: None, host: None, state: None, overwritten: false, bell }
+            match is_listed {
+                true => drop(self.newcomers.send((key.clone(), bell.clone()))),
+                false => waiting.push((key.clone(), bell.clone())),
+            }
+            Slot {
+                stored: None,
+                host: None,
+                state: None,
+                overwritten: false,
+                memory: Memory::default(),
+                bell,
+            }
         });
         let is_news = relisted || slot.stored.as_ref().is_none_or(|known| is_newer(&stored, known));
         if is_news {
@@ -127,6 +151,19 @@ impl Cache {
         let gone: Vec<_> =
             self.lock().slots.keys().filter(in_scope).filter(|key| !listed.contains(key)).cloned().collect();
         gone.iter().for_each(|key| self.remove(key));
+        self.list_is_complete(scope, Watched::Resources(kind));
+    }
+
+    /// Before all lists are in, a healthy job would look as if it had no pods or no session cluster.
+    fn list_is_complete(&self, scope: Option<&str>, watched: Watched) {
+        let mut contents = self.lock();
+        contents.listed.insert((scope.map(Into::into), watched));
+        for (key, bell) in std::mem::take(&mut contents.waiting) {
+            match contents.is_listed(&key.namespace) {
+                true => drop(self.newcomers.send((key, bell))),
+                false => contents.waiting.push((key, bell)),
+            }
+        }
     }
 
     pub fn put_part(&self, key: PartKey, part: Option<Part>) {
@@ -149,6 +186,7 @@ impl Cache {
         let gone: Vec<_> =
             self.lock().parts.keys().filter(in_scope).filter(|key| !listed.contains(key)).cloned().collect();
         gone.into_iter().for_each(|key| self.put_part(key, None));
+        self.list_is_complete(scope, if pods { Watched::Pods } else { Watched::Deployments });
     }
 
     pub fn workload(&self, cluster: &Key) -> Workload {
@@ -174,8 +212,22 @@ impl Cache {
         self.lock().tenants(cluster).filter_map(|slot| slot.stored.clone()).collect()
     }
 
+    pub fn in_namespace(&self, kind: Kind, namespace: &str) -> Vec<Arc<Stored>> {
+        self.lock().in_namespace(kind, namespace).filter_map(|slot| slot.stored.clone()).collect()
+    }
+
     pub fn take_overwritten(&self, key: &Key) -> bool {
         self.lock().slots.get_mut(key).is_some_and(|slot| std::mem::take(&mut slot.overwritten))
+    }
+
+    pub fn memory(&self, key: &Key) -> Memory {
+        self.lock().slots.get(key).map(|slot| slot.memory.clone()).unwrap_or_default()
+    }
+
+    pub fn set_memory(&self, key: &Key, memory: Memory) {
+        if let Some(slot) = self.lock().slots.get_mut(key) {
+            slot.memory = memory;
+        }
     }
 
     pub fn set_state(&self, key: &Key, state: Option<LifecycleState>) {
@@ -192,18 +244,29 @@ impl Cache {
 }
 
 impl Contents {
+    fn is_listed(&self, namespace: &str) -> bool {
+        let watches =
+            Kind::BOTH.map(Watched::Resources).into_iter().chain([Watched::Deployments, Watched::Pods]);
+        let has_list = |scope: Option<&str>, watched| self.listed.contains(&(scope.map(Into::into), watched));
+        watches.into_iter().all(|watched| has_list(None, watched) || has_list(Some(namespace), watched))
+    }
+
     fn ring(&self, key: &Key) {
         if let Some(slot) = self.slots.get(key) {
             slot.bell.notify_one();
         }
     }
 
+    fn in_namespace<'a>(&'a self, kind: Kind, namespace: &'a str) -> impl Iterator<Item = &'a Slot> {
+        let from_first = self.slots.range(Key::new(kind, namespace, "")..);
+        from_first
+            .take_while(move |(key, _)| key.kind == kind && key.namespace == namespace)
+            .map(|(_, slot)| slot)
+    }
+
     fn tenants<'a>(&'a self, cluster: &'a Key) -> impl Iterator<Item = &'a Slot> {
-        let neighbours = self
-            .slots
-            .range(Key::new(Kind::SessionJob, &cluster.namespace, "")..)
-            .take_while(|(key, _)| key.namespace == cluster.namespace);
-        neighbours.map(|(_, slot)| slot).filter(|slot| slot.host.as_ref() == Some(&cluster.name))
+        let jobs = self.in_namespace(Kind::SessionJob, &cluster.namespace);
+        jobs.filter(|slot| slot.host.as_ref() == Some(&cluster.name))
     }
 
     /// A session job follows its cluster, and a cluster may be waiting for its jobs.

@@ -174,8 +174,7 @@ impl Flink {
         if let Ok(removal) = self.request(Method::DELETE, endpoint, &["jars", id]) {
             send(removal).await.ok();
         }
-        let may_have_started =
-            reply.status >= 500 || reply.mentions("Timeout") || reply.mentions("DuplicateJobSubmission");
+        let may_have_started = reply.may_have_started_a_job();
         reply.success().map(drop).map_err(if may_have_started { Failure::Unsure } else { Failure::Refused })
     }
 }

@@ -20,6 +20,13 @@ impl Reply {
         self.errors().any(|error| error.contains(words))
     }
 
+    /// For the reply to a jar's run. Flink answers 500 also when it cannot even load the program.
+    pub fn may_have_started_a_job(&self) -> bool {
+        self.status >= 500 && !self.mentions("ProgramInvocationException")
+            || self.mentions("TimeoutException")
+            || self.mentions("DuplicateJobSubmission")
+    }
+
     pub fn success(self) -> Answer<Value> {
         match self.status {
             200..=299 => Ok(self.body),
@@ -212,6 +219,14 @@ mod tests {
             Ok(Progress::Failed { .. })
         ));
         assert_eq!(root_cause(&"é".repeat(1 << 20)).chars().count(), LONGEST_CAUSE);
+    }
+
+    #[test]
+    fn a_program_that_cannot_be_loaded_has_started_no_job() {
+        let no_class = "CompletionException: ProgramInvocationException: The program's entry point class 'Timeouts' was not found";
+        assert!(!error(500, no_class).may_have_started_a_job());
+        assert!(error(500, "Internal server error.").may_have_started_a_job());
+        assert!(error(400, "ProgramInvocationException: AskTimeoutException").may_have_started_a_job());
     }
 
     #[test]

@@ -5,6 +5,7 @@ use kube::ResourceExt;
 use kube::api::{ListParams, PostParams};
 use serde_json::{Value, json};
 
+use super::flink_replies::is_id;
 use super::kubernetes::{Kubernetes, call};
 use crate::lifecycle::{Failure, HaData, HaObject};
 use crate::render::NATIVE;
@@ -60,8 +61,8 @@ fn holder<'m>(map: &'m ConfigMap, cluster: &str) -> Option<&'m str> {
     let holder = ["-config-map", "-jobmanager-leader", "-leader"]
         .iter()
         .find_map(|suffix| rest.strip_suffix(suffix))?;
-    let is_job = holder.len() == 32 && holder.bytes().all(|byte| byte.is_ascii_hexdigit());
-    (is_job || ["cluster", "dispatcher", "resourcemanager", "restserver"].contains(&holder)).then_some(holder)
+    (is_id(holder) || ["cluster", "dispatcher", "resourcemanager", "restserver"].contains(&holder))
+        .then_some(holder)
 }
 
 fn is_graph(key: &str) -> bool {
@@ -85,9 +86,13 @@ fn summarize(maps: &[ConfigMap], cluster: &str, job_id: Option<&str>) -> HaData 
         });
         data.has_graph |= keys().any(is_graph);
         data.leader_held |= lease(map).is_some();
-        if Some(holder) == job_id && map.metadata.deletion_timestamp.is_none() {
-            data.has_entry = true;
-            data.checkpoint = keys().filter_map(|key| key.strip_prefix("checkpointID-")?.parse().ok()).max();
+        if is_id(holder) && map.metadata.deletion_timestamp.is_none() {
+            let checkpoint = keys().filter_map(|key| key.strip_prefix("checkpointID-")?.parse().ok()).max();
+            if Some(holder) == job_id {
+                (data.has_entry, data.checkpoint) = (true, checkpoint);
+            } else {
+                data.other_jobs.push((holder.into(), checkpoint));
+            }
         }
     }
     data

@@ -2,9 +2,11 @@
 
 use std::time::Duration;
 
-use zookeeper_client::{Client, Error};
+use zookeeper_client::{Acls, Client, CreateMode, Error};
 
-use crate::lifecycle::{Failure, HaData, HaObject};
+use super::flink_replies::is_id;
+use crate::flink::quorum_guard::{self, QuorumGuard};
+use crate::lifecycle::{Failure, HaData, HaNode, HaObject};
 
 const DEADLINE: Duration = Duration::from_secs(15);
 /// A Flink cluster keeps a few nodes for each job. Far more means that the path is not a cluster's.
@@ -15,43 +17,49 @@ const LEADERSHIP_NODES: [&str; 2] = ["leader", "leaderlatch"];
 /// Flink 1.13 has the last two in place of the first.
 const JOB_NODES: [&str; 4] = ["jobs", "running_job_registry", "checkpoints", "checkpoint-counter"];
 
+/// With a resource's uid, the data of its cluster's node.
+const MARK: &str = "weir:";
+
 pub struct ZooKeeper<'a> {
     pub quorum: &'a str,
     pub path: &'a str,
     pub graphs: &'a [String],
+    pub guard: QuorumGuard,
 }
 
 impl ZooKeeper<'_> {
     pub async fn read(&self, job_id: Option<&str>) -> Result<HaData, Failure> {
-        self.in_time(async {
-            let client = self.connect().await?;
-            let Some(root) = client.check_stat(self.path).await? else { return Ok(HaData::default()) };
-            let present = children(&client, self.path).await?.unwrap_or_default();
-            if !present.is_empty() && !self.own_nodes().any(|node| present.iter().any(|child| child == node))
-            {
-                return Ok(HaData::default());
-            }
-            let mut data = HaData {
-                objects: vec![HaObject {
-                    name: self.path.into(),
-                    uid: root.czxid.to_string(),
-                    revision: String::new(),
-                }],
-                ..HaData::default()
+        self.with_client(async |client| {
+            let (mark, stat) = match client.get_data(self.path).await {
+                Err(Error::NoNode) => return Ok(HaData::default()),
+                found => found?,
             };
-            let job = job_id.unwrap_or("none");
-            for store in [format!("jobs/{job}/checkpoints"), format!("checkpoints/{job}")] {
-                if let Some(checkpoints) = children(&client, &self.below(&store)).await? {
-                    data.has_entry = true;
-                    data.checkpoint = checkpoints.iter().filter_map(|name| name.parse().ok()).max();
-                    break;
+            let object =
+                HaObject { name: self.path.into(), uid: stat.czxid.to_string(), revision: String::new() };
+            let mut data = HaData::default();
+            if !self.flinks_nodes(client, self.job_parents(), true).await?.is_empty() {
+                data.objects.push(object.clone());
+            }
+            data.node = Some(HaNode { object, owner: owner_of(&mark), has_children: stat.num_children > 0 });
+            for (parent, below) in [("jobs", "/checkpoints"), ("checkpoints", "")] {
+                let parent = self.below(parent);
+                for job in children(client, &parent).await?.into_iter().flatten().filter(|name| is_id(name)) {
+                    let Some(checkpoints) = children(client, &format!("{parent}/{job}{below}")).await? else {
+                        continue;
+                    };
+                    let checkpoint = checkpoints.iter().filter_map(|name| name.parse().ok()).max();
+                    if Some(job.as_str()) == job_id {
+                        (data.has_entry, data.checkpoint) = (true, checkpoint);
+                    } else {
+                        data.other_jobs.push((job, checkpoint));
+                    }
                 }
             }
-            for graphs in self.graphs {
-                data.has_graph |= has_children(&client, &self.below(graphs)).await?;
-            }
+            let graphs = self.flinks_nodes(client, self.graphs.iter().map(String::as_str), false).await?;
+            data.has_graph = graphs.iter().any(|node| node.rsplit('/').next().is_some_and(is_id));
             for latch in LATCHES {
-                data.leader_held |= has_children(&client, &self.below(latch)).await?;
+                data.leader_held |=
+                    children(client, &self.below(latch)).await?.is_some_and(|it| !it.is_empty());
             }
             Ok(data)
         })
@@ -62,47 +70,89 @@ impl ZooKeeper<'_> {
         format!("{}/{node}", self.path)
     }
 
-    /// Anything else below the path may be other clusters, whose root it happens to be.
-    fn own_nodes(&self) -> impl Iterator<Item = &str> {
-        LEADERSHIP_NODES.into_iter().chain(JOB_NODES).chain(self.graphs.iter().map(String::as_str))
+    /// The nodes under which Flink keeps one for each job.
+    fn job_parents(&self) -> impl Iterator<Item = &str> {
+        JOB_NODES.into_iter().chain(self.graphs.iter().map(String::as_str))
     }
 
-    pub async fn wipe(&self, objects: &[HaObject]) -> Result<(), Failure> {
-        self.remove(objects, self.own_nodes().map(|node| self.below(node)).collect()).await
-    }
-
-    /// A killed JobManager's session, and so its leadership, would last for another minute.
-    pub async fn release(&self, objects: &[HaObject], drop_graph: bool) -> Result<(), Failure> {
-        let graphs = self.graphs.iter().map(String::as_str).filter(|_| drop_graph);
-        self.remove(objects, graphs.chain(LEADERSHIP_NODES).map(|node| self.below(node)).collect()).await
-    }
-
-    /// Removes whole subtrees, if the cluster's node is still the one that was seen.
-    async fn remove(&self, objects: &[HaObject], mut nodes: Vec<String>) -> Result<(), Failure> {
-        self.in_time(async {
-            let client = self.connect().await?;
-            let born = client.check_stat(self.path).await?.map(|root| root.czxid.to_string());
-            if !objects.iter().any(|object| Some(&object.uid) == born.as_ref()) {
-                return Ok(());
-            }
-            let mut visited = 0;
-            while let Some(node) = nodes.get(visited).cloned() {
+    /// The subtrees that have the shape of Flink's. An option can name any node
+    /// as the place for graphs, so only children with a job's id count, and a parent that has no others.
+    async fn flinks_nodes(
+        &self,
+        client: &Client,
+        parents: impl Iterator<Item = &str>,
+        with_leadership: bool,
+    ) -> Result<Vec<String>, Error> {
+        let (parents, mut nodes) = (Vec::from_iter(parents.filter(|parent| !parent.is_empty())), Vec::new());
+        for parent in parents {
+            let Some(names) = children(client, &self.below(parent)).await? else { continue };
+            if !self.lies_in_another_cluster(client, parent).await? {
                 nodes.extend(
-                    children(&client, &node)
-                        .await?
-                        .into_iter()
-                        .flatten()
-                        .map(|child| format!("{node}/{child}")),
+                    names
+                        .iter()
+                        .filter(|name| is_id(name))
+                        .map(|name| self.below(&format!("{parent}/{name}"))),
                 );
-                visited += 1;
-                if nodes.len() > MOST_NODES {
-                    return Err(Error::BadArguments(&"too many nodes for one Flink cluster"));
-                }
+                nodes.extend(names.iter().all(|name| is_id(name)).then(|| self.below(parent)));
             }
-            for node in nodes.iter().rev().map(String::as_str).chain([self.path]) {
-                match client.delete(node, None).await {
-                    Err(Error::NotEmpty) if node == self.path => {}
-                    Ok(()) | Err(Error::NoNode) => {}
+        }
+        for node in LEADERSHIP_NODES.into_iter().filter(|_| with_leadership).map(|node| self.below(node)) {
+            nodes.extend(client.check_stat(&node).await?.map(|_| node));
+        }
+        Ok(nodes)
+    }
+
+    /// Other clusters may have this cluster's node as their root.
+    async fn lies_in_another_cluster(&self, client: &Client, node: &str) -> Result<bool, Error> {
+        let ends = node.match_indices('/').map(|(end, _)| end).chain([node.len()]);
+        for ancestor in
+            ends.filter_map(|end| node.get(..end)).map(|ancestor| self.below(ancestor)).collect::<Vec<_>>()
+        {
+            let is_marked = owner_of(&client.get_data(&ancestor).await?.0).is_some();
+            if is_marked || client.check_stat(&format!("{ancestor}/leader")).await?.is_some() {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Of two resources that want one node, the first gets it, and the other finds it taken.
+    pub async fn mark(&self, seen: Option<&HaNode>, uid: &str) -> Result<(), Failure> {
+        let marked = self.with_client(async |client| {
+            let (mark, options) =
+                (format!("{MARK}{uid}"), CreateMode::Persistent.with_acls(Acls::anyone_all()));
+            let written = match seen {
+                Some(seen) => {
+                    let (present, stat) = client.get_data(self.path).await?;
+                    if stat.czxid.to_string() != seen.object.uid || owner_of(&present) != seen.owner {
+                        return Ok(false);
+                    }
+                    client.set_data(self.path, mark.as_bytes(), Some(stat.version)).await.map(drop)
+                }
+                None => {
+                    if let Some((parent, _)) =
+                        self.path.rsplit_once('/').filter(|(parent, _)| !parent.is_empty())
+                    {
+                        client.mkdir(parent, &options).await?;
+                    }
+                    client.create(self.path, mark.as_bytes(), &options).await.map(drop)
+                }
+            };
+            match written {
+                Err(Error::NodeExists | Error::BadVersion) => Ok(false),
+                written => written.map(|()| true),
+            }
+        });
+        marked.await?.then_some(()).ok_or(Failure::Outdated)
+    }
+
+    /// Removes Flink's nodes, and the cluster's own if nothing else is in it.
+    pub async fn wipe(&self, objects: &[HaObject]) -> Result<(), Failure> {
+        self.with_client(async |client| {
+            if self.is_as_seen(client, objects).await? {
+                remove_subtrees(client, self.flinks_nodes(client, self.job_parents(), true).await?).await?;
+                match client.delete(self.path, None).await {
+                    Ok(()) | Err(Error::NoNode | Error::NotEmpty) => {}
                     Err(error) => return Err(error),
                 }
             }
@@ -111,17 +161,79 @@ impl ZooKeeper<'_> {
         .await
     }
 
-    async fn connect(&self) -> Result<Client, Error> {
-        let client = Client::connector().with_fail_eagerly().connect(self.quorum).await?;
-        // A follower may lag behind the leader.
-        client.sync("/").await?;
-        Ok(client)
+    /// A killed JobManager's session, and so its leadership, would last for another minute.
+    pub async fn release(&self, objects: &[HaObject], drop_graph: bool) -> Result<(), Failure> {
+        self.with_client(async |client| {
+            if self.is_as_seen(client, objects).await? {
+                let graphs = self.graphs.iter().take(if drop_graph { usize::MAX } else { 0 });
+                remove_subtrees(client, self.flinks_nodes(client, graphs.map(String::as_str), true).await?)
+                    .await?;
+            }
+            Ok(())
+        })
+        .await
     }
 
-    async fn in_time<T>(&self, work: impl Future<Output = Result<T, Error>>) -> Result<T, Failure> {
-        let outcome = tokio::time::timeout(DEADLINE, work).await.unwrap_or(Err(Error::Timeout));
-        outcome.map_err(|error| Failure::Unsure(format!("ZooKeeper at {}: {error}", self.quorum)))
+    async fn is_as_seen(&self, client: &Client, objects: &[HaObject]) -> Result<bool, Error> {
+        let born = client.check_stat(self.path).await?.map(|root| root.czxid.to_string());
+        Ok(objects.iter().any(|object| Some(&object.uid) == born.as_ref()))
     }
+
+    /// The client gets only addresses that the guard has passed, so those are the ones dialled.
+    async fn addresses(&self) -> Result<String, String> {
+        self.guard.check(self.quorum)?;
+        let (servers, chroot) = quorum_guard::split(self.quorum);
+        let (mut addresses, mut failure) = (Vec::new(), "it names no server".to_owned());
+        for (host, port) in servers {
+            match tokio::net::lookup_host((host, port)).await {
+                Ok(found) => addresses.extend(found),
+                Err(error) => failure = format!("{host}: {error}"),
+            }
+        }
+        addresses.iter().try_for_each(|address| QuorumGuard::check_address(address.ip()))?;
+        let addresses: Vec<_> = addresses.iter().map(ToString::to_string).collect();
+        if addresses.is_empty() { Err(failure) } else { Ok(addresses.join(",") + chroot) }
+    }
+
+    async fn with_client<T>(
+        &self,
+        work: impl AsyncFnOnce(&Client) -> Result<T, Error>,
+    ) -> Result<T, Failure> {
+        let outcome = tokio::time::timeout(DEADLINE, async {
+            let addresses = self.addresses().await?;
+            let connected = Client::connector().with_fail_eagerly().connect(&addresses).await;
+            let client = connected.map_err(|error| error.to_string())?;
+            // A follower may lag behind the leader.
+            client.sync("/").await.map_err(|error| error.to_string())?;
+            work(&client).await.map_err(|error| error.to_string())
+        });
+        let outcome = outcome.await.unwrap_or_else(|_| Err(Error::Timeout.to_string()));
+        outcome.map_err(|cause| Failure::Unsure(format!("ZooKeeper at {}: {cause}", self.quorum)))
+    }
+}
+
+fn owner_of(data: &[u8]) -> Option<String> {
+    Some(str::from_utf8(data).ok()?.strip_prefix(MARK)?.into())
+}
+
+async fn remove_subtrees(client: &Client, mut nodes: Vec<String>) -> Result<(), Error> {
+    let mut visited = 0;
+    while let Some(node) = nodes.get(visited).cloned() {
+        nodes.extend(
+            children(client, &node).await?.into_iter().flatten().map(|child| format!("{node}/{child}")),
+        );
+        visited += 1;
+        if nodes.len() > MOST_NODES {
+            return Err(Error::BadArguments(&"too many nodes for one Flink cluster"));
+        }
+    }
+    for node in nodes.iter().rev() {
+        match client.delete(node, None).await {
+            Ok(()) | Err(Error::NoNode) => {}
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(())
 }
 
 async fn children(client: &Client, path: &str) -> Result<Option<Vec<String>>, Error> {
@@ -129,8 +241,4 @@ async fn children(client: &Client, path: &str) -> Result<Option<Vec<String>>, Er
         Err(Error::NoNode) => Ok(None),
         listed => listed.map(Some),
     }
-}
-
-async fn has_children(client: &Client, path: &str) -> Result<bool, Error> {
-    Ok(children(client, path).await?.is_some_and(|children| !children.is_empty()))
 }

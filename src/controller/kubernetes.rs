@@ -16,7 +16,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 use super::views;
-use crate::lifecycle::{self, Failure, Launch, Subject, Workload};
+use crate::lifecycle::{self, Failure, Launch, ObjectKind, ObjectName, Subject, Workload};
 use crate::render::{self, RUN_ANNOTATION, task_manager_deployment};
 
 pub const MANAGER: &str = "weir";
@@ -66,8 +66,6 @@ impl Kubernetes<'_> {
         } else {
             None
         };
-        let task_managers =
-            task_managers.filter(|it| it.labels().get("app").is_some_and(|app| app == cluster));
         let selector = ListParams::default().labels(&format!("app={cluster},{}", views::flink_selector()));
         let pods = call(self.api::<Pod>().list(&selector)).await?;
         Ok(Workload {
@@ -123,15 +121,48 @@ impl Kubernetes<'_> {
         let cluster = render::cluster(subject, launch).map_err(Failure::Refused)?;
         let uid = self.create_for_run(&cluster.job_manager, launch).await?;
         for dependent in cluster.dependents(&uid) {
-            match dependent["kind"].as_str() {
-                Some("Service") => self.create_dependent::<Service>(&dependent, &uid).await?,
-                _ => self.create_dependent::<ConfigMap>(&dependent, &uid).await?,
-            }
+            self.create_dependent(&dependent, &uid).await?;
         }
         if let Some(task_managers) = &cluster.task_managers {
             self.create_for_run(task_managers, launch).await?;
         }
         Ok(())
+    }
+
+    pub async fn recreate(
+        &self,
+        subject: &Subject<'_>,
+        launch: &Launch,
+        owner: &str,
+        objects: &[ObjectName],
+    ) -> Result<(), Failure> {
+        for dependent in render::cluster(subject, launch).map_err(Failure::Refused)?.dependents(owner) {
+            if objects
+                .iter()
+                .any(|it| it.name == name_of(&dependent) && dependent["kind"] == format!("{:?}", it.kind))
+            {
+                self.create_dependent(&dependent, owner).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// An object that cannot be read does not count as missing.
+    pub async fn missing(&self, objects: Vec<ObjectName>) -> Vec<ObjectName> {
+        let mut missing = Vec::new();
+        for object in objects {
+            let is_absent = match object.kind {
+                ObjectKind::ConfigMap => self.is_absent::<ConfigMap>(&object.name).await,
+                ObjectKind::Service => self.is_absent::<Service>(&object.name).await,
+                ObjectKind::Ingress => self.is_absent::<Ingress>(&object.name).await,
+            };
+            missing.extend(is_absent.then_some(object));
+        }
+        missing
+    }
+
+    async fn is_absent<K: Namespaced>(&self, name: &str) -> bool {
+        matches!(call(self.api::<K>().get_metadata_opt(name)).await, Ok(None))
     }
 
     /// The uid of the Deployment, newly made or found from an earlier attempt at the same run.
@@ -140,7 +171,8 @@ impl Kubernetes<'_> {
             Err(Failure::Outdated) => {
                 let name = name_of(deployment);
                 let found = call(self.api::<Deployment>().get(name)).await?;
-                if !views::deployment(&found).is_flink {
+                let owner = deployment["metadata"]["ownerReferences"][0]["uid"].as_str();
+                if views::deployment(&found).owner.as_deref() != owner {
                     return Err(name_taken("Deployment", name));
                 }
                 let same_run = found.annotations().get(RUN_ANNOTATION) == launch.run_id.as_ref();
@@ -154,8 +186,15 @@ impl Kubernetes<'_> {
         }
     }
 
+    async fn create_dependent(&self, object: &Value, owner: &str) -> Result<(), Failure> {
+        match object["kind"].as_str() {
+            Some("Service") => self.create_or_replace::<Service>(object, owner).await,
+            _ => self.create_or_replace::<ConfigMap>(object, owner).await,
+        }
+    }
+
     /// One left by an earlier run is replaced, not edited: the garbage collector is after its uid.
-    async fn create_dependent<K: Namespaced>(&self, object: &Value, owner: &str) -> Result<(), Failure> {
+    async fn create_or_replace<K: Namespaced>(&self, object: &Value, owner: &str) -> Result<(), Failure> {
         match self.create::<K>(object).await {
             Err(Failure::Outdated) => {}
             made => return made.map(drop),
@@ -165,13 +204,13 @@ impl Kubernetes<'_> {
             if found.owner_references().iter().any(|reference| reference.uid == owner) {
                 return Ok(());
             }
-            if ["app", "type"].iter().any(|label| {
-                found.labels().get(*label).map(String::as_str) != object["metadata"]["labels"][label].as_str()
-            }) {
+            // Its only owner had the name that this run's Deployment has now, and so is gone.
+            let cluster = object["metadata"]["labels"]["app"].as_str().unwrap_or_default();
+            if !matches!(found.owner_references(), [only] if only.kind == "Deployment" && only.name == cluster)
+            {
                 return Err(name_taken(&K::kind(&()), name));
             }
             // A deposed leader may get here late, when what it found is the next run's.
-            let cluster = object["metadata"]["labels"]["app"].as_str().unwrap_or_default();
             if call(self.api::<Deployment>().get(cluster)).await?.uid().as_deref() != Some(owner) {
                 return Err(Failure::Outdated);
             }
@@ -182,13 +221,18 @@ impl Kubernetes<'_> {
 
     /// Scales the Deployment only if its spec is still the one that was seen.
     pub async fn scale(&self, deployment: &lifecycle::Deployment, replicas: i64) -> Result<(), Failure> {
-        let operations = json!([
-            {"op": "test", "path": "/metadata/uid", "value": deployment.uid},
-            {"op": "test", "path": "/metadata/generation", "value": deployment.generation},
-            {"op": "add", "path": "/spec/replicas", "value": replicas},
-        ]);
+        let mut operations = vec![
+            json!({"op": "test", "path": "/metadata/uid", "value": deployment.uid}),
+            json!({"op": "test", "path": "/metadata/generation", "value": deployment.generation}),
+            json!({"op": "add", "path": "/spec/replicas", "value": replicas}),
+        ];
+        // Only a Deployment that Weir made is sure to have annotations to add to.
+        if deployment.replicas == 0 && deployment.run.is_some() {
+            let path = format!("/metadata/annotations/{}", views::SCALED_UP_ANNOTATION.replace('/', "~1"));
+            operations.push(json!({"op": "add", "path": path, "value": jiff::Timestamp::now().to_string()}));
+        }
         let patch = Patch::<()>::Json(
-            serde_json::from_value(operations).map_err(|error| Failure::Refused(error.to_string()))?,
+            serde_json::from_value(operations.into()).map_err(|error| Failure::Refused(error.to_string()))?,
         );
         let parameters = PatchParams { field_manager: Some(MANAGER.into()), ..PatchParams::default() };
         match call(self.api::<Deployment>().patch_metadata(&deployment.name, &parameters, &patch)).await {
@@ -199,39 +243,12 @@ impl Kubernetes<'_> {
             result => result.map(drop),
         }
     }
-
-    pub async fn set_ingress(&self, subject: &Subject<'_>, ingress: Option<Value>) -> Result<(), Failure> {
-        let found = call(self.api::<Ingress>().get_opt(subject.name)).await?;
-        let own = found.as_ref().is_some_and(|it| {
-            it.owner_references()
-                .iter()
-                .any(|owner| owner.kind == subject.kind.name() && owner.name == subject.name)
-        });
-        match (ingress, found) {
-            (Some(_), Some(_)) if !own => Err(name_taken("Ingress", subject.name)),
-            (Some(ingress), _) => self.apply::<Ingress>(&ingress).await,
-            (None, Some(found)) if own => {
-                self.delete::<Ingress>(subject.name, &found.uid().unwrap_or_default()).await
-            }
-            (None, _) => Ok(()),
-        }
-    }
-
-    pub async fn apply<K: Namespaced>(&self, object: &Value) -> Result<(), Failure> {
-        call(self.api::<K>().patch(
-            name_of(object),
-            &PatchParams::apply(MANAGER).force(),
-            &Patch::Apply(object),
-        ))
-        .await
-        .map(drop)
-    }
 }
 
-fn name_of(object: &Value) -> &str {
+pub fn name_of(object: &Value) -> &str {
     object["metadata"]["name"].as_str().unwrap_or_default()
 }
 
-fn name_taken(kind: &str, name: &str) -> Failure {
+pub fn name_taken(kind: &str, name: &str) -> Failure {
     Failure::Refused(format!("the {kind} {name} exists and belongs to something else"))
 }

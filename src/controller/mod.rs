@@ -2,10 +2,12 @@
 
 mod artifact;
 mod cache;
+mod deletion;
 mod flink;
 mod flink_replies;
 mod ha_config_maps;
 mod ha_zookeeper;
+mod ingress;
 mod kubernetes;
 mod pass;
 mod reading;

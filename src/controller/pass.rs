@@ -3,12 +3,14 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::reading::Reading;
+use super::reading::{Reading, mode_if_started};
 use super::stored::Stored;
 use crate::api::Kind;
 use crate::api::job::UpgradeMode;
 use crate::api::status::{LifecycleState, Status};
-use crate::lifecycle::{self, Action, Event, Failure, Millis, Observed, Query, Record, Step, Subject};
+use crate::lifecycle::{
+    self, Action, Event, Failure, Memory, Millis, Observed, Query, Record, Step, Subject,
+};
 use crate::settings::Settings;
 
 /// A pass gives way after this many steps, so that one resource cannot keep its turn.
@@ -27,6 +29,9 @@ pub enum Fault {
 pub trait World: Send {
     fn now(&self) -> Millis;
     fn fresh_id(&mut self) -> String;
+    /// What the last plan for this resource has remembered.
+    fn recall(&self) -> Memory;
+    fn remember(&mut self, memory: Memory);
     /// A resource in the same namespace: from the API server when `live`, else from a cache.
     fn read(
         &mut self,
@@ -92,7 +97,8 @@ pub async fn pass(
         let (subject, record) = (reading.subject(kind, settings), &reading.record);
         let step = decide(world, &subject, record, live).await?;
         // A cache may lag. It may show how things stand, but never decide anything.
-        if !live && (step.action.is_some() || step.record.ledger != record.ledger) {
+        let decides = step.action.is_some() || step.record.ledger != record.ledger;
+        if !live && (decides || step.memory.proves_more_than(&world.recall())) {
             live = true;
             continue;
         }
@@ -101,6 +107,7 @@ pub async fn pass(
         summary.upgrade =
             step.upgrade_took.map(|took| (step.record.ledger.upgrade_mode, took)).or(summary.upgrade);
         let saved = commit(world, &mut stored, record, &step).await?;
+        world.remember(step.memory.clone());
         let Some(action) = &step.action else {
             if step.wait == Some(Duration::ZERO) {
                 continue;
@@ -134,11 +141,20 @@ async fn decide(
     record: &Record,
     live: bool,
 ) -> Result<Step, Fault> {
-    let (mut observed, fresh_id) = (Observed::default(), world.fresh_id());
+    let (mut observed, fresh_id) =
+        (Observed { memory: world.recall(), ..Observed::default() }, world.fresh_id());
     loop {
         match lifecycle::plan(subject, record, &observed, world.now(), &fresh_id) {
             Ok(step) => return Ok(step),
-            Err(query) => world.look(subject, query, live, &mut observed).await?,
+            Err(Query::Neighbour { name }) => {
+                let neighbour = world.read(Kind::Deployment, &name, false).await?;
+                observed.neighbours.push((name, neighbour.and_then(|stored| mode_if_started(&stored))));
+            }
+            Err(query) => {
+                world.look(subject, query.clone(), live, &mut observed).await?;
+                let failed = query.endpoint().filter(|_| observed.has_failed(&query));
+                observed.silent.extend(failed.map(|endpoint| endpoint.address));
+            }
         }
     }
 }

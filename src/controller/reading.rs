@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::pass::{Fault, World};
 use super::stored::Stored;
-use crate::api::deployment::DeploymentSpec;
+use crate::api::deployment::{DeploymentSpec, Mode};
 use crate::api::{Kind, V1BETA1};
 use crate::lifecycle::{Host, Record, Subject, Tenant};
 use crate::rules::{self, Review, SessionCluster, Severity};
@@ -55,7 +55,7 @@ impl Reading {
         subject.host = name.map(|name| host(name, cluster.as_deref(), settings));
         let record = match record(stored, &subject) {
             Ok(record) => record,
-            Err(_) if subject.deleting => Record::default(),
+            Err(_) if subject.deleting => Record::salvage(&stored.status().unwrap_or_default(), &subject),
             Err(cause) => return Err(Fault::Failed(cause)),
         };
         if subject.refusal.is_none() && record.ledger.accepted_generation != Some(subject.generation) {
@@ -108,6 +108,8 @@ fn host(name: String, cluster: Option<&Stored>, settings: &Settings) -> Host {
     let record = record(cluster, &subject).unwrap_or_default();
     Host {
         name,
+        uid: subject.uid.into(),
+        run: record.ledger.run.clone().map(Box::new),
         spec: record.deployed().cloned().or(subject.spec).filter(|spec| spec.job.is_none()),
         deleting: subject.deleting,
         stopping: record.is_stopping(),
@@ -119,6 +121,24 @@ pub fn tenant(stored: &Stored, settings: &Settings) -> Tenant {
     let subject = subject(Kind::SessionJob, stored, stored.spec().ok().map(Arc::new), settings);
     let record = record(stored, &subject).unwrap_or_default();
     Tenant { name: stored.name().into(), holds_state: record.holds_state(), busy_since: record.busy_since() }
+}
+
+pub fn mode_if_started(stored: &Stored) -> Option<Mode> {
+    let settings = Settings::default();
+    let subject = subject(Kind::Deployment, stored, stored.spec().ok().map(Arc::new), &settings);
+    let record = record(stored, &subject).ok()?;
+    record.ledger.run.as_ref().and(record.deployed()).map(|spec| spec.mode())
+}
+
+/// The snapshots that a resource starts from. The two plain fields count even if nothing else can be read.
+pub fn restore_paths(kind: Kind, stored: &Stored, settings: &Settings) -> Vec<String> {
+    let subject = subject(kind, stored, stored.spec().ok().map(Arc::new), settings);
+    let mut paths = record(stored, &subject).unwrap_or_default().restore_paths(&subject);
+    let (spec, status): (Value, Value) =
+        (stored.spec().unwrap_or_default(), stored.status().unwrap_or_default());
+    let fields = [&spec["job"]["initialSavepointPath"], &status["jobStatus"]["upgradeSavepointPath"]];
+    paths.extend(fields.into_iter().filter_map(Value::as_str).map(Into::into));
+    paths
 }
 
 /// The webhook's errors, for a spec that may have bypassed it. Those of the accepted spec are forgiven.

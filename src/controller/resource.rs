@@ -44,10 +44,13 @@ impl Kubernetes<'_> {
     /// An event that cannot be made is still in the log.
     pub async fn raise(&self, kind: Kind, stored: &Stored, event: &Event) {
         let (kind, namespace, name) = (kind.name(), stored.namespace(), stored.name());
-        tracing::info!(kind, namespace, name, reason = event.reason, "{}", event.message);
+        match event.warning {
+            true => tracing::warn!(kind, namespace, name, reason = event.reason, "{}", event.message),
+            false => tracing::info!(kind, namespace, name, reason = event.reason, "{}", event.message),
+        }
         let now = jiff::Timestamp::now();
         let moment = now.strftime("%Y-%m-%dT%H:%M:%SZ").to_string();
-        let object = json!({
+        let mut object = json!({
             "metadata": {"name": format!("{name:.200}.{:x}", now.as_nanosecond())},
             "involvedObject": {"apiVersion": V1BETA1, "kind": kind, "namespace": namespace, "name": name, "uid": stored.metadata.uid},
             "type": if event.warning { "Warning" } else { "Normal" },
@@ -56,7 +59,20 @@ impl Kubernetes<'_> {
             "source": {"component": MANAGER},
             "firstTimestamp": moment, "lastTimestamp": moment, "count": 1,
         });
-        if let Err(failure) = self.create::<KubernetesEvent>(&object).await {
+        let mut made = self.create::<KubernetesEvent>(&object).await;
+        // A namespace that is being deleted takes no event, and would take it along.
+        if event.warning
+            && matches!(&made, Err(Failure::Refused(cause)) if cause.contains("being terminated"))
+        {
+            // Only an event with these fields may be about an object in another namespace.
+            let exact_time = now.strftime("%Y-%m-%dT%H:%M:%S%.6fZ").to_string();
+            let fields = json!({"eventTime": exact_time, "action": "Delete", "reportingComponent": MANAGER, "reportingInstance": MANAGER});
+            json_patch::merge(&mut object, &fields);
+            let own_namespace =
+                Kubernetes { client: self.client, namespace: self.client.default_namespace() };
+            made = own_namespace.create::<KubernetesEvent>(&object).await;
+        }
+        if let Err(failure) = made {
             tracing::debug!(namespace, name, ?failure, "cannot create an event");
         }
     }

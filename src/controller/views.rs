@@ -8,7 +8,10 @@ use crate::api::Kind;
 use crate::api::deployment::Role;
 use crate::flink::pod::MAIN_CONTAINER;
 use crate::lifecycle;
-use crate::render::{NATIVE, RUN_ANNOTATION, STANDALONE, task_manager_deployment};
+use crate::render::{GUARD_PREFIX, NATIVE, RUN_ANNOTATION, STANDALONE, task_manager_deployment};
+
+/// When Weir scaled a Deployment up from zero, which may be long after it made it.
+pub const SCALED_UP_ANNOTATION: &str = "weir.flink.apache.org/scaled-up-at";
 
 pub fn flink_selector() -> String {
     format!("type in ({NATIVE},{STANDALONE})")
@@ -20,32 +23,36 @@ pub fn deployment(deployment: &Deployment) -> lifecycle::Deployment {
     let condition =
         |name: &str| status?.conditions.as_ref()?.iter().find(|condition| condition.type_ == name);
     let (name, generation) = (deployment.name_any(), deployment.metadata.generation.unwrap_or_default());
-    let expected_name = if label("component") == "taskmanager" {
-        task_manager_deployment(label("app"))
+    let (role, expected_name) = if label("component") == Role::TaskManager.component() {
+        (Role::TaskManager, task_manager_deployment(label("app")))
     } else {
-        label("app").into()
+        (Role::JobManager, label("app").into())
     };
+    let owners = || deployment.owner_references().iter();
+    let resource =
+        owners().find(|owner| owner.kind == Kind::Deployment.name()).map(|owner| owner.uid.as_str());
+    // In a foreground deletion the guard is the only owner left.
+    let guarded_for = owners().find_map(|owner| owner.name.strip_prefix(GUARD_PREFIX));
     let replicas = deployment.spec.as_ref().and_then(|spec| spec.replicas).unwrap_or(1).into();
     let refused =
         condition("ReplicaFailure").filter(|it| it.status == "True").and_then(|it| it.message.as_deref());
-    // It turns unavailable once when it is scaled up, just after it was made. A later turn means
-    // that it had been available in between.
+    // It turns unavailable once when it is scaled up. A later turn means that it had been available
+    // in between.
+    let scaled_up_at = deployment.annotations().get(SCALED_UP_ANNOTATION).and_then(|it| it.parse().ok());
+    let scaled_up_at = scaled_up_at.max(deployment.creation_timestamp().map(|time| time.0));
     let unavailable_since = condition("Available")
         .filter(|it| it.status == "False")
         .and_then(|it| it.last_transition_time.as_ref());
     let lost_availability = unavailable_since
-        .zip(deployment.creation_timestamp())
-        .is_some_and(|(since, made)| since.0.as_second() - made.0.as_second() > 10);
+        .zip(scaled_up_at)
+        .is_some_and(|(since, scaled_up)| since.0.as_second() - scaled_up.as_second() > 10);
     lifecycle::Deployment {
-        is_flink: [NATIVE, STANDALONE].contains(&label("type")) && name == expected_name,
+        role: ([NATIVE, STANDALONE].contains(&label("type")) && name == expected_name).then_some(role),
         name,
         uid: deployment.uid().unwrap_or_default(),
         generation,
-        owner: deployment
-            .owner_references()
-            .iter()
-            .find(|owner| owner.kind == Kind::Deployment.name())
-            .map(|owner| owner.uid.clone()),
+        owner: resource.or(guarded_for).map(Into::into),
+        guarded: guarded_for.is_some(),
         run: deployment.annotations().get(RUN_ANNOTATION).cloned(),
         replicas,
         deleting: deployment.metadata.deletion_timestamp.is_some(),
@@ -73,13 +80,21 @@ pub fn pod(pod: &Pod) -> Option<lifecycle::Pod> {
         name: pod.name_any(),
         uid: pod.uid().unwrap_or_default(),
         role,
+        run: pod.annotations().get(RUN_ANNOTATION).cloned(),
+        owner: pod.owner_references().first().map(|owner| owner.uid.clone()),
         created_at: pod.creation_timestamp().map_or(0, |time| time.0.as_millisecond()),
         terminating,
         killed_at: pod.metadata.deletion_timestamp.as_ref().map(|time| time.0.as_millisecond()),
         exited: matches!(status.phase.as_deref(), Some("Succeeded" | "Failed")),
         address: status.pod_ip.as_deref().filter(|_| running).and_then(|address| address.parse().ok()),
         started: running && main.is_some_and(|main| main.started == Some(true)),
+        ready: status.conditions.iter().flatten().any(|it| it.type_ == "Ready" && it.status == "True"),
         restarts: main.map_or(0, |main| main.restart_count.into()),
+        has_ended: state.is_some_and(|state| state.terminated.is_some())
+            || main.is_some_and(|main| {
+                main.restart_count > 0
+                    || main.last_state.as_ref().is_some_and(|last| last.terminated.is_some())
+            }),
         creating: scheduled && status.phase.as_deref() == Some("Pending"),
         problem: problem(&status),
     })
@@ -170,6 +185,19 @@ mod tests {
                 .unwrap()
                 .contains("secret \"s\" not found")
         );
+    }
+
+    #[test]
+    fn a_deployment_that_is_scaled_up_late_has_not_been_available() {
+        let was_available = |unavailable_since: &str| {
+            let metadata = json!({"creationTimestamp": "2026-01-01T00:00:00Z", "annotations": {SCALED_UP_ANNOTATION: "2026-01-01T00:05:00Z"}});
+            let condition =
+                json!({"type": "Available", "status": "False", "lastTransitionTime": unavailable_since});
+            let object = json!({"metadata": metadata, "status": {"conditions": [condition]}});
+            deployment(&serde_json::from_value(object).unwrap()).was_available
+        };
+        assert!(!was_available("2026-01-01T00:05:01Z"));
+        assert!(was_available("2026-01-01T00:05:30Z"));
     }
 
     #[test]

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use k8s_openapi::api::apps::v1::Deployment;
-use k8s_openapi::api::core::v1::{ConfigMap, Pod};
+use k8s_openapi::api::core::v1::Pod;
 use kube::Client;
 use kube::api::ListParams;
 use tokio::sync::{Semaphore, SemaphorePermit};
@@ -14,15 +14,16 @@ use super::flink::{Flink, SavepointRequest};
 use super::ha_zookeeper::ZooKeeper;
 use super::kubernetes::{Kubernetes, call};
 use super::pass::{Fault, Summary, World, pass};
-use super::reading::{Reading, tenant};
+use super::reading::{Reading, restore_paths, tenant};
 use super::stored::Stored;
 use crate::api::Kind;
 use crate::api::deployment::Mode;
 use crate::api::status::Status;
 use crate::flink::operator;
+use crate::flink::quorum_guard::QuorumGuard;
 use crate::lifecycle::{
-    Action, Endpoint, Event, Failure, HaData, HaStore, Launch, Millis, Observed, Query, Subject, Tenant,
-    Workload,
+    Action, Endpoint, Event, Failure, HaData, HaStore, Launch, Memory, Millis, ObjectKind, ObjectName,
+    Observed, Query, Subject, Tenant, Workload,
 };
 use crate::render;
 use crate::rules::grammar::is_dns_label;
@@ -128,13 +129,30 @@ impl<'a> RealWorld<'a> {
             .collect())
     }
 
+    async fn restore_paths(&self, live: bool) -> Result<Vec<String>, Failure> {
+        let mut paths = Vec::new();
+        for kind in Kind::BOTH {
+            let resources = match live {
+                true => {
+                    let listed = call(self.kubernetes().resources(kind).list(&ListParams::default())).await?;
+                    listed.into_iter().map(Arc::new).collect()
+                }
+                false => self.shared.cache.in_namespace(kind, &self.key.namespace),
+            };
+            paths.extend(
+                resources.iter().flat_map(|stored| restore_paths(kind, stored, &self.shared.settings)),
+            );
+        }
+        Ok(paths)
+    }
+
     async fn ha_data(
         &mut self,
         cluster: &str,
         store: &HaStore,
         job_id: Option<&str>,
     ) -> Result<HaData, Failure> {
-        match zookeeper(store) {
+        match self.zookeeper(store) {
             Some(zookeeper) => self.aside(zookeeper.read(job_id)).await,
             None if !is_dns_label(cluster) => Ok(HaData::default()),
             None => self.kubernetes().read_ha(cluster, job_id).await,
@@ -154,12 +172,15 @@ impl<'a> RealWorld<'a> {
         let jar = jar.map_err(|cause| Failure::Refused(format!("the jar could not be fetched: {cause}")))?;
         shared.flink.submit(endpoint, jar, &render::submission(subject, launch), deadline).await
     }
-}
 
-fn zookeeper(store: &HaStore) -> Option<ZooKeeper<'_>> {
-    match store {
-        HaStore::Kubernetes => None,
-        HaStore::Zookeeper { quorum, path, graphs } => Some(ZooKeeper { quorum, path, graphs }),
+    fn zookeeper<'s>(&self, store: &'s HaStore) -> Option<ZooKeeper<'s>> {
+        let HaStore::Zookeeper { quorum, path, graphs } = store else { return None };
+        Some(ZooKeeper {
+            quorum,
+            path,
+            graphs,
+            guard: QuorumGuard::new(&self.shared.settings.flink_configuration),
+        })
     }
 }
 
@@ -170,6 +191,14 @@ impl World for RealWorld<'_> {
 
     fn fresh_id(&mut self) -> String {
         uuid::Uuid::new_v4().simple().to_string()
+    }
+
+    fn recall(&self) -> Memory {
+        self.shared.cache.memory(self.key)
+    }
+
+    fn remember(&mut self, memory: Memory) {
+        self.shared.cache.set_memory(self.key, memory);
     }
 
     async fn read(&mut self, kind: Kind, name: &str, live: bool) -> Result<Option<Arc<Stored>>, Fault> {
@@ -194,6 +223,16 @@ impl World for RealWorld<'_> {
                 observed.pod_warning = Some(self.kubernetes().pod_warning(&uid).await?)
             }
             Query::Tenants => observed.tenants = Some(self.tenants(live).await?),
+            Query::RestorePaths => observed.restore_paths = Some(self.restore_paths(live).await?),
+            Query::MissingObjects { launch, ingress } => {
+                let mut objects = render::dependent_names(subject, &launch);
+                objects.extend(
+                    ingress.then(|| ObjectName { kind: ObjectKind::Ingress, name: subject.name.into() }),
+                );
+                observed.missing_objects = Some(self.kubernetes().missing(objects).await);
+            }
+            // The pass answers this one from its cache.
+            Query::Neighbour { .. } => {}
             Query::Ha { store, job_id } => {
                 let answer = match self
                     .ha_data(subject.cluster(), &store, job_id.as_deref())
@@ -235,6 +274,16 @@ impl World for RealWorld<'_> {
         let flink = &shared.flink;
         match action {
             Action::Prepare(launch) => kubernetes.prepare(subject, launch).await?,
+            Action::Recreate { launch, owner, objects } => {
+                kubernetes.recreate(subject, launch, owner, objects).await?
+            }
+            Action::Guard { deployments } => kubernetes.guard(subject, deployments).await?,
+            Action::RemoveGuard => kubernetes.remove_guard(subject).await?,
+            Action::MarkHa { store, seen } => {
+                if let Some(zookeeper) = self.zookeeper(store) {
+                    self.aside(zookeeper.mark(seen.as_ref(), subject.uid)).await?;
+                }
+            }
             Action::Scale { deployment, replicas } => kubernetes.scale(deployment, *replicas).await?,
             Action::Remove { scale_to_zero, deployments, pods } => {
                 if let Some(deployment) = scale_to_zero {
@@ -247,11 +296,11 @@ impl World for RealWorld<'_> {
                     kubernetes.delete_within::<Pod>(&pod.name, &pod.uid, pod.grace_seconds).await?;
                 }
             }
-            Action::WipeHa { store, objects } => match zookeeper(store) {
+            Action::WipeHa { store, objects } => match self.zookeeper(store) {
                 Some(zookeeper) => self.aside(zookeeper.wipe(objects)).await?,
                 None => kubernetes.wipe_ha(objects).await?,
             },
-            Action::ReleaseHa { store, objects, drop_graph } => match zookeeper(store) {
+            Action::ReleaseHa { store, objects, drop_graph } => match self.zookeeper(store) {
                 Some(zookeeper) => self.aside(zookeeper.release(objects, *drop_graph)).await?,
                 None => kubernetes.release_ha(objects, *drop_graph).await?,
             },
@@ -280,9 +329,7 @@ impl World for RealWorld<'_> {
                     )
                     .await?
             }
-            Action::Publish { path } => {
-                kubernetes.apply::<ConfigMap>(&render::final_snapshot(subject, path)).await?
-            }
+            Action::Publish { path } => return kubernetes.publish(subject, path).await.map(Some),
             // The pass removes it itself, under the resource's version.
             Action::RemoveFinalizer => {}
         }

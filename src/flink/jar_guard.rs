@@ -90,7 +90,7 @@ fn is_restricted(address: IpAddr) -> bool {
 }
 
 /// The IPv4 address that NAT64 or 6to4 would deliver to.
-fn embedded(address: Ipv6Addr) -> Option<Ipv4Addr> {
+pub fn embedded(address: Ipv6Addr) -> Option<Ipv4Addr> {
     match address.octets() {
         [0x00, 0x64, 0xff, 0x9b, 0, 0, 0, 0, 0, 0, 0, 0, a, b, c, d] | [0x20, 0x02, a, b, c, d, ..] => {
             Some(Ipv4Addr::new(a, b, c, d))

@@ -31,7 +31,7 @@ pub const IMAGE: Key = Key(&["kubernetes.container.image.ref", "kubernetes.conta
 pub const JOBMANAGER_REPLICAS: Key = Key(&["kubernetes.jobmanager.replicas"]);
 pub const PULL_POLICY: Key = Key(&["kubernetes.container.image.pull-policy"]);
 
-pub fn process_size(role: Role) -> Key {
+pub const fn process_size(role: Role) -> Key {
     match role {
         Role::JobManager => Key(&["jobmanager.memory.process.size"]),
         Role::TaskManager => Key(&["taskmanager.memory.process.size"]),
@@ -73,6 +73,41 @@ pub const ZOOKEEPER_GRAPHS: Key = Key(&[
     "recovery.zookeeper.path.jobgraphs",
 ]);
 pub const ZOOKEEPER_APPLICATIONS: Key = Key(&["high-availability.zookeeper.path.applications"]);
+
+pub const TASKMANAGER_IDLE_TIMEOUT: Key = Key(&["resourcemanager.taskmanager-timeout"]);
+
+/// The options by which Weir reaches, counts and restores a cluster that runs already. A run's
+/// record holds their default values, so none of them may be a secret.
+pub const OF_A_RUN: &[Key] = &[
+    REST_PORT,
+    REST_TLS,
+    Key(&["jobmanager.rpc.port"]),
+    Key(&["taskmanager.rpc.port"]),
+    Key(&["blob.server.port"]),
+    SLOTS,
+    DEFAULT_PARALLELISM,
+    PARALLELISM_OVERRIDES,
+    SCHEDULER_MODE,
+    JOBMANAGER_REPLICAS,
+    process_size(Role::JobManager),
+    process_size(Role::TaskManager),
+    cpu(Role::JobManager),
+    cpu(Role::TaskManager),
+    TASKMANAGER_CORES,
+    TASKMANAGER_IDLE_TIMEOUT,
+    HA_TYPE,
+    HA_STORAGE_DIR,
+    ZOOKEEPER_QUORUM,
+    ZOOKEEPER_ROOT,
+    ZOOKEEPER_GRAPHS,
+    ZOOKEEPER_APPLICATIONS,
+    CHECKPOINT_DIR,
+    CHECKPOINT_INTERVAL,
+    CHECKPOINT_TIMEOUT,
+    CHECKPOINT_RETENTION,
+    STATISTICS_CACHE,
+    CLAIM_MODE,
+];
 
 /// An option that Weir writes under the name that the running version reads.
 #[derive(Clone, Copy)]

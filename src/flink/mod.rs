@@ -8,6 +8,7 @@ pub mod keys;
 pub mod memory;
 pub mod operator;
 pub mod pod;
+pub mod quorum_guard;
 pub mod schedule;
 pub mod structured;
 pub mod units;

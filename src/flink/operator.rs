@@ -78,11 +78,15 @@ honoured! {
     CHECKPOINT_GRACE = "checkpoint.trigger.grace-period", "1 min",
         "Added to Flink's checkpoint timeout to give a triggered checkpoint its deadline.";
     SAVEPOINT_CLEANUP = "savepoint.cleanup.enabled", "true",
-        "Disposes of savepoints that are past the age or the count.";
+        "Takes periodic and upgrade savepoints out of the history when they are past the age or the count.";
     HISTORY_MAX_AGE = "savepoint.history.max.age", "24 h",
-        "The age at which a savepoint is disposed of.";
+        "The age at which a periodic or upgrade savepoint leaves the history.";
     HISTORY_MAX_COUNT = "savepoint.history.max.count", "10",
-        "The number of savepoints to keep.";
+        "The number of periodic and upgrade savepoints that the history keeps.";
+    DISPOSE_ON_DELETE = "savepoint.dispose-on-delete", "false",
+        "Deletes the files of a savepoint that leaves the history.";
+    SNAPSHOT_RESOURCES = "snapshot.resource.enabled", "true",
+        "`false` deletes those files too, as the Apache operator's older mode does. Weir makes no `FlinkStateSnapshot` either way.";
     SAVEPOINT_ON_DELETION = "job.savepoint-on-deletion", "false",
         "Stops the job with a savepoint when its resource is deleted.";
     DRAIN_ON_DELETION = "job.drain-on-savepoint-deletion", "false",
@@ -125,6 +129,8 @@ honoured! {
         "Hosts that may have such an address all the same. Weir's own option, operator-wide only.";
     ARTIFACT_MAX_SIZE = "user.artifacts.max-size", "1 gb",
         "The largest session jar. Weir's own option, operator-wide only.";
+    ZOOKEEPER_QUORUMS = "zookeeper.allowed-quorums", "",
+        "The only ZooKeeper servers that a resource may name, as `host:port,host:port`. Weir's own option, operator-wide only.";
 }
 
 #[cfg(test)]

@@ -61,17 +61,16 @@ impl Schedule {
         }
     }
 
-    /// Whether a firing falls after `last_ms` and no later than `now_ms`, in milliseconds since 1970.
-    pub fn is_due(&self, last_ms: i64, now_ms: i64) -> bool {
-        let next = match self {
+    /// The first firing after `last_ms`, in milliseconds since 1970.
+    pub fn next_after(&self, last_ms: i64) -> Option<i64> {
+        match self {
             Self::Every(interval) => {
                 i64::try_from(interval.as_millis()).ok().and_then(|millis| last_ms.checked_add(millis))
             }
             Self::Cron { cron, early_ms } => {
                 next_firing(cron, last_ms.saturating_add(*early_ms)).map(|firing| firing - early_ms)
             }
-        };
-        next.is_some_and(|next| next <= now_ms)
+        }
     }
 }
 
@@ -160,8 +159,7 @@ mod tests {
             ("0 0 0 1 JAN ? 2027", "2027-01-01T00:00:00"),
         ] {
             let schedule = Schedule::parse(text).unwrap_or_else(|error| panic!("{text} {error}")).unwrap();
-            assert!(!schedule.is_due(last, millis(next) - 1), "{text}");
-            assert!(schedule.is_due(last, millis(next)), "{text}");
+            assert_eq!(schedule.next_after(last), Some(millis(next)), "{text}");
         }
     }
 
@@ -187,7 +185,7 @@ mod tests {
     #[test]
     fn times_out_of_range_are_never_due() {
         for text in ["1 h", "0 0 * * * ?"] {
-            assert!(!Schedule::parse(text).unwrap().unwrap().is_due(i64::MAX, i64::MAX));
+            assert_eq!(Schedule::parse(text).unwrap().unwrap().next_after(i64::MAX), None);
         }
     }
 

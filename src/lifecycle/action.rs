@@ -3,8 +3,11 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use serde_json::Value;
+
 use super::ledger::{HaStore, RestorePoint};
-use super::observed::{Deployment, Endpoint, HaObject};
+use super::memory::Memory;
+use super::observed::{Deployment, Endpoint, HaNode, HaObject, ObjectName};
 use super::record::Record;
 use crate::api::deployment::{DeploymentSpec, IngressSpec};
 use crate::api::status::{CheckpointFormat, SavepointFormat};
@@ -13,6 +16,7 @@ use crate::api::status::{CheckpointFormat, SavepointFormat};
 pub struct Step {
     /// To be stored, with a resourceVersion check, before the action is carried out.
     pub record: Record,
+    pub memory: Memory,
     pub action: Option<Action>,
     /// To be raised once the record is stored.
     pub events: Vec<Event>,
@@ -41,6 +45,18 @@ impl Event {
 pub enum Action {
     /// Makes a cluster's objects, with the JobManager scaled to zero.
     Prepare(Launch),
+    /// Makes those of a running cluster's ConfigMaps and Services again that are gone.
+    Recreate {
+        launch: Launch,
+        /// The uid of the JobManager Deployment.
+        owner: String,
+        objects: Vec<ObjectName>,
+    },
+    /// Gives these Deployments a second owner.
+    Guard {
+        deployments: Vec<Deployment>,
+    },
+    RemoveGuard,
     Scale {
         deployment: Deployment,
         replicas: i64,
@@ -54,6 +70,11 @@ pub enum Action {
     WipeHa {
         store: HaStore,
         objects: Vec<HaObject>,
+    },
+    /// Writes the resource's uid into the cluster's node in ZooKeeper, and makes that node if need be.
+    MarkHa {
+        store: HaStore,
+        seen: Option<HaNode>,
     },
     /// Frees the dead JobManager's leadership, and drops the stored job graph if asked to.
     ReleaseHa {
@@ -89,7 +110,7 @@ pub enum Action {
         ingress: Option<IngressSpec>,
         rest_port: u16,
     },
-    /// Writes the final savepoint's path where it outlives the resource.
+    /// Writes the path of the job's last state where it outlives the resource.
     Publish {
         path: String,
     },
@@ -109,6 +130,8 @@ pub struct Eviction {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Launch {
     pub spec: Arc<DeploymentSpec>,
+    /// The operator's default options.
+    pub defaults: Value,
     pub run_id: Option<String>,
     pub job_id: String,
     pub from: RestorePoint,

@@ -26,7 +26,7 @@ pub fn ledger(record: &mut Record, subject: &Subject<'_>) -> Ledger {
     let path = job_status.upgrade_savepoint_path.or(savepoint.clone()).filter(|path| !path.is_empty());
     let at_path = path.filter(|path| path != STATE_IS_IN_HA).map(|path| RestorePoint::Savepoint { path });
     let suspended = accepted.job.as_ref().is_some_and(|job| job.state() != JobState::Running);
-    let ended = !suspended && is_terminal(record.job_state());
+    let ended = accepted.job.is_some() && !suspended && is_terminal(record.job_state());
     // In `lastReconciledSpec` the mode says how the job was really stopped or started.
     let restore = match accepted.job.as_ref().map(JobSpec::upgrade_mode) {
         None => RestorePoint::Empty,
@@ -55,7 +55,7 @@ pub fn ledger(record: &mut Record, subject: &Subject<'_>) -> Ledger {
         job_id: job_status.job_id.unwrap_or_default(),
         cause: if stable { Cause::First } else { Cause::Upgrade },
         from: restore.clone(),
-        flink_version: subject.version(deployed).to_string(),
+        flink_version: subject.written_version(deployed),
         ha: HaStore::of(&subject.config(deployed), subject.cluster()),
         started_at: since,
         came_up: !matches!(

@@ -19,7 +19,12 @@ pub fn is_new(nonce: Option<i64>, last: Option<i64>) -> bool {
 }
 
 /// Whether the two specs would run differently. Nonces aside, it is what they mean that counts.
-pub fn needs_restart(subject: &Subject<'_>, old: &DeploymentSpec, new: &DeploymentSpec) -> bool {
+fn needs_restart(
+    subject: &Subject<'_>,
+    defaults: &Value,
+    old: &DeploymentSpec,
+    new: &DeploymentSpec,
+) -> bool {
     fn program(spec: &DeploymentSpec) -> Option<(&Option<String>, &Option<String>, &[String])> {
         spec.job.as_ref().map(|job| (&job.jar_uri, &job.entry_class, job.args.as_deref().unwrap_or_default()))
     }
@@ -34,7 +39,7 @@ pub fn needs_restart(subject: &Subject<'_>, old: &DeploymentSpec, new: &Deployme
     if shaping_fields(old) == shaping_fields(new) {
         return false;
     }
-    let (old_config, new_config) = (subject.config(old), subject.config(new));
+    let (old_config, new_config) = (subject.config_over(defaults, old), subject.config_over(defaults, new));
     let scale = |spec: &DeploymentSpec, config: &Config<'_>| {
         let in_place = spec.job.is_none() || spec.mode() == Mode::Standalone && config.is_reactive();
         (!in_place).then(|| effective::parallelism(spec, config).filter(|it| *it > 0).unwrap_or(1))
@@ -135,6 +140,11 @@ pub fn initial_path(spec: &DeploymentSpec, config: &Config<'_>) -> Option<String
 }
 
 impl Planner<'_> {
+    /// Judged by the defaults that the cluster runs with, since a change of those restarts nothing.
+    pub(super) fn needs_restart(&self, old: &DeploymentSpec, new: &DeploymentSpec) -> bool {
+        needs_restart(self.subject, self.launch_defaults, old, new)
+    }
+
     pub(super) fn redeploy_asked(&self) -> bool {
         let nonce = |spec: &DeploymentSpec| spec.job.as_ref()?.savepoint_redeploy_nonce;
         let has_path = || initial_path(self.wanted, &self.policy).is_some();
@@ -160,7 +170,7 @@ impl Planner<'_> {
         if is_new(self.wanted.restart_nonce, accepted.restart_nonce) || self.restore_corrected(accepted) {
             return true;
         }
-        let differs = |from: &DeploymentSpec| needs_restart(self.subject, from, self.wanted);
+        let differs = |from: &DeploymentSpec| self.needs_restart(from, self.wanted);
         // After a rollback the spec that failed stays in the resource, and asks for nothing.
         differs(self.deployed) && (!self.record.ledger.rolled_back || differs(accepted))
     }

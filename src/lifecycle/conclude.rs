@@ -61,16 +61,27 @@ pub fn conclude(
         (Action::SetIngress { .. }, Err(Failure::Refused(cause))) => {
             planner.post("IngressFailed", format!("The Ingress was refused: {cause}"))
         }
-        // A namespace that is being deleted takes no new ConfigMap; the event and the log still tell.
-        (Action::Publish { path }, Ok(_) | Err(Failure::Refused(_))) => {
+        (Action::Publish { path }, Ok(name)) => {
             planner.record.ledger.published = true;
-            planner.note("FinalSnapshot", format!("The job's last state is at {path}"));
+            let name = name.as_deref().unwrap_or_default();
+            planner.note("FinalSnapshot", format!("The ConfigMap {name} holds the path of the job's last state: {path}"));
         }
+        // A namespace that is being deleted takes no new ConfigMap.
+        (Action::Publish { path }, Err(Failure::Refused(cause))) => {
+            planner.record.ledger.published = true;
+            planner.warn("FinalSnapshot", format!("The job's last state is at {path}, which no ConfigMap records: {cause}"));
+        }
+        (Action::Guard { .. }, Err(Failure::Refused(cause))) => planner.post(
+            "GuardFailed",
+            format!("A foreground deletion would remove the cluster at once, because its guard was refused: {cause}"),
+        ),
+        (Action::RemoveGuard, Ok(_) | Err(Failure::Refused(_))) => planner.record.ledger.guarded = false,
         _ => return None,
     }
     // What the status shows is left to the next plan, which looks at the world.
     Some(Step {
         record: planner.record,
+        memory: planner.memory,
         action: None,
         events: planner.events,
         wait: Some(std::time::Duration::ZERO),

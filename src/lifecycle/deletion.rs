@@ -1,7 +1,7 @@
 //! Deletion. It assumes no status, no valid spec and no reachable cluster.
 
 use super::action::Action;
-use super::ledger::{Cause, HaStore, Method};
+use super::ledger::{Cause, HaStore, Method, RestorePoint};
 use super::observed::Query;
 use super::planner::{MINUTE, Next, Planner};
 use super::sight::Sight;
@@ -17,8 +17,12 @@ impl Planner<'_> {
                 Choice::Stop(Method::Remove { never_ran: false })
             });
         }
-        if !self.is_on(operator::SAVEPOINT_ON_DELETION) || sight.never_ran {
+        if !self.is_on(operator::SAVEPOINT_ON_DELETION) {
             return Ok(Choice::Stop(Method::Discard));
+        }
+        // The state that such a run began with is still the newest.
+        if sight.never_ran || self.is_stuck_without_tasks()? {
+            return Ok(Choice::Stop(Method::Remove { never_ran: sight.never_ran }));
         }
         let choice = if sight.is_healthy() {
             self.with_savepoint(self.is_on(operator::DRAIN_ON_DELETION))
@@ -54,12 +58,41 @@ impl Planner<'_> {
         );
     }
 
-    pub(super) fn finish_deletion(&mut self) -> Result<Next, Query> {
+    /// Tells the owner who asked for a savepoint on deletion where the job's last state is.
+    fn hand_over_state(&mut self) -> Option<Next> {
         let ledger = &self.record.ledger;
-        if let Some(path) =
-            ledger.restore.path().filter(|_| !ledger.published && self.is_on(operator::SAVEPOINT_ON_DELETION))
+        let before_redeploy =
+            ledger.before_redeploy.as_ref().filter(|_| ledger.restore == RestorePoint::Initial);
+        let point = before_redeploy.map_or(&ledger.restore, |before| &before.restore).clone();
+        if let RestorePoint::Savepoint { path } = point {
+            return Some(Action::Publish { path }.into());
+        }
+        if point == RestorePoint::Initial && ledger.run.as_ref().is_none_or(|run| !run.came_up) {
+            return None;
+        }
+        let newest = if point == RestorePoint::HaData { self.ha_checkpoint_by_path() } else { point };
+        let state = match (newest.path(), self.newest_known_snapshot()) {
+            (Some(path), _) => format!("Its newest state is at {path}"),
+            (None, Some(path)) => {
+                format!("The last snapshot seen was {path}; a newer one may lie beside it.")
+            }
+            (None, None) => "Weir knows no snapshot of it.".into(),
+        };
+        self.warn(
+            "FinalSavepointSkipped",
+            format!("No savepoint could be taken for the deletion, because the job was not running. {state}"),
+        );
+        self.record.ledger.published = newest.path().is_none();
+        Some(newest.path().map_or(Next::Again, |path| Action::Publish { path: path.into() }.into()))
+    }
+
+    pub(super) fn finish_deletion(&mut self) -> Result<Next, Query> {
+        let wants_state = self.is_on(operator::SAVEPOINT_ON_DELETION) && !self.is_session_cluster();
+        if wants_state
+            && !self.record.ledger.published
+            && let Some(next) = self.hand_over_state()
         {
-            return Ok(Action::Publish { path: path.into() }.into());
+            return Ok(next);
         }
         if self.record.ledger.transition.is_none_or(|it| it.cause != Cause::Deletion) {
             self.begin_transition(Cause::Deletion);
@@ -71,12 +104,12 @@ impl Planner<'_> {
         if self.is_session_cluster() && self.record.ledger.run.is_some() && self.tenants_hold_deletion()? {
             return Ok(Next::Soon);
         }
-        if !self.subject.is_session_job() && self.stranger()?.is_none() {
-            let store =
-                self.record.ledger.run.as_ref().and_then(|run| run.ha.clone()).unwrap_or(HaStore::Kubernetes);
+        let holds_state = matches!(self.record.ledger.restore, RestorePoint::HaData | RestorePoint::Unknown);
+        let store = self.record.ledger.run.as_ref().and_then(|run| run.ha.clone());
+        if let Some(store) = store.filter(|_| !(self.subject.is_session_job() || wants_state && holds_state))
+        {
             let waited = self.record.ledger.transition.map_or(0, |transition| self.since(transition.since));
             match self.wipe_ha(&store)? {
-                // What stays behind is removed before a resource of this name first starts.
                 Some(_) if waited > MINUTE && store != HaStore::Kubernetes => {
                     self.warn("CleanupFailed", "The HA data in ZooKeeper could not be removed.")
                 }
@@ -84,6 +117,6 @@ impl Planner<'_> {
                 None => {}
             }
         }
-        Ok(Action::RemoveFinalizer.into())
+        Ok(if self.record.ledger.guarded { Action::RemoveGuard } else { Action::RemoveFinalizer }.into())
     }
 }

@@ -1,5 +1,7 @@
 //! The planner's facts. Each is known already, or comes back as the query that would fetch it.
 
+use std::net::IpAddr;
+
 use super::ledger::HaStore;
 use super::observed::{Answer, Checkpoints, Endpoint, HaData, Job, Operation, Progress, Query, Workload};
 use super::planner::Planner;
@@ -12,10 +14,14 @@ impl<'a> Planner<'a> {
     }
 
     pub fn endpoint(&self) -> Result<Option<Endpoint>, Query> {
-        Ok(self.workload()?.serving().and_then(|pod| pod.address).map(|address| Endpoint {
+        if self.stranger()?.is_some() {
+            return Ok(None);
+        }
+        let first = self.workload()?.serving().and_then(|pod| pod.address);
+        Ok(self.untried_address()?.or(first).map(|address| Endpoint {
             address,
             port: Config::of_deployment(
-                self.subject.defaults,
+                self.launch_defaults,
                 self.subject.host_spec().unwrap_or(self.deployed),
             )
             .rest_port(),
@@ -25,15 +31,22 @@ impl<'a> Planner<'a> {
         }))
     }
 
-    /// A fact from the JobManager; None when there is none to ask or it did not answer.
+    fn untried_address(&self) -> Result<Option<IpAddr>, Query> {
+        let mut addresses = self.workload()?.reachable().into_iter().filter_map(|pod| pod.address);
+        Ok(addresses.find(|address| !self.observed.silent.contains(address)))
+    }
+
+    /// A fact from a JobManager; None when there is none to ask or none of them answered.
     pub fn ask<T>(
         &self,
         known: Option<&'a Answer<T>>,
         query: impl FnOnce(Endpoint) -> Query,
     ) -> Result<Option<&'a T>, Query> {
+        let Some(endpoint) = self.endpoint()? else { return Ok(None) };
         match known {
-            Some(answer) => Ok(self.workload()?.serving().and(answer.as_ref().ok())),
-            None => self.endpoint()?.map_or(Ok(None), |endpoint| Err(query(endpoint))),
+            Some(Ok(answer)) => Ok(Some(answer)),
+            Some(Err(_)) if self.observed.silent.is_empty() || self.untried_address()?.is_none() => Ok(None),
+            _ => Err(query(endpoint)),
         }
     }
 
@@ -46,7 +59,7 @@ impl<'a> Planner<'a> {
     }
 
     pub fn progress(&self, operation: Operation) -> Result<Option<&'a Progress>, Query> {
-        let known = self.observed.progress.iter().find(|(asked, _)| *asked == operation);
+        let known = self.observed.progress.iter().rfind(|(asked, _)| *asked == operation);
         self.ask(known.map(|(_, answer)| answer), |endpoint| Query::Progress(endpoint, operation))
     }
 

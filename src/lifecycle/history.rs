@@ -2,15 +2,14 @@
 
 use super::Millis;
 use super::action::Action;
-use super::change::initial_path;
 use super::ledger::Disposal;
 use super::observed::{Operation, Progress, Query};
 use super::planner::{MINUTE, Next, Planner, SECOND};
 use super::restore::same_path;
 use crate::api::status::{Savepoint, TriggerType};
-use crate::flink::operator::{self};
+use crate::flink::operator;
 
-/// Keeps the status within etcd's limit when nothing is disposed of.
+/// Keeps the status within etcd's limit, since manual savepoints never expire.
 const LONGEST_HISTORY: usize = 1000;
 
 impl Planner<'_> {
@@ -43,7 +42,7 @@ impl Planner<'_> {
         }
     }
 
-    /// An entry leaves the history only when Flink has confirmed that its files are gone.
+    /// An entry whose files are to go leaves the history only when Flink has confirmed that.
     pub(super) fn dispose(&mut self) -> Result<Option<Next>, Query> {
         match self.record.ledger.disposal.clone() {
             Some(Disposal { path, trigger_id: Some(trigger_id), .. }) => {
@@ -61,7 +60,15 @@ impl Planner<'_> {
             Some(failed) if self.since(failed.since) < 5 * MINUTE => Ok(None),
             failed => {
                 // One that cannot be disposed of must not shield the others.
-                let surplus = self.surplus();
+                let mut surplus = self.surplus();
+                if !self.deletes_files() {
+                    surplus.iter().for_each(|path| self.forget_savepoint(path));
+                    return Ok(None);
+                }
+                if !surplus.is_empty() {
+                    let in_use = self.observed.restore_paths.as_ref().ok_or(Query::RestorePaths)?;
+                    surplus.retain(|path| !in_use.iter().any(|used| same_path(used, path)));
+                }
                 let after_failed = surplus
                     .iter()
                     .skip_while(|path| failed.as_ref().is_some_and(|it| it.path != **path))
@@ -72,6 +79,10 @@ impl Planner<'_> {
                     .map(|(path, endpoint)| Action::Dispose { endpoint, path }.into()))
             }
         }
+    }
+
+    fn deletes_files(&self) -> bool {
+        self.is_on(operator::DISPOSE_ON_DELETE) || !self.is_on(operator::SNAPSHOT_RESOURCES)
     }
 
     fn disposed(&mut self, path: &str) {
@@ -85,21 +96,19 @@ impl Planner<'_> {
         self.record.ledger.disposal = Some(Disposal { path, trigger_id: None, since: self.now });
     }
 
-    /// The savepoints past the age or the count that nothing depends on, oldest first.
+    /// The periodic and upgrade savepoints past the age or the count that this job does not depend
+    /// on, oldest first. One that its owner asked for is the owner's to delete.
     fn surplus(&self) -> Vec<String> {
         let info = self.record.shown.job_status.as_ref().and_then(|job| job.savepoint_info.as_ref());
         let history = info
             .and_then(|info| info.savepoint_history.as_deref())
             .filter(|_| self.is_on(operator::SAVEPOINT_CLEANUP));
-        let Some((_newest, older)) = history.and_then(<[_]>::split_last) else { return Vec::new() };
-        let ledger = &self.record.ledger;
-        let initial = initial_path(self.wanted, &self.policy);
-        let needed = [
-            ledger.restore.path(),
-            ledger.ancestor.as_deref(),
-            ledger.latest_savepoint.as_deref(),
-            initial.as_deref(),
-        ];
+        let is_automatic = |savepoint: &&Savepoint| {
+            matches!(savepoint.trigger_type, Some(TriggerType::Periodic | TriggerType::Upgrade))
+        };
+        let automatic: Vec<_> = history.into_iter().flatten().filter(is_automatic).collect();
+        let Some((_newest, older)) = automatic.split_last() else { return Vec::new() };
+        let needed = self.record.restore_paths(self.subject);
         let keep = usize::try_from(operator::HISTORY_MAX_COUNT.integer(&self.policy).unwrap_or_default())
             .unwrap_or(usize::MAX);
         let beyond_count = (older.len() + 1).saturating_sub(keep);
@@ -110,7 +119,7 @@ impl Planner<'_> {
             .iter()
             .enumerate()
             .filter(|(position, savepoint)| *position < beyond_count || too_old(savepoint));
-        past.filter(|(_, savepoint)| !needed.iter().flatten().any(|path| is_at(savepoint, path)))
+        past.filter(|(_, savepoint)| !needed.iter().any(|path| is_at(savepoint, path)))
             .filter_map(|(_, it)| it.location.clone())
             .collect()
     }

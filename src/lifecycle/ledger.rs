@@ -6,6 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Millis;
+use super::run_defaults::Options;
 use crate::api::job::{JobState, UpgradeMode};
 use crate::flink::config::Config;
 use crate::flink::effective::HighAvailability;
@@ -39,12 +40,17 @@ pub struct Ledger {
     /// The accepted spec's own values: `lastReconciledSpec` shows Apache's effective ones.
     pub state: JobState,
     pub upgrade_mode: UpgradeMode,
+    /// Stands in for a `lastStableSpec` that would be too large to store.
+    #[serde(skip_serializing_if = "is_default")]
+    pub accepted_is_stable: bool,
     /// The last stable spec runs in place of the accepted one.
     #[serde(skip_serializing_if = "is_default")]
     pub rolled_back: bool,
     /// The state was given up for a savepoint redeploy, so [`RestorePoint::Initial`] needs a path.
     #[serde(skip_serializing_if = "is_default")]
     pub redeploy: Option<Redeploy>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub before_redeploy: Option<BeforeRedeploy>,
     /// The path that the job's present state descends from. Checkpoints may still point into it.
     #[serde(skip_serializing_if = "is_default")]
     pub ancestor: Option<String>,
@@ -54,11 +60,17 @@ pub struct Ledger {
     /// The newest snapshot that Flink reported before a stop: a lead for manual recovery.
     #[serde(skip_serializing_if = "is_default")]
     pub last_seen: Option<Snapshot>,
+    /// Where the checkpoint lies that the last stop left in HA data.
+    #[serde(skip_serializing_if = "is_default")]
+    pub ha_checkpoint: Option<Snapshot>,
     #[serde(skip_serializing_if = "is_default")]
     pub retries: Option<Retries>,
     /// A failure that stays in `status.error` until the spec changes or it is overcome.
     #[serde(skip_serializing_if = "is_default")]
     pub notice: Option<Notice>,
+    /// Older failures of other reasons, so that one does not hide another.
+    #[serde(skip_serializing_if = "is_default")]
+    pub other_notices: Vec<Notice>,
     /// Automatic restarts in a row, for backing off.
     #[serde(skip_serializing_if = "is_default")]
     pub restarts: u32,
@@ -71,9 +83,32 @@ pub struct Ledger {
     /// A digest of the Ingress that is in place.
     #[serde(skip_serializing_if = "is_default")]
     pub ingress: Option<String>,
-    /// The savepoint on deletion has been published.
+    /// The Deployments may have been given a second owner, which goes last in a deletion.
+    #[serde(skip_serializing_if = "is_default")]
+    pub guarded: bool,
+    /// The savepoint on deletion has been published, or its absence reported.
     #[serde(skip_serializing_if = "is_default")]
     pub published: bool,
+}
+
+impl Ledger {
+    pub fn notices(&self) -> impl Iterator<Item = &Notice> {
+        self.notice.iter().chain(&self.other_notices)
+    }
+
+    pub fn notice(&self, reason: &str) -> Option<&Notice> {
+        self.notices().find(|notice| notice.reason == reason)
+    }
+
+    pub fn retain_notices(&mut self, keep: impl Fn(&Notice) -> bool) {
+        self.notice.take_if(|notice| !keep(notice));
+        self.other_notices.retain(keep);
+    }
+
+    pub fn post(&mut self, notice: Notice) {
+        self.retain_notices(|older| older.reason != notice.reason);
+        self.other_notices.extend(self.notice.replace(notice));
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -115,6 +150,19 @@ pub enum Redeploy {
     Accepted,
 }
 
+/// What the record said of the job's state before a redeploy, until the job has run from the new path.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct BeforeRedeploy {
+    pub restore: RestorePoint,
+    #[serde(skip_serializing_if = "is_default")]
+    pub ancestor: Option<String>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub latest_savepoint: Option<String>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub last_seen: Option<Snapshot>,
+}
+
 impl RestorePoint {
     pub fn path(&self) -> Option<&str> {
         match self {
@@ -132,7 +180,11 @@ pub struct Run {
     pub job_id: String,
     pub cause: Cause,
     pub from: RestorePoint,
+    /// As the spec has it, also when Weir knows no such version.
     pub flink_version: String,
+    /// The operator's defaults for [`keys::OF_A_RUN`] when the cluster was launched.
+    #[serde(skip_serializing_if = "is_default")]
+    pub defaults: Option<Options>,
     #[serde(skip_serializing_if = "is_default")]
     pub ha: Option<HaStore>,
     pub started_at: Millis,
@@ -142,6 +194,14 @@ pub struct Run {
     /// Its JobManager has come up, so the job may have made progress.
     #[serde(skip_serializing_if = "is_default")]
     pub came_up: bool,
+    /// It is proven that no TaskManager has run for it, so the job has processed nothing.
+    #[serde(skip_serializing_if = "is_default")]
+    pub taskless: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    pub job_managers: Option<JobManagers>,
+    /// Flink says that the job takes no checkpoints by itself.
+    #[serde(skip_serializing_if = "is_default")]
+    pub without_checkpoints: bool,
     /// The job has been seen with all its tasks running.
     #[serde(skip_serializing_if = "is_default")]
     pub was_healthy: bool,
@@ -161,8 +221,29 @@ pub struct Run {
     /// The JobManager that saw the job end. Any other would run it again, so only this one may stay.
     #[serde(skip_serializing_if = "is_default")]
     pub witness: Option<String>,
+    /// The ConfigMaps of an adopted run that have been deleted.
+    #[serde(skip_serializing_if = "is_default")]
+    pub missing: Vec<String>,
+    /// The uid with which its node in ZooKeeper was marked. A restore from a backup gives the resource another.
+    #[serde(skip_serializing_if = "is_default")]
+    pub ha_owner: Option<String>,
     #[serde(skip_serializing_if = "is_default")]
     pub restart_window: Option<RestartWindow>,
+}
+
+/// An application's JobManager pods as they were last seen, for telling a restart.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct JobManagers {
+    pub pods: Vec<PodState>,
+    pub at: Millis,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct PodState {
+    pub uid: String,
+    /// How often Flink has been started in it.
+    pub starts: i64,
+    pub running: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

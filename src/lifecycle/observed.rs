@@ -7,8 +7,10 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use super::Millis;
-use super::ledger::{HaStore, Snapshot};
-use crate::api::deployment::Role;
+use super::action::Launch;
+use super::ledger::{HaStore, PodState, Snapshot};
+use super::memory::Memory;
+use crate::api::deployment::{Mode, Role};
 use crate::flink::version::Version;
 
 /// A failed look means unknown, never absent.
@@ -23,6 +25,17 @@ pub enum Query {
     },
     /// The session jobs that name this cluster.
     Tenants,
+    /// The snapshots that any resource in the namespace starts from.
+    RestorePaths,
+    /// The mode of another FlinkDeployment in the namespace, if it has ever been started.
+    Neighbour {
+        name: String,
+    },
+    /// Which of a run's ConfigMaps and Services are gone, and whether the Ingress is.
+    MissingObjects {
+        launch: Launch,
+        ingress: bool,
+    },
     Ha {
         store: HaStore,
         job_id: Option<String>,
@@ -37,9 +50,15 @@ pub enum Query {
 
 #[derive(Clone, Debug, Default)]
 pub struct Observed {
+    pub memory: Memory,
     pub workload: Option<Workload>,
     pub pod_warning: Option<Option<String>>,
     pub tenants: Option<Vec<Tenant>>,
+    pub restore_paths: Option<Vec<String>>,
+    pub neighbours: Vec<(String, Option<Mode>)>,
+    pub missing_objects: Option<Vec<ObjectName>>,
+    /// The JobManagers that did not answer.
+    pub silent: Vec<IpAddr>,
     pub ha: Vec<(HaStore, Answer<HaData>)>,
     pub jobs: Option<Answer<Vec<Job>>>,
     pub about: Option<Answer<About>>,
@@ -47,6 +66,47 @@ pub struct Observed {
     pub restarts: Option<Answer<u64>>,
     pub exception: Option<Option<String>>,
     pub progress: Vec<(Operation, Answer<Progress>)>,
+}
+
+impl Query {
+    pub fn endpoint(&self) -> Option<&Endpoint> {
+        match self {
+            Self::Jobs(endpoint)
+            | Self::About(endpoint)
+            | Self::Checkpoints(endpoint, _)
+            | Self::Restarts(endpoint, _)
+            | Self::Exception(endpoint, _)
+            | Self::Progress(endpoint, _) => Some(endpoint),
+            _ => None,
+        }
+    }
+}
+
+impl Observed {
+    /// Whether the last answer to this query for a JobManager was a failure.
+    pub fn has_failed(&self, query: &Query) -> bool {
+        match query {
+            Query::Jobs(_) => matches!(self.jobs, Some(Err(_))),
+            Query::About(_) => matches!(self.about, Some(Err(_))),
+            Query::Checkpoints(..) => matches!(self.checkpoints, Some(Err(_))),
+            Query::Restarts(..) => matches!(self.restarts, Some(Err(_))),
+            Query::Progress(..) => matches!(self.progress.last(), Some((_, Err(_)))),
+            _ => false,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ObjectKind {
+    ConfigMap,
+    Service,
+    Ingress,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct ObjectName {
+    pub kind: ObjectKind,
+    pub name: String,
 }
 
 /// A JobManager's REST API.
@@ -75,8 +135,10 @@ pub struct Deployment {
     pub generation: i64,
     /// The uid of the FlinkDeployment that owns it.
     pub owner: Option<String>,
-    /// It has the labels that Flink gives a cluster of this name.
-    pub is_flink: bool,
+    /// It has Weir's guard as a second owner.
+    pub guarded: bool,
+    /// What its labels and its name make it in a Flink cluster.
+    pub role: Option<Role>,
     /// The id of the run that Weir made it for.
     pub run: Option<String>,
     pub replicas: i64,
@@ -93,6 +155,10 @@ pub struct Pod {
     pub name: String,
     pub uid: String,
     pub role: Role,
+    /// The id of the run that Weir's pod template was made for.
+    pub run: Option<String>,
+    /// The uid of its controller, which for a native TaskManager is the JobManager's Deployment.
+    pub owner: Option<String>,
     pub created_at: Millis,
     pub terminating: bool,
     /// When its grace period ends, while it is terminating.
@@ -103,7 +169,10 @@ pub struct Pod {
     pub address: Option<IpAddr>,
     /// Flink's container has passed its startup probe.
     pub started: bool,
+    pub ready: bool,
     pub restarts: i64,
+    /// Flink has ended in it at least once.
+    pub has_ended: bool,
     /// It has a node and waits for volumes or a sandbox.
     pub creating: bool,
     pub problem: Option<String>,
@@ -115,10 +184,30 @@ impl Workload {
         self.pods.iter().filter(move |pod| pod.role == role && !pod.exited)
     }
 
-    /// The JobManager to talk to. One is enough, since a standby passes calls on to the leader.
+    /// The JobManagers to talk to, in order. Any will do, since a standby passes calls on to the leader.
+    pub fn reachable(&self) -> Vec<&Pod> {
+        let running = self.live(Role::JobManager).filter(|pod| !pod.terminating && pod.address.is_some());
+        let mut pods: Vec<_> = running.collect();
+        pods.sort_by_key(|pod| (!pod.started, !pod.ready, pod.created_at, &pod.name));
+        pods
+    }
+
     pub fn serving(&self) -> Option<&Pod> {
-        let serving = self.live(Role::JobManager).filter(|pod| !pod.terminating && pod.address.is_some());
-        serving.min_by_key(|pod| (!pod.started, pod.created_at, &pod.name))
+        self.reachable().first().copied()
+    }
+
+    pub fn job_manager_states(&self) -> Vec<PodState> {
+        let state = |pod: &Pod| {
+            let running = pod.address.is_some();
+            PodState {
+                uid: pod.uid.clone(),
+                starts: pod.restarts + i64::from(running || pod.has_ended),
+                running,
+            }
+        };
+        let mut states: Vec<_> = self.live(Role::JobManager).map(state).collect();
+        states.sort();
+        states
     }
 
     /// Changes whenever a JobManager process is replaced or ends.
@@ -147,8 +236,20 @@ pub struct HaData {
     pub has_entry: bool,
     /// The highest checkpoint id in that entry.
     pub checkpoint: Option<u64>,
+    /// The other jobs that have an entry, each with its highest checkpoint id.
+    pub other_jobs: Vec<(String, Option<u64>)>,
     pub has_graph: bool,
     pub leader_held: bool,
+    /// The cluster's node, if the store is ZooKeeper and has one.
+    pub node: Option<HaNode>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct HaNode {
+    pub object: HaObject,
+    /// The uid of the resource that Weir has marked it for.
+    pub owner: Option<String>,
+    pub has_children: bool,
 }
 
 /// An object as it was seen, so that an action cannot hit its successor.

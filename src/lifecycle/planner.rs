@@ -1,15 +1,19 @@
 //! The entry point, and what the phases share.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::Duration;
 
+use serde_json::Value;
+
 use super::action::{Action, Event, Step};
 use super::ledger::{Notice, Phase, Redeploy, Retries, Run};
+use super::memory::Memory;
 use super::observed::{Observed, Query};
 use super::record::Record;
 use super::status::Outlook;
 use super::subject::Subject;
-use super::{Millis, digest, millis};
+use super::{Millis, digest, millis, run_defaults};
 use crate::api::deployment::DeploymentSpec;
 use crate::api::job::{JobSpec, JobState};
 use crate::flink::config::Config;
@@ -33,18 +37,34 @@ pub fn plan(
     Ok(planner.finish(next))
 }
 
-pub(super) struct Specs {
+pub(super) struct Specs<'a> {
     wanted: Arc<DeploymentSpec>,
     deployed: Arc<DeploymentSpec>,
+    /// The record's run, if that had to be completed.
+    completed_run: Option<Run>,
+    launch_defaults: Cow<'a, Value>,
 }
 
-impl Specs {
-    pub fn of(subject: &Subject<'_>, record: &Record) -> Self {
+impl<'a> Specs<'a> {
+    pub fn of(subject: &Subject<'a>, record: &Record) -> Self {
         // A spec that cannot be run leaves the last good one in charge. On a resource that is being
         // deleted it still counts, so that its owner can opt out of what blocks the deletion.
         let usable = subject.spec.clone().filter(|_| subject.refusal.is_none() || subject.deleting);
         let wanted = usable.or_else(|| record.accepted.clone()).unwrap_or_default();
-        Self { deployed: record.deployed().unwrap_or(&wanted).clone(), wanted }
+        let deployed = record.deployed().unwrap_or(&wanted).clone();
+        // A suspended job's recorded spec follows its owner's edits, and no longer says how it ran.
+        let says_how_it_ran = record.ledger.phase != Phase::Stopped || deployed.job.is_none();
+        let run = record.ledger.run.as_ref();
+        let mut completed_run =
+            run.filter(|run| run.defaults.is_none() && says_how_it_ran && !subject.is_session_job()).cloned();
+        completed_run.iter_mut().for_each(|run| run_defaults::complete(run, subject, &deployed));
+        let cluster_run = match &subject.host {
+            Some(host) => host.run.as_deref(),
+            None => completed_run.as_ref().or(run),
+        };
+        let launch_defaults =
+            run_defaults::as_launched(subject.defaults, cluster_run.and_then(|run| run.defaults.as_ref()));
+        Self { wanted, deployed, completed_run, launch_defaults }
     }
 }
 
@@ -73,11 +93,14 @@ pub(super) struct Planner<'a> {
     pub policy: Config<'a>,
     /// The spec that the current or last run was made from.
     pub deployed: &'a Arc<DeploymentSpec>,
+    /// The operator's defaults as the current or last cluster was launched with them.
+    pub launch_defaults: &'a Value,
     pub before: &'a Record,
     pub observed: &'a Observed,
     pub now: Millis,
     pub fresh_id: &'a str,
     pub record: Record,
+    pub memory: Memory,
     pub events: Vec<Event>,
     /// What is wrong right now: a reason in one word, and a message for the owner.
     pub problems: Vec<(String, String)>,
@@ -88,7 +111,7 @@ pub(super) struct Planner<'a> {
 impl<'a> Planner<'a> {
     pub fn new(
         subject: &'a Subject<'a>,
-        specs: &'a Specs,
+        specs: &'a Specs<'a>,
         before: &'a Record,
         observed: &'a Observed,
         now: Millis,
@@ -96,16 +119,28 @@ impl<'a> Planner<'a> {
     ) -> Self {
         let mut record = before.clone();
         record.ledger.retries.take_if(|retries| retries.generation != subject.generation);
-        record.ledger.notice.take_if(|notice| notice.generation != subject.generation);
+        record.ledger.retain_notices(|notice| notice.generation == subject.generation);
+        if specs.completed_run.is_some() {
+            record.ledger.run.clone_from(&specs.completed_run);
+        }
+        // Apache's operator leaves FINISHED on a session cluster that it has upgraded.
+        if let Some(job) = record.shown.job_status.as_mut()
+            && !subject.is_session_job()
+            && specs.deployed.job.is_none()
+        {
+            job.state = None;
+        }
         Self {
             subject,
             wanted: &specs.wanted,
             policy: subject.config(&specs.wanted),
             deployed: &specs.deployed,
+            launch_defaults: &specs.launch_defaults,
             before,
             observed,
             now,
             fresh_id,
+            memory: observed.memory.of_run(record.ledger.run.as_ref()),
             record,
             events: Vec::new(),
             problems: Vec::new(),
@@ -137,18 +172,21 @@ impl<'a> Planner<'a> {
 
     /// The Ingress needs no restart, and never stands in the job's way.
     fn ingress(&self) -> Option<Action> {
-        let failed =
-            self.record.ledger.notice.as_ref().is_some_and(|notice| notice.reason == "IngressFailed");
+        let failed = self.record.ledger.notice("IngressFailed").is_some();
         let idle = failed || self.subject.deleting || !self.is_on(operator::MANAGE_INGRESS);
         (!idle && self.ingress_digest() != self.record.ledger.ingress).then(|| Action::SetIngress {
             ingress: self.wanted.ingress.clone(),
-            rest_port: self.policy.rest_port(),
+            rest_port: self.ingress_port(),
         })
     }
 
     pub fn ingress_digest(&self) -> Option<String> {
         let ingress = serde_json::to_string(self.wanted.ingress.as_ref()?).ok()?;
-        Some(digest(&[&ingress, &self.policy.rest_port().to_string()]))
+        Some(digest(&[&ingress, &self.ingress_port().to_string()]))
+    }
+
+    fn ingress_port(&self) -> u16 {
+        self.subject.config_over(self.launch_defaults, self.wanted).rest_port()
     }
 
     pub fn finish(mut self, next: Next) -> Step {
@@ -161,11 +199,18 @@ impl<'a> Planner<'a> {
             Next::Rest => (None, None),
         };
         let wait = wait.map(|wait| Duration::from_millis(wait.unsigned_abs()));
-        Step { record: self.record, action, events: self.events, wait, upgrade_took: self.upgrade_took }
+        Step {
+            record: self.record,
+            memory: self.memory,
+            action,
+            events: self.events,
+            wait,
+            upgrade_took: self.upgrade_took,
+        }
     }
 
     /// Polls quickly while a transition is young, and ever more slowly when it drags on.
-    fn pace(&self) -> Millis {
+    pub fn pace(&self) -> Millis {
         let ledger = &self.record.ledger;
         let stop = if let Phase::Stopping(stop) = &ledger.phase { Some(stop.since) } else { None };
         let started = ledger.run.as_ref().map(|run| run.started_at);
@@ -210,7 +255,7 @@ impl<'a> Planner<'a> {
     }
 
     pub fn deployed_config(&self) -> Config<'a> {
-        self.subject.config(self.deployed)
+        self.subject.config_over(self.launch_defaults, self.deployed)
     }
 
     pub fn deployed_version(&self) -> Version {
@@ -261,12 +306,11 @@ impl<'a> Planner<'a> {
 
     /// Shows a past failure until the spec changes or [`Self::withdraw`] is called.
     pub fn post(&mut self, reason: &str, text: String) {
-        self.record.ledger.notice =
-            Some(Notice { generation: self.subject.generation, reason: reason.into(), text });
+        self.record.ledger.post(Notice { generation: self.subject.generation, reason: reason.into(), text });
     }
 
     pub fn withdraw(&mut self, reason: &str) {
-        self.record.ledger.notice.take_if(|notice| notice.reason == reason);
+        self.record.ledger.retain_notices(|notice| notice.reason != reason);
     }
 
     pub fn count_failure(&mut self, error: String) {

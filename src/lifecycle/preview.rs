@@ -28,6 +28,8 @@ pub struct Preview {
 
 /// What applying `new` over `old` does. Without a status, `old` is taken to be running well.
 pub fn preview(mut old: Value, mut new: Value, host: Option<Host>, defaults: &Value) -> Option<Preview> {
+    // The assumed cluster is the one that this resource or its host owns.
+    let host = host.map(|host| Host { uid: String::new(), ..host });
     let spec = take_spec(new.get_mut("spec")?.take()).ok()?;
     let subject = Subject {
         kind: Kind::named(new["kind"].as_str()?)?,
@@ -66,7 +68,8 @@ fn assumed_record(old: &Value, subject: &Subject<'_>) -> Option<Record> {
     record.ledger.phase = if job.state() == JobState::Running { Phase::Running } else { Phase::Stopped };
     record.ledger.state = job.state();
     record.ledger.run = Some(Run {
-        flink_version: subject.version(&spec).to_string(),
+        flink_version: subject.written_version(&spec),
+        defaults: Some(super::run_defaults::to_record(subject.defaults)),
         ha,
         stable: true,
         came_up: true,
@@ -102,7 +105,12 @@ fn assumed_world(record: &Record, subject: &Subject<'_>) -> Observed {
     let store = record.ledger.run.as_ref().and_then(|run| run.ha.clone());
     Observed {
         workload: Some(Workload {
-            job_manager: Some(Deployment::default()),
+            job_manager: Some(Deployment {
+                role: Some(Role::JobManager),
+                owner: Some(String::new()),
+                replicas: 1,
+                ..Deployment::default()
+            }),
             task_managers: None,
             pods: vec![pod],
         }),
@@ -119,6 +127,7 @@ impl Planner<'_> {
         let calm = |text: &str| Some(Preview { disrupts: false, text: text.into() });
         self.drop_triggers();
         if self.record.ledger.phase == Phase::Stopped {
+            self.begin_or_undo_redeploy();
             let starts = self.wanted_state() == JobState::Running && self.cause_to_start().is_some();
             return match self.job() {
                 None => calm("The session cluster will start."),
@@ -130,7 +139,9 @@ impl Planner<'_> {
             let held = "The change is held until the job is suspended or cancelled, and resumed.";
             return calm(if self.outlook == Outlook::Held { held } else { "Nothing restarts." });
         };
-        let never_ran = self.record.ledger.run.as_ref().is_some_and(|run| !run.came_up);
+        // Only a run with a JobManager of its own records that it came up.
+        let never_ran =
+            !self.subject.is_session_job() && self.record.ledger.run.as_ref().is_some_and(|run| !run.came_up);
         let sight = Sight { answers: true, job: Some(job), never_ran, ..Sight::default() };
         let text = match self.choose_stop(cause, sight).ok()? {
             Choice::Wait(_) => self.problems.first()?.1.clone(),
@@ -176,9 +187,7 @@ impl Planner<'_> {
     }
 
     fn foreseen_start(&mut self) -> String {
-        if self.redeploy_asked() {
-            self.record.ledger.restore = RestorePoint::Initial;
-        }
+        self.begin_or_undo_redeploy();
         self.resolve(self.chosen_point()).describe()
     }
 }

@@ -6,16 +6,19 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::ledger::{Cause, FORMAT, Ledger, Phase, RestorePoint};
+use super::change::initial_path;
+use super::ledger::{Cause, FORMAT, HaStore, Ledger, Phase, RestorePoint, Run};
 use super::subject::Subject;
 use super::{Millis, adopt, digest};
 use crate::api::V1BETA1;
 use crate::api::deployment::DeploymentSpec;
 use crate::api::job::{JobState, UpgradeMode};
-use crate::api::status::{JobStatus, ReconciliationStatus, Status};
+use crate::api::status::{JobStatus, LARGEST_SPEC, ReconciliationStatus, Status};
 
 /// What the Apache operator writes in `upgradeSavepointPath` when the state is in HA data.
 pub const STATE_IS_IN_HA: &str = "KUBERNETES_OPERATOR_LAST_STATE";
+/// More than a recorded spec has around and beyond the resource's own.
+const WRAPPER_SIZE: usize = 1024;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Record {
@@ -93,14 +96,16 @@ impl Record {
             }
             if stable.is_some() && stable != accepted {
                 record.stable = stable.and_then(|text| unwrap_spec(&text).ok().map(Arc::new));
-            } else if stable.is_some() {
+            } else if stable.is_some()
+                || sealed == Some(true) && ledger.as_ref().is_some_and(|it| it.accepted_is_stable)
+            {
                 record.stable.clone_from(&record.accepted);
             }
         }
         record.shown = status;
         let was_stable = record.stable == record.accepted;
         record.ledger = match ledger.filter(|_| sealed == Some(true)) {
-            Some(ledger) => Ledger { seal: String::new(), ..ledger },
+            Some(ledger) => Ledger { seal: String::new(), accepted_is_stable: false, ..ledger },
             None => adopt::ledger(&mut record, subject),
         };
         // Dropped first, so that the spec is no longer shared and need not be copied.
@@ -114,6 +119,30 @@ impl Record {
         Ok(record)
     }
 
+    /// What can be read of a status that [`Self::read`] refuses, so that a deletion can still stop the
+    /// job as its owner asked. Apache's fields say enough, and failing those the spec and the job's id.
+    pub fn salvage(status: &Value, subject: &Subject<'_>) -> Self {
+        let job_id = status["jobStatus"]["jobId"].as_str().map(String::from);
+        let job_status = JobStatus::deserialize(&status["jobStatus"])
+            .unwrap_or(JobStatus { job_id: job_id.clone(), ..JobStatus::default() });
+        let apaches = Status {
+            job_status: Some(job_status.clone()),
+            reconciliation_status: Deserialize::deserialize(&status["reconciliationStatus"])
+                .unwrap_or_default(),
+            ..Status::default()
+        };
+        let mut record = Self::read(apaches, subject).unwrap_or_default();
+        if let (None, Some(job_id), Some(spec)) = (&record.accepted, job_id, &subject.spec) {
+            let ha = HaStore::of(&subject.config(spec), subject.cluster());
+            record.ledger.run = Some(Run { job_id, ha, came_up: true, ..Run::default() });
+            (record.ledger.phase, record.ledger.restore) = (Phase::Running, RestorePoint::Unknown);
+            record.host = subject.host.as_ref().map(|host| host.name.clone());
+            (record.accepted, record.shown.job_status) = (Some(spec.clone()), Some(job_status));
+        }
+        record.ledger.guarded = !subject.is_session_job();
+        record
+    }
+
     /// The status to store. Apache's operator can carry on from it.
     pub fn write(&self) -> Status {
         let mut status = self.shown.clone();
@@ -123,8 +152,17 @@ impl Record {
             Some(_) if self.stable == self.accepted => accepted.clone(),
             stable => stable.as_ref().map(|spec| self.wrap(spec, JobState::Running)),
         };
+        // A third copy of a very large spec would leave no room for any later write.
+        let is_too_large = |text: &String| {
+            let escaped = text.bytes().filter(|byte| matches!(byte, b'"' | b'\\')).count();
+            text.len() + escaped > LARGEST_SPEC + WRAPPER_SIZE
+        };
+        let no_room = accepted.iter().chain(&reconciliation.last_stable_spec).any(is_too_large);
+        let accepted_is_stable =
+            reconciliation.last_stable_spec.take_if(|_| no_room).is_some() && self.stable == self.accepted;
         reconciliation.last_reconciled_spec = accepted;
-        let ledger = Ledger { format: FORMAT, seal: seal(&status), ..self.ledger.clone() };
+        let ledger =
+            Ledger { format: FORMAT, seal: seal(&status), accepted_is_stable, ..self.ledger.clone() };
         status.weir = serde_json::to_value(ledger).ok();
         status
     }
@@ -142,6 +180,21 @@ impl Record {
                 .as_ref()
                 .and_then(|spec| spec.job.as_ref())
                 .is_some_and(super::restore::keeps_state)
+    }
+
+    /// The snapshots that the job starts from, or that its state may still point into.
+    pub fn restore_paths(&self, subject: &Subject<'_>) -> Vec<String> {
+        let ledger = &self.ledger;
+        let recorded = [
+            ledger.restore.path(),
+            ledger.run.as_ref().and_then(|run| run.from.path()),
+            ledger.ancestor.as_deref(),
+            ledger.latest_savepoint.as_deref(),
+            ledger.before_redeploy.as_ref().and_then(|before| before.restore.path()),
+        ];
+        let specs = subject.spec.iter().chain(&self.accepted);
+        let initial = specs.filter_map(|spec| initial_path(spec, &subject.config(spec)));
+        recorded.into_iter().flatten().map(Into::into).chain(initial).collect()
     }
 
     pub fn is_stopping(&self) -> bool {

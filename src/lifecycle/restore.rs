@@ -1,7 +1,7 @@
 //! Where the next start takes its state.
 
 use super::change::initial_path;
-use super::ledger::{Redeploy, RestorePoint};
+use super::ledger::RestorePoint;
 use super::planner::Planner;
 use crate::api::job::{JobSpec, RestoreStrategy};
 
@@ -43,11 +43,7 @@ impl Planner<'_> {
         let without_savepoint =
             if job.upgrade_mode().is_stateful() { ledger.restore.clone() } else { RestorePoint::Empty };
         // An owner who takes a redeploy back after the state was given up must not get an empty job.
-        let taken_back = match ledger.redeploy {
-            None => false,
-            Some(Redeploy::Asked) => !self.redeploy_asked(),
-            Some(Redeploy::Accepted) => initial_path(self.wanted, &self.policy).is_none(),
-        };
+        let taken_back = self.redeploy_taken_back();
         match job.restore_strategy {
             _ if ledger.restore == RestorePoint::Initial && !taken_back => RestorePoint::Initial,
             _ if !keeps_state(job) => RestorePoint::Empty,
@@ -76,21 +72,8 @@ impl Planner<'_> {
     }
 
     pub(super) fn report_unknown_state(&mut self) {
-        let ledger = &self.record.ledger;
-        let lead = ledger
-            .last_seen
-            .as_ref()
-            .and_then(|seen| seen.path.as_ref())
-            .or(ledger.latest_savepoint.as_ref());
-        let lead = lead
-            .map(|path| format!(" The last snapshot seen was {path}; a newer one may lie beside it."))
-            .unwrap_or_default();
-        self.report(
-            "RestoreFailed",
-            format!(
-                "The job's latest state cannot be found, and Weir will not start it empty.{lead} Manual restore required. \
-                 Set job.initialSavepointPath and a new job.savepointRedeployNonce, or job.upgradeMode: stateless to give the state up."
-            ),
-        );
+        let problem = "The job's latest state cannot be found, and Weir will not start it empty. Manual restore required. \
+            Set job.upgradeMode: stateless only if you want to give the state up.";
+        self.report("RestoreFailed", format!("{problem} {}", self.how_to_restore_by_hand()));
     }
 }

@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use super::Millis;
-use super::change::needs_restart;
 use super::ledger::Cause;
 use super::observed::Query;
 use super::planner::{Planner, SECOND};
@@ -71,9 +70,7 @@ impl Planner<'_> {
             Some(stable) if stable.flink_version != self.deployed.flink_version => {
                 "a change of Flink version is never rolled back"
             }
-            Some(stable) if !needs_restart(self.subject, stable, self.deployed) => {
-                "it is the last stable one itself"
-            }
+            Some(stable) if !self.needs_restart(stable, self.deployed) => "it is the last stable one itself",
             Some(_) => return true,
         };
         self.report("NoRollback", format!("The spec did not become stable in time, and {hindrance}."));

@@ -7,7 +7,7 @@ use super::planner::{MINUTE, Next, Planner, SECOND};
 use super::sight::Sight;
 use super::status::Outlook;
 use super::stop_method::Choice;
-use crate::api::deployment::Mode;
+use crate::api::deployment::{Mode, Role};
 use crate::api::job::UpgradePolicy;
 use crate::flink::version::Version;
 use crate::flink::{effective, operator};
@@ -19,10 +19,16 @@ impl Planner<'_> {
         if sight.gone || sight.idle.is_some() && !sight.never_ran {
             return self.lost(request);
         }
-        if sight.job.is_some_and(|job| job.is_terminal()) {
-            return self.enter_stop(Method::Collect);
+        if let Some(job) = sight.job.filter(|job| job.is_terminal()) {
+            return self.job_has_ended(job);
+        }
+        if let Some(next) = self.guard_deployments()? {
+            return Ok(next);
         }
         self.judge_stability(sight)?;
+        if let Some(job) = sight.job.filter(|job| job.is_healthy()) {
+            self.follow_checkpoints(job)?;
+        }
         let snapshot = self.follow_snapshots(sight)?;
 
         let cause = match request {
@@ -44,10 +50,18 @@ impl Planner<'_> {
             let replicas = effective::job_manager_replicas(self.deployed, &self.deployed_config());
             return Ok(Action::Scale { deployment: deployment.clone(), replicas }.into());
         }
-        if let Some(wait) = hindrance {
-            return Ok(snapshot.map_or(wait, Next::from));
+        if let Some(action) = self.restore_missing_objects()? {
+            return Ok(action.into());
         }
-        self.carry_on(sight, snapshot)
+        match (hindrance, snapshot) {
+            (None, snapshot) => self.carry_on(sight, snapshot),
+            (Some(_), Some(action)) => Ok(action.into()),
+            // A job whose upgrade is blocked needs its savepoints more than any.
+            (Some(wait), None) if sight.is_healthy() && !self.subject.deleting => {
+                self.tend_snapshots(if let Next::After(wait) = wait { wait } else { self.pace() })
+            }
+            (Some(wait), None) => Ok(wait),
+        }
     }
 
     /// The owner's request, unless `upgradePolicy: manual` holds it.
@@ -81,7 +95,10 @@ impl Planner<'_> {
         if self.subject.is_session_job() && !sight.answers {
             return Ok(self.wait_for_host());
         }
-        if !up || !self.run().stable {
+        if up && !self.run().stable {
+            return self.tend_snapshots(self.pace());
+        }
+        if !up {
             let has_pods = !self.workload()?.pods.is_empty();
             // No event tells of a Deployment that came and went while its watch was down.
             return Ok(if has_pods || self.is_on(operator::ROLLBACK) {
@@ -91,17 +108,17 @@ impl Planner<'_> {
             });
         }
         let interval = self.span(operator::RECONCILE_INTERVAL).max(SECOND);
-        if let Some(next) = self.tend_snapshots()? {
-            return Ok(next);
-        }
-        Ok(Next::After(if self.is_on(operator::HEALTH_CHECK) { interval.min(5 * SECOND) } else { interval }))
+        self.tend_snapshots(if self.is_on(operator::HEALTH_CHECK) {
+            interval.min(5 * SECOND)
+        } else {
+            interval
+        })
     }
 
     /// Takes in a change that needs no restart. A return to the stable spec ends a rollback.
     pub(super) fn accept_without_restart(&mut self) {
-        let ledger = &mut self.record.ledger;
-        if ledger.rolled_back && !super::change::needs_restart(self.subject, self.deployed, self.wanted) {
-            ledger.rolled_back = false;
+        if self.record.ledger.rolled_back && !self.needs_restart(self.deployed, self.wanted) {
+            self.record.ledger.rolled_back = false;
         }
         self.accept();
         if self.run().stable && !self.record.ledger.rolled_back {
@@ -115,9 +132,14 @@ impl Planner<'_> {
             return Ok(None);
         }
         let spec = self.record.deployed().unwrap_or(self.deployed).clone();
-        let replicas = effective::task_manager_replicas(&spec, &self.subject.config(&spec));
+        let config = self.subject.config_over(self.launch_defaults, &spec);
+        let replicas = effective::task_manager_replicas(&spec, &config);
         Ok(match &self.workload()?.task_managers {
             None => Some(Action::Prepare(self.launch())),
+            Some(deployment) if !self.owns(deployment, Role::TaskManager) => {
+                self.report_name_taken(&deployment.name);
+                None
+            }
             Some(deployment) if deployment.replicas == replicas || deployment.deleting => None,
             Some(deployment) => {
                 self.note(
@@ -171,6 +193,7 @@ impl Planner<'_> {
         if cause == Cause::Upgrade && self.record.ledger.retries.is_none() {
             self.note("SpecChanged", "The spec has changed in a way that needs a restart.");
         }
+        self.record_last_seen();
         if matches!(method, Method::Cancel | Method::Remove { .. }) && !self.is_session_cluster() {
             let seen = self.observed.checkpoints.as_ref().and_then(|answer| answer.as_ref().ok()?.newest());
             self.record.ledger.last_seen = seen.cloned().or(self.record.ledger.last_seen.take());
@@ -195,6 +218,11 @@ impl Planner<'_> {
     pub(super) fn enter_stop(&mut self, method: Method) -> Result<Next, Query> {
         if method == Method::Discard && self.redeploy_asked() {
             self.record.ledger.redeploy = Some(Redeploy::Asked);
+        }
+        // A leader that takes over during the stop goes on from this proof.
+        let (now, taskless) = (self.now, self.run().taskless);
+        if let Some(seen) = self.run().job_managers.as_mut().filter(|_| taskless) {
+            seen.at = now;
         }
         let job_manager = self.workload()?.incarnation();
         self.record.ledger.phase = Phase::Stopping(Stop { method, since: self.now, job_manager });

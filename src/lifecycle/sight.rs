@@ -35,6 +35,9 @@ impl<'a> Planner<'a> {
             None if self.is_session_cluster() || super::is_terminal(self.record.job_state()) => {}
             None => self.show_job_state("RECONCILING"),
         }
+        if !sight.is_healthy() {
+            self.record_last_seen();
+        }
         Ok(sight)
     }
 
@@ -44,6 +47,10 @@ impl<'a> Planner<'a> {
                 gone: self.workload()?.live(Role::JobManager).next().is_none(),
                 ..Sight::default()
             });
+        }
+        // A cluster that is being deleted is never started again.
+        if self.subject.deleting && self.host_is_gone_for_good()? {
+            return Ok(Sight { gone: true, ..Sight::default() });
         }
         let (jobs, id) = (self.jobs()?, self.job_id());
         let job = jobs.and_then(|jobs| jobs.iter().find(|job| job.id == id));
@@ -55,11 +62,13 @@ impl<'a> Planner<'a> {
         self.show_task_managers(workload);
         let Some(deployment) = self.own_deployment()? else {
             self.record.shown.job_manager_deployment_status = Some(JobManagerStatus::Missing);
+            self.track_progress(None)?;
             return Ok(Sight { gone: true, ..Sight::default() });
         };
         let jobs = self.jobs()?;
         let started = workload.live(Role::JobManager).any(|pod| pod.started);
         self.run().came_up |= jobs.is_some() || self.shows_signs_of_life()?;
+        self.track_progress(jobs.map(Vec::as_slice))?;
 
         let id = self.job_id();
         let own = |jobs: &'a Vec<Job>| {
@@ -68,7 +77,7 @@ impl<'a> Planner<'a> {
         let job = jobs.filter(|_| !self.is_session_cluster()).and_then(own);
         let failing = jobs.is_none() && self.report_pods(workload, Role::JobManager, Some(deployment))?;
         if jobs.is_some() && !job.is_some_and(|job| job.is_healthy() || job.is_terminal()) {
-            self.report_pods(workload, Role::TaskManager, workload.task_managers.as_ref())?;
+            self.report_pods(workload, Role::TaskManager, self.own_task_managers()?)?;
         }
         if jobs.is_some_and(Vec::is_empty) && !self.is_session_cluster() {
             self.report_no_job();
@@ -105,7 +114,9 @@ impl<'a> Planner<'a> {
         let run = self.record.ledger.run.as_ref().and_then(|run| run.id.as_ref());
         let found = self.workload()?.job_manager.as_ref();
         Ok(found.filter(|it| {
-            it.is_flink && !it.deleting && it.run.as_ref().is_none_or(|id| run.is_none_or(|run| run == id))
+            self.owns(it, Role::JobManager)
+                && !it.deleting
+                && it.run.as_ref().is_none_or(|id| run.is_none_or(|run| run == id))
         }))
     }
 
@@ -144,11 +155,14 @@ impl<'a> Planner<'a> {
     fn report_no_job(&mut self) {
         let state = self.record.job_state();
         if (state == "RECONCILING" || super::is_terminal(state)) && self.job_state_age() > 2 * MINUTE {
-            self.report(
-                "NoJob",
-                "The JobManager lists no job: its main method has not submitted one, or the job ended before the JobManager restarted. \
-                 To start it from a snapshot, set job.initialSavepointPath and a new job.savepointRedeployNonce.",
-            );
+            let cause = "The JobManager lists no job: its main method has not submitted one, or the job ended before the JobManager restarted.";
+            let remedy = match self.run().taskless {
+                true => {
+                    "The job has processed nothing, so an edit of its spec starts it with its state.".into()
+                }
+                false => self.how_to_restore_by_hand(),
+            };
+            self.report("NoJob", format!("{cause} {remedy}"));
         }
     }
 
@@ -194,7 +208,7 @@ impl<'a> Planner<'a> {
     /// A job without a graph reports no checkpoints, whatever it has taken: in Weir's sight, or
     /// unseen under an earlier JobManager.
     pub(super) fn hides_checkpoints(&self) -> bool {
-        let Some(run) = &self.record.ledger.run else { return false };
+        let Some(run) = self.record.ledger.run.as_ref().filter(|run| !run.taskless) else { return false };
         let processes = run.submitted_to.as_ref().zip(self.observed.workload.as_ref());
         let failed_over = processes.is_some_and(|(first, workload)| *first != workload.incarnation());
         let mut jobs = self.observed.jobs.iter().flatten().flatten();
@@ -214,6 +228,7 @@ impl<'a> Planner<'a> {
         let ledger = &self.record.ledger;
         if job.is_healthy() && ledger.restore == RestorePoint::Initial && ledger.phase != Phase::Stopped {
             self.record.ledger.restore = self.run().from.clone();
+            self.record.ledger.before_redeploy = None;
         }
         self.show_job_state(if job.state == "RUNNING" && !job.all_tasks_up { "CREATED" } else { &job.state });
         let status = self.record.job_status();

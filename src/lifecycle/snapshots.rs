@@ -109,11 +109,13 @@ impl Planner<'_> {
         if full { CheckpointFormat::Full } else { CheckpointFormat::Incremental }
     }
 
-    pub(super) fn snapshot_deadline(&self, grace: Honoured) -> Millis {
-        self.deployed_config()
-            .duration(keys::CHECKPOINT_TIMEOUT)
-            .map_or(10 * MINUTE, millis)
-            .saturating_add(self.span(grace))
+    /// Whether a snapshot that was asked for at `since` has had its time. The job's code may have set a
+    /// longer timeout than its options, which only Flink can tell.
+    pub(super) fn is_overdue(&self, since: Millis, grace: Honoured) -> Result<bool, Query> {
+        let is_past = |timeout: Millis| self.since(since) > timeout.saturating_add(self.span(grace));
+        let configured =
+            self.deployed_config().duration(keys::CHECKPOINT_TIMEOUT).map_or(10 * MINUTE, millis);
+        Ok(is_past(configured) && self.checkpoints()?.is_none_or(|checkpoints| is_past(checkpoints.timeout)))
     }
 
     /// Follows the triggers that are under way. An action means that Flink has yet to hear of one.
@@ -138,7 +140,7 @@ impl Planner<'_> {
         match (self.progress(operation)?, self.endpoint()?) {
             (Some(Progress::Done { location }), _) => self.end_trigger(sort, Ok(location.as_deref())),
             (Some(Progress::Failed { cause }), _) => self.end_trigger(sort, Err(cause)),
-            _ if self.since(trigger.at) > self.snapshot_deadline(grace) => {
+            _ if self.is_overdue(trigger.at, grace)? => {
                 self.end_trigger(sort, Err("It did not complete in time."))
             }
             (Some(Progress::Unknown), Some(endpoint)) if sight.is_healthy() => {
@@ -213,20 +215,20 @@ impl Planner<'_> {
         self.set_trigger(sort, None, None);
     }
 
-    /// Starts what is due for a healthy job. None when nothing needs a closer watch.
-    pub(super) fn tend_snapshots(&mut self) -> Result<Option<Next>, Query> {
-        let Some(job) = self.job() else { return Ok(None) };
-        let mut watchful = false;
+    /// Starts what is due for a healthy job, and says when to look again: after `wait` at the latest.
+    pub(super) fn tend_snapshots(&mut self, mut wait: Millis) -> Result<Next, Query> {
+        let Some(job) = self.job() else { return Ok(Next::After(wait)) };
         for sort in [Sort::Savepoint, Sort::Checkpoint] {
-            if self.trigger(sort).is_none()
-                && let Some((why, nonce)) = self.due(sort, job)
-            {
+            if self.trigger(sort).is_some() {
+                wait = wait.min(SECOND);
+            } else if let Some((why, nonce)) = self.due(sort, job) {
                 self.set_trigger(sort, Some(Trigger { id: self.fresh_id.into(), at: self.now, why }), nonce);
-                return Ok(Some(Next::Again));
+                return Ok(Next::Again);
+            } else if let Some(moment) = self.next_periodic(sort) {
+                wait = wait.min(moment.saturating_sub(self.now));
             }
-            watchful |= self.trigger(sort).is_some() || self.schedule(sort).is_some();
         }
-        Ok(self.dispose()?.or(watchful.then_some(Next::After(SECOND))))
+        Ok(self.dispose()?.unwrap_or(Next::After(wait)))
     }
 
     fn schedule(&self, sort: Sort) -> Option<Schedule> {
@@ -247,6 +249,10 @@ impl Planner<'_> {
         if self.subject.refusal.is_none() && is_new(nonce(job), served) {
             return Some((TriggerType::Manual, nonce(job)));
         }
+        (self.next_periodic(sort)? <= self.now).then_some((TriggerType::Periodic, None))
+    }
+
+    fn next_periodic(&self, sort: Sort) -> Option<Millis> {
         let status = self.record.shown.job_status.as_ref()?;
         let last = match sort {
             Sort::Savepoint => {
@@ -257,6 +263,6 @@ impl Planner<'_> {
             }
         };
         let last = last.filter(|moment| *moment > 0).unwrap_or(self.record.ledger.run.as_ref()?.started_at);
-        self.schedule(sort)?.is_due(last, self.now).then_some((TriggerType::Periodic, None))
+        self.schedule(sort)?.next_after(last)
     }
 }

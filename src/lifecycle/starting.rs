@@ -21,9 +21,7 @@ impl Planner<'_> {
             return Ok(next);
         }
         let own = self.run().id.clone();
-        let workload = self.workload()?;
-        let mut deployments =
-            workload.job_manager.iter().chain(workload.task_managers.iter().filter(|it| it.is_flink));
+        let mut deployments = self.workload()?.job_manager.iter().chain(self.own_task_managers()?);
         if deployments.any(|deployment| deployment.run != own || deployment.deleting) {
             return self.settle(self.record.ledger.restore.clone());
         }
@@ -114,10 +112,14 @@ impl Planner<'_> {
             (job.upgrade_mode, job.allow_non_restored_state) =
                 (wanted.upgrade_mode, wanted.allow_non_restored_state);
         }
-        let unclaimed = self.record.ledger.restore == RestorePoint::Initial;
+        // Once the job runs, the record no longer says whether its path was the owner's.
+        let ledger = &self.record.ledger;
+        let unclaimed = ledger.restore == RestorePoint::Initial || ledger.phase != Phase::Starting;
+        let defaults = self.launch_defaults.clone();
         let run = self.run();
         Launch {
             spec: Arc::new(spec),
+            defaults,
             run_id: run.id.clone(),
             job_id: run.job_id.clone(),
             from: run.from.clone(),

@@ -33,7 +33,10 @@ impl Planner<'_> {
                 "This spec did not become stable in time, so the last stable one runs in its place.",
             );
         }
-        if let Some(notice) = self.record.ledger.notice.clone() {
+        // The first problem gives the `Ready` condition its reason.
+        let mut notices: Vec<_> = self.record.ledger.notices().cloned().collect();
+        notices.sort_by_key(|notice| notice.reason != "JobFailed");
+        for notice in notices {
             self.report(&notice.reason, notice.text);
         }
         self.show_error();

@@ -1,5 +1,7 @@
 //! How to stop a job: by what its owner wants, and by what the running cluster can do.
 
+use serde_json::Value;
+
 use super::ledger::{Cause, HaStore, Method, RestorePoint};
 use super::millis;
 use super::observed::{Checkpoints, Query};
@@ -9,6 +11,7 @@ use super::sight::Sight;
 use super::status::Outlook;
 use crate::api::deployment::DeploymentSpec;
 use crate::api::job::{JobState, UpgradeMode};
+use crate::flink::config::Config;
 use crate::flink::version::Version;
 use crate::flink::{keys, operator};
 
@@ -44,29 +47,26 @@ impl<'a> Planner<'a> {
                 false => Choice::Stop(Method::Remove { never_ran: sight.never_ran }),
             });
         }
+        if cause == Cause::Redeploy {
+            return self.stop_for_redeploy(sight).map(Choice::Stop);
+        }
         let target = self.target(cause);
-        let Some(job) = self.job().filter(|job| keeps_state(job) && cause != Cause::Redeploy) else {
+        let Some(job) = self.job().filter(|job| keeps_state(job)) else {
             return Ok(Choice::Stop(Method::Discard));
         };
         let by_owner = matches!(cause, Cause::Upgrade | Cause::Suspend);
         // Only this run can turn HA data that the next one cannot read into a snapshot that it can.
-        let must_come_up =
-            by_owner && self.record.ledger.restore == RestorePoint::HaData && !self.shares_ha_with(&target);
-        if sight.never_ran && !must_come_up {
-            return Ok(Choice::Stop(Method::Remove { never_ran: true }));
+        let must_come_up = by_owner
+            && self.record.ledger.restore == RestorePoint::HaData
+            && !self.can_share_ha_with(&target);
+        if (sight.never_ran || self.is_stuck_without_tasks()?) && !must_come_up {
+            return Ok(Choice::Stop(Method::Remove { never_ran: sight.never_ran }));
         }
         if self.subject.is_session_job() && !sight.answers {
             return Ok(Choice::Wait(self.wait_for_host()));
         }
         let cancelled = job.state() == JobState::Cancelled;
-        if by_owner
-            && !cancelled
-            && self.savepoint_pending()
-            && !self.is_on(operator::IGNORE_PENDING_SAVEPOINT)
-        {
-            return Ok(Choice::Wait(Next::Soon));
-        }
-        match job.upgrade_mode() {
+        let choice = match job.upgrade_mode() {
             _ if cancelled => self.stop_without_savepoint(sight),
             UpgradeMode::Stateless => self.stop_without_savepoint(sight),
             UpgradeMode::Savepoint if by_owner && sight.is_healthy() => Ok(self.with_savepoint(false)),
@@ -77,7 +77,16 @@ impl<'a> Planner<'a> {
                 "the job is not running, so no savepoint can be taken, and kubernetes.operator.job.upgrade.last-state-fallback.enabled is false",
             )),
             UpgradeMode::Savepoint | UpgradeMode::LastState => self.with_last_state(&target, sight, by_owner),
-        }
+        }?;
+        let awaits_savepoint = by_owner
+            && !cancelled
+            && self.savepoint_pending()
+            && !self.is_on(operator::IGNORE_PENDING_SAVEPOINT);
+        Ok(if awaits_savepoint && matches!(choice, Choice::Stop(_)) {
+            Choice::Wait(Next::Soon)
+        } else {
+            choice
+        })
     }
 
     /// The spec that will run after the stop.
@@ -89,13 +98,26 @@ impl<'a> Planner<'a> {
         }
     }
 
-    /// Whether a run of `target` could recover from the current run's HA data.
+    /// Whether a run of `target` with today's defaults could recover from the current run's HA data.
     pub(super) fn shares_ha_with(&self, target: &DeploymentSpec) -> bool {
-        let store_of = |spec| HaStore::of(&self.subject.config(spec), self.subject.cluster());
+        self.shares_ha_over(self.subject.defaults, target)
+    }
+
+    /// The same, if need be with the defaults that the current run has.
+    pub(super) fn can_share_ha_with(&self, target: &DeploymentSpec) -> bool {
+        self.shares_ha_with(target) || self.shares_ha_over(self.launch_defaults, target)
+    }
+
+    pub(super) fn shares_ha_over(&self, defaults: &Value, target: &DeploymentSpec) -> bool {
+        let store_of = |config: Config<'_>| HaStore::of(&config, self.subject.cluster());
         let Some(run) = &self.record.ledger.run else { return false };
-        let (Some(old), Some(new)) = (&run.ha, store_of(target)) else { return false };
-        (*old == new || old.is_at(&new) && store_of(self.deployed) == Some(new))
-            && run.flink_version == self.subject.version(target).to_string()
+        let (Some(old), Some(new)) = (&run.ha, store_of(self.subject.config_over(defaults, target))) else {
+            return false;
+        };
+        // A run of an earlier release has any newer version on record as the newest known one.
+        let same_version = run.flink_version == self.subject.written_version(target)
+            || run.defaults.is_none() && run.flink_version == self.subject.version(target).to_string();
+        (*old == new || old.is_at(&new) && store_of(self.deployed_config()) == Some(new)) && same_version
     }
 
     fn with_last_state(
@@ -113,18 +135,25 @@ impl<'a> Planner<'a> {
         if can_cancel && (self.subject.is_session_job() || self.is_on(operator::CANCEL_FOR_LAST_STATE)) {
             return Ok(Choice::Stop(Method::Cancel));
         }
-        if !self.subject.is_session_job() && self.shares_ha_with(target) && self.has_ha_entry()? {
+        // A savepoint lets the next run move to the HA store of today's defaults.
+        let can_savepoint = may_savepoint && self.savepoint_directory().is_some();
+        let by_ha_data =
+            if can_savepoint { self.shares_ha_with(target) } else { self.can_share_ha_with(target) };
+        if !self.subject.is_session_job() && by_ha_data && self.has_ha_entry()? {
             return Ok(Choice::Stop(Method::Remove { never_ran: false }));
         }
-        Ok(if may_savepoint && self.savepoint_directory().is_some() {
+        Ok(if can_savepoint {
             self.with_savepoint(false)
         } else if can_cancel {
             Choice::Stop(Method::Cancel)
         } else {
-            self.hinder(
-                "no savepoint can be taken, and there is neither a retained checkpoint nor usable HA data to fall back on. \
-                 To start from a snapshot of your choice, set job.initialSavepointPath and a new job.savepointRedeployNonce",
-            )
+            let cause = "no savepoint can be taken, and there is neither a retained checkpoint nor usable HA data to fall back on";
+            let remedy = match self.run().taskless {
+                true => "Weir goes on by itself once the job has started or failed.".into(),
+                false => self.how_to_restore_by_hand(),
+            };
+            self.report("UpgradeBlocked", format!("The job is left as it is: {cause}. {remedy}"));
+            Choice::Wait(Next::Soon)
         })
     }
 
@@ -190,7 +219,7 @@ impl<'a> Planner<'a> {
     /// A job that has saved nothing loses nothing by a cancel, unless it is still on its way up from
     /// HA data, which a cancel erases. Before Flink 1.15 an application's JobManager exits with its
     /// job, and cannot be asked what that left.
-    fn survives_cancel(&self, checkpoints: &Checkpoints) -> bool {
+    pub(super) fn survives_cancel(&self, checkpoints: &Checkpoints) -> bool {
         if !self.subject.is_session_job() && self.deployed_version() < Version::OLDEST_SUPPORTED {
             return false;
         }

@@ -1,24 +1,22 @@
 //! The stopped phase: rest, and say when a new run is due.
 
-use super::ledger::{Cause, Phase, Redeploy, RestorePoint, Run};
+use super::ledger::{Cause, Phase, RestorePoint, Run};
 use super::observed::{Query, is_terminal};
 use super::planner::{Next, Planner, backoff};
 use super::status::Outlook;
+use crate::api::deployment::Role;
 use crate::api::job::JobState;
 use crate::flink::operator;
 
 impl Planner<'_> {
     pub(super) fn stopped(&mut self) -> Result<Next, Query> {
-        if self.subject.deleting {
-            return self.finish_deletion();
-        }
         if self.record.accepted.is_none() && self.readopt()? {
             return Ok(Next::Again);
         }
-        if self.redeploy_asked() {
-            self.record.ledger.restore = RestorePoint::Initial;
-            self.record.ledger.redeploy = Some(Redeploy::Asked);
+        if self.subject.deleting {
+            return self.finish_deletion();
         }
+        self.begin_or_undo_redeploy();
         if self.wanted_state() != JobState::Running {
             return self.stay_suspended();
         }
@@ -30,20 +28,21 @@ impl Planner<'_> {
 
     /// A resource whose status was wiped may still have its cluster, which is then left running.
     fn readopt(&mut self) -> Result<bool, Query> {
-        let own = |owner: &String| owner == self.subject.uid;
         let found = self
             .workload()?
             .job_manager
             .as_ref()
-            .filter(|it| it.owner.as_ref().is_some_and(own) && it.replicas > 0);
+            .filter(|it| self.owns(it, Role::JobManager) && it.replicas > 0);
         let Some(deployment) = found.filter(|it| !it.deleting && !self.subject.is_session_job()) else {
             return Ok(false);
         };
         self.accept();
+        self.record.ledger.guarded |= deployment.guarded;
         let run = Run {
             id: deployment.run.clone(),
             came_up: true,
-            ..self.new_run(self.wanted, Cause::First, RestorePoint::Unknown)
+            taskless: false,
+            ..self.new_run(self.wanted, self.subject.defaults, Cause::First, RestorePoint::Unknown)
         };
         let ledger = &mut self.record.ledger;
         (ledger.phase, ledger.restore, ledger.run, ledger.state) =
@@ -75,6 +74,9 @@ impl Planner<'_> {
                 "The spec did not become stable in time. Returning to the last stable one.",
             );
             Some(Cause::Rollback)
+        } else if self.is_session_cluster() {
+            // It has no job that could end, so it never rests.
+            owed.or(Some(Cause::Recovery))
         } else {
             owed.or_else(|| self.restart_wait().filter(|wait| *wait <= 0).map(|_| Cause::Restart))
         }
@@ -122,8 +124,8 @@ impl Planner<'_> {
             self.withdraw("CheckpointError");
         }
         // An edit that starts nothing has not mended the failure.
-        if self.record.job_state() == "FAILED" && self.record.ledger.notice.is_none() {
-            let known = self.before.ledger.notice.clone().filter(|notice| notice.reason == "JobFailed");
+        if self.record.job_state() == "FAILED" && self.record.ledger.notice("JobFailed").is_none() {
+            let known = self.before.ledger.notice("JobFailed").cloned();
             self.post("JobFailed", known.map_or_else(|| "The job failed.".into(), |notice| notice.text));
         }
         if self.outlook != Outlook::Held {
@@ -173,9 +175,10 @@ impl Planner<'_> {
         if let Some(next) = self.clear()? {
             return Ok(Some(next));
         }
-        // HA data goes only when the record names something better.
+        // HA data goes only when the record names something better. A session cluster's is its jobs'.
+        let restore = &self.record.ledger.restore;
         let superseded =
-            self.record.ledger.restore.path().is_some() || self.record.ledger.restore == RestorePoint::Empty;
+            (restore.path().is_some() || *restore == RestorePoint::Empty) && !self.is_session_cluster();
         match self.run().ha.clone() {
             Some(store) if superseded && !self.subject.is_session_job() => self.wipe_ha(&store),
             _ => Ok(None),

@@ -13,11 +13,16 @@ use crate::flink::{keys, operator};
 
 /// How long a job whose state is not wanted gets to close its sinks.
 const CANCEL_PATIENCE: i64 = 10 * SECOND;
+/// How long a redeploy waits to learn the state that it could be taken back to.
+const REDEPLOY_PATIENCE: i64 = 30 * SECOND;
 
 impl Planner<'_> {
     pub(super) fn stopping(&mut self, stop: &Stop) -> Result<Next, Query> {
         let final_savepoint = self.is_on(operator::SAVEPOINT_ON_DELETION);
-        let unwanted = if self.subject.deleting { !final_savepoint } else { self.redeploy_asked() };
+        let unwanted = match self.subject.deleting {
+            true => !final_savepoint,
+            false => self.redeploy_asked() && self.since(stop.since) > REDEPLOY_PATIENCE,
+        };
         if self.tenants_call_off_restart()? {
             return Ok(self.call_off());
         }
@@ -87,11 +92,11 @@ impl Planner<'_> {
         if self.job_manager_lost(stop, sight)? {
             return self.enter_stop(Method::Remove { never_ran: false });
         }
-        let overdue = self.since(stop.since) > self.snapshot_deadline(operator::SAVEPOINT_GRACE);
+        let overdue = self.is_overdue(stop.since, operator::SAVEPOINT_GRACE)?;
         let replaced = self.workload()?.incarnation() != stop.job_manager;
         Ok(match (progress, sight.job, self.endpoint()?) {
             (Some(Progress::UnderWay), ..) if !overdue => Next::Soon,
-            (Some(_), Some(job), _) if job.is_terminal() => self.enter_stop(Method::Collect)?,
+            (Some(_), Some(job), _) if job.is_terminal() => self.job_has_ended(job)?,
             (Some(Progress::Failed { cause }), ..) => self.give_up(cause),
             _ if replaced => self.give_up("The JobManager was replaced."),
             _ if overdue => self.give_up("It did not complete in time."),
@@ -141,7 +146,7 @@ impl Planner<'_> {
         let collecting = stop.method == Method::Collect;
         let job = match sight.job {
             Some(job) if job.is_terminal() && collecting => job,
-            Some(job) if job.is_terminal() => return self.enter_stop(Method::Collect),
+            Some(job) if job.is_terminal() => return self.job_has_ended(job),
             Some(_) if collecting => {
                 self.record.ledger.phase = Phase::Running;
                 return Ok(Next::Again);
@@ -168,9 +173,25 @@ impl Planner<'_> {
         self.collect(job, checkpoints)
     }
 
+    /// A job that fails while it initialises has no checkpoint to tell of, and takes an application's
+    /// JobManager down within a second or two. So that end is recorded at once.
+    pub(super) fn job_has_ended(&mut self, job: &Job) -> Result<Next, Query> {
+        let never_started = self.run().taskless || job.graphless && !self.hides_checkpoints();
+        if job.state == "FAILED" && never_started {
+            return self.collect(job, &Checkpoints::default());
+        }
+        self.enter_stop(Method::Collect)
+    }
+
     fn await_checkpoints(&mut self, stop: &Stop) -> Next {
         if self.since(stop.since) > 30 * SECOND {
-            self.report("UpgradeBlocked", "Waiting for the JobManager to say which checkpoint the job left. To go on without it, set job.initialSavepointPath and a new job.savepointRedeployNonce.");
+            self.report(
+                "UpgradeBlocked",
+                format!(
+                    "Waiting for the JobManager to say which checkpoint the job left. {}",
+                    self.how_to_restore_by_hand()
+                ),
+            );
         }
         Next::Soon
     }
@@ -225,41 +246,78 @@ impl Planner<'_> {
     /// HA data is judged only once no JobManager is left to change it.
     fn remove(&mut self, never_ran: bool) -> Result<Next, Query> {
         if self.subject.is_session_job() {
-            return self.settle(RestorePoint::Unknown);
+            let point = self.checkpoint_in_data_of_gone_host()?;
+            return self.settle(point.unwrap_or(RestorePoint::Unknown));
         }
+        self.run().came_up |= self.shows_signs_of_life()?;
+        self.track_progress(None)?;
         if let Some(next) = self.tear_down(true)? {
             return Ok(next);
         }
-        if self.is_session_cluster() || self.subject.deleting {
+        if self.is_session_cluster() || self.subject.deleting && !self.is_on(operator::SAVEPOINT_ON_DELETION)
+        {
             return self.settle(RestorePoint::Empty);
         }
         let data = match self.run().ha.clone() {
             None => None,
             Some(store) => match self.ha_data(&store)? {
-                None if self.redeploy_asked() => None,
+                None if self.redeploy_asked() || self.subject.deleting => None,
                 None => return Ok(Next::Soon),
                 data => data,
             },
         };
-        let wants_newest =
-            self.job().and_then(|job| job.restore_strategy) == Some(RestoreStrategy::LatestState);
-        let ledger = &self.record.ledger;
-        let newer_savepoint =
-            |id| ledger.last_seen.clone().filter(|seen| wants_newest && seen.savepoint && seen.id > id)?.path;
-        let saved_nothing = never_ran || data.is_some_and(|data| data.has_entry);
-        self.settle(match data.and_then(|data| data.checkpoint) {
+        let processed_nothing = never_ran || self.run().taskless;
+        let restore = self.record.ledger.restore.clone();
+        let point = match data.and_then(|data| data.checkpoint) {
+            // HA data then holds the very snapshot that the run began with.
+            Some(_) if self.run().taskless && restore != RestorePoint::HaData => restore,
             Some(id) => {
-                newer_savepoint(id).map_or(RestorePoint::HaData, |path| RestorePoint::Savepoint { path })
+                self.record.ledger.ha_checkpoint = self.locate_ha_checkpoint(id);
+                self.savepoint_to_prefer(id).unwrap_or(RestorePoint::HaData)
             }
-            None if saved_nothing && ledger.restore != RestorePoint::HaData => {
-                newer_savepoint(0).map_or(ledger.restore.clone(), |path| RestorePoint::Savepoint { path })
+            None if processed_nothing => restore,
+            None if data.is_some_and(|data| data.has_entry) && restore != RestorePoint::HaData => {
+                let seen = self.record.ledger.last_seen.as_ref().filter(|seen| seen.savepoint);
+                let seen = seen.and_then(|seen| Some((seen.at, seen.path.as_deref()?)));
+                let newest = seen.into_iter().chain(self.savepoint_of_this_run()).max();
+                newest.map_or(restore, |(_, path)| RestorePoint::Savepoint { path: path.into() })
             }
             None => RestorePoint::Unknown,
-        })
+        };
+        self.settle(point)
+    }
+
+    fn checkpoint_in_data_of_gone_host(&mut self) -> Result<Option<RestorePoint>, Query> {
+        let Some(store) = self.run().ha.clone() else { return Ok(None) };
+        if !self.host_is_gone_for_good()? {
+            return Ok(None);
+        }
+        let checkpoint = self.ha_data(&store)?.and_then(|data| data.checkpoint);
+        Ok(checkpoint.and_then(|id| self.locate_ha_checkpoint(id)?.restore_point()))
+    }
+
+    /// A savepoint that is newer than the checkpoint in HA data, if the owner wants the newest state
+    /// or the job takes no checkpoints by itself.
+    fn savepoint_to_prefer(&self, checkpoint: u64) -> Option<RestorePoint> {
+        let ledger = &self.record.ledger;
+        let wants_newest = self.job()?.restore_strategy == Some(RestoreStrategy::LatestState);
+        if !wants_newest && !ledger.run.as_ref()?.without_checkpoints {
+            return None;
+        }
+        let in_ha_since = ledger.ha_checkpoint.as_ref().filter(|it| it.id == checkpoint).map(|it| it.at);
+        let taken =
+            self.savepoint_of_this_run().filter(|(at, _)| in_ha_since.is_some_and(|since| since < *at));
+        let seen = ledger.last_seen.as_ref().filter(|seen| seen.savepoint && seen.id > checkpoint);
+        let seen = seen.and_then(|seen| Some((seen.at, seen.path.as_deref()?)));
+        // A savepoint that Flink has listed is newer than the checkpoint, and so is any later one.
+        let later = self.savepoint_of_this_run().filter(|_| seen.is_some());
+        let (_, path) = taken.into_iter().chain(seen).chain(later).max()?;
+        Some(RestorePoint::Savepoint { path: path.into() })
     }
 
     pub(super) fn settle(&mut self, point: RestorePoint) -> Result<Next, Query> {
         self.drop_triggers();
+        self.record_last_seen();
         let ledger = &mut self.record.ledger;
         (ledger.phase, ledger.restore, ledger.retries) = (Phase::Stopped, point, None);
         self.run().stopped_at = Some(self.now);

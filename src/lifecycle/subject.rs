@@ -6,6 +6,7 @@ use serde::Deserialize;
 use serde::de::Error;
 use serde_json::Value;
 
+use super::ledger::Run;
 use crate::api::deployment::DeploymentSpec;
 use crate::api::{Kind, options};
 use crate::flink::config::{Config, Origin};
@@ -32,8 +33,10 @@ pub struct Subject<'a> {
 #[derive(Clone, Debug, Default)]
 pub struct Host {
     pub name: String,
+    pub uid: String,
     /// The spec that it runs; None when there is no such session cluster.
     pub spec: Option<Arc<DeploymentSpec>>,
+    pub run: Option<Box<Run>>,
     pub deleting: bool,
     /// It is about to remove its JobManager.
     pub stopping: bool,
@@ -69,13 +72,23 @@ impl Subject<'_> {
 
     /// The one merged configuration: the operator's defaults, the cluster's, the resource's.
     pub fn config<'s>(&'s self, spec: &'s DeploymentSpec) -> Config<'s> {
+        self.config_over(self.defaults, spec)
+    }
+
+    pub fn config_over<'s>(&'s self, defaults: &'s Value, spec: &'s DeploymentSpec) -> Config<'s> {
         Config::default()
-            .with(Origin::Operator, Some(self.defaults))
+            .with(Origin::Operator, Some(defaults))
             .with(Origin::Cluster, self.host_spec().and_then(|host| host.flink_configuration.as_ref()))
             .with(Origin::Resource, spec.flink_configuration.as_ref())
     }
 
     pub fn version(&self, spec: &DeploymentSpec) -> Version {
         effective::version(self.host_spec().unwrap_or(spec))
+    }
+
+    /// Two versions that Weir does not know are still two, and share no HA data.
+    pub fn written_version(&self, spec: &DeploymentSpec) -> String {
+        let written = self.host_spec().unwrap_or(spec).flink_version.as_deref().and_then(Version::parse);
+        written.unwrap_or(Version::NEWEST_KNOWN).to_string()
     }
 }

@@ -2,7 +2,7 @@
 
 use super::Millis;
 use super::action::{Action, Eviction};
-use super::observed::{Deployment, Pod, Query, Workload};
+use super::observed::{Deployment, Pod, Query};
 use super::planner::{MINUTE, Next, Planner, SECOND};
 use crate::api::deployment::Role;
 use crate::api::status::JobManagerStatus;
@@ -12,7 +12,7 @@ use crate::api::status::JobManagerStatus;
 const YOUNG_POD: Millis = 20 * SECOND;
 const YOUNG_POD_GRACE_SECONDS: u32 = 3;
 
-impl<'a> Planner<'a> {
+impl Planner<'_> {
     /// None once nothing of the last run can run any more.
     ///
     /// A JobManager that sees its TaskManagers go may fail the job and erase its HA data, so with
@@ -30,24 +30,20 @@ impl<'a> Planner<'a> {
         let scale_to_zero = job_manager.filter(|deployment| deployment.replicas > 0).cloned();
         let job_manager_gone = workload.live(Role::JobManager).next().is_none()
             && job_manager.is_none_or(|deployment| deployment.replicas == 0 && !deployment.lagging);
-        let (mut deployments, mut pods) = if job_manager_gone || !job_manager_first {
-            workers(workload, self.now)
-        } else {
-            Default::default()
-        };
+        let (mut deployments, mut pods) =
+            if job_manager_gone || !job_manager_first { self.workers()? } else { Default::default() };
         // One that is still starting ignores the signal to end, and has nothing to save.
         let dawdles =
             |pod: &&Pod| !pod.started && pod.killed_at.is_some_and(|moment| moment > self.now + 10 * SECOND);
-        pods.extend(workload.live(Role::JobManager).filter(dawdles).map(|pod| eviction(pod, self.now)));
+        for pod in workload.live(Role::JobManager).filter(dawdles) {
+            pods.extend(self.owns_pod(pod)?.then(|| eviction(pod, self.now)));
+        }
         deployments.extend(job_manager.filter(|_| job_manager_gone).cloned());
         if scale_to_zero.is_some() || !deployments.is_empty() || !pods.is_empty() {
             return Ok(Some(Action::Remove { scale_to_zero, deployments, pods }.into()));
         }
         let lingering = workload.pods.iter().find(|pod| !pod.exited);
-        if lingering.is_some()
-            || workload.job_manager.is_some()
-            || workload.task_managers.as_ref().is_some_and(|it| it.is_flink)
-        {
+        if lingering.is_some() || workload.job_manager.is_some() || self.own_task_managers()?.is_some() {
             let since = self.record.ledger.transition.map_or(self.now, |transition| transition.since);
             if let Some(pod) = lingering.filter(|_| self.since(since) > 2 * MINUTE) {
                 self.report("PodLingers", format!("Waiting for the pod {} to end. If its node is lost for good, delete the pod by force.", pod.name));
@@ -62,16 +58,22 @@ impl<'a> Planner<'a> {
     pub(super) fn release_workers(&mut self) -> Result<Option<Next>, Query> {
         let workload = self.workload()?;
         self.show_task_managers(workload);
-        let (deployments, pods) = workers(workload, self.now);
+        let (deployments, pods) = self.workers()?;
         Ok((!deployments.is_empty() || !pods.is_empty())
             .then(|| Action::Remove { scale_to_zero: None, deployments, pods }.into()))
     }
 
-    /// A Deployment under this name that no FlinkDeployment made. It is never touched.
-    pub(super) fn stranger(&self) -> Result<Option<&'a Deployment>, Query> {
-        // The first Apache operator set no owner.
-        let adopted = self.record.ledger.run.as_ref().is_some_and(|run| run.id.is_none());
-        Ok(self.workload()?.job_manager.as_ref().filter(|it| !it.is_flink || it.owner.is_none() && !adopted))
+    fn workers(&self) -> Result<(Vec<Deployment>, Vec<Eviction>), Query> {
+        if let Some(deployment) = self.own_task_managers()? {
+            return Ok((Vec::from_iter((!deployment.deleting).then(|| deployment.clone())), Vec::new()));
+        }
+        let mut pods = Vec::new();
+        for pod in
+            self.workload()?.pods.iter().filter(|pod| pod.role == Role::TaskManager && !pod.terminating)
+        {
+            pods.extend(self.owns_pod(pod)?.then(|| eviction(pod, self.now)));
+        }
+        Ok((Vec::new(), pods))
     }
 
     /// Every state but a terminal one is alive, and an unanswered question is not an absence.
@@ -103,16 +105,4 @@ fn eviction(pod: &Pod, now: Millis) -> Eviction {
     let settled = pod.started && now.saturating_sub(pod.created_at) > YOUNG_POD;
     let grace_seconds = (!settled).then_some(YOUNG_POD_GRACE_SECONDS);
     Eviction { name: pod.name.clone(), uid: pod.uid.clone(), grace_seconds }
-}
-
-fn workers(workload: &Workload, now: Millis) -> (Vec<Deployment>, Vec<Eviction>) {
-    match &workload.task_managers {
-        Some(deployment) if deployment.is_flink => {
-            (Vec::from_iter((!deployment.deleting).then(|| deployment.clone())), Vec::new())
-        }
-        _ => {
-            let pods = workload.pods.iter().filter(|pod| pod.role == Role::TaskManager && !pod.terminating);
-            (Vec::new(), pods.map(|pod| eviction(pod, now)).collect())
-        }
-    }
 }

@@ -6,13 +6,14 @@
 use super::ledger::Cause;
 use super::observed::{Query, Tenant};
 use super::planner::{MINUTE, Planner};
+use crate::api::deployment::Role;
 use crate::flink::operator;
 
 /// How long a restart waits for a job's start or stop. The restart may be what that job needs.
 const PATIENCE: i64 = 2 * MINUTE;
 
 impl<'a> Planner<'a> {
-    fn tenants(&self) -> Result<&'a [Tenant], Query> {
+    pub(super) fn tenants(&self) -> Result<&'a [Tenant], Query> {
         self.observed.tenants.as_deref().ok_or(Query::Tenants)
     }
 
@@ -37,7 +38,8 @@ impl<'a> Planner<'a> {
     }
 
     fn would_lose_a_tenant(&mut self, cause: Cause) -> Result<bool, Query> {
-        if self.shares_ha_with(&self.target(cause)) {
+        let target = self.target(cause);
+        if self.shares_ha_over(self.defaults_for(&target, cause), &target) {
             return Ok(false);
         }
         let Some(Tenant { name, .. }) = self.tenants()?.iter().find(|tenant| tenant.holds_state) else {
@@ -63,6 +65,13 @@ impl<'a> Planner<'a> {
         let Some(Tenant { name, .. }) = self.tenants()?.first() else { return Ok(false) };
         self.hold_deletion(&format!("the session job {name} to be deleted"), operator::BLOCK_ON_SESSION_JOBS);
         Ok(true)
+    }
+
+    pub(super) fn host_is_gone_for_good(&self) -> Result<bool, Query> {
+        let workload = self.workload()?;
+        Ok(self.subject.host.as_ref().is_some_and(|host| host.deleting || host.spec.is_none())
+            && workload.job_manager.as_ref().is_none_or(|deployment| deployment.deleting)
+            && workload.live(Role::JobManager).next().is_none())
     }
 
     pub(super) fn host_is_stopping(&self) -> bool {

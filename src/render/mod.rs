@@ -26,7 +26,7 @@ mod volumes;
 use serde_json::{Value, json};
 
 pub use self::ingress::ingress;
-pub use self::objects::{cluster, final_snapshot};
+pub use self::objects::{cluster, dependent_names, guard};
 pub use self::submission::submission;
 use crate::api::deployment::{DeploymentSpec, Mode, Role};
 use crate::api::{Kind, V1BETA1};
@@ -34,8 +34,10 @@ use crate::flink::config::Config;
 use crate::flink::version::Version;
 use crate::lifecycle::{Launch, Subject};
 
-/// The annotation that ties a Deployment to one run.
+/// The annotation that ties a Deployment or a pod to one run.
 pub const RUN_ANNOTATION: &str = "weir.flink.apache.org/run";
+/// With a resource's uid, the name of the ConfigMap that is the second owner of its Deployments.
+pub const GUARD_PREFIX: &str = "weir-guard-";
 pub const NATIVE: &str = "flink-native-kubernetes";
 pub const STANDALONE: &str = "flink-standalone-kubernetes";
 
@@ -51,7 +53,8 @@ struct Blueprint<'a> {
 impl<'a> Blueprint<'a> {
     fn new(subject: &'a Subject<'a>, launch: &'a Launch) -> Self {
         let spec = &*launch.spec;
-        Self { subject, launch, spec, config: subject.config(spec), version: subject.version(spec) }
+        let config = subject.config_over(&launch.defaults, spec);
+        Self { subject, launch, spec, config, version: subject.version(spec) }
     }
 
     fn is_standalone(&self) -> bool {

@@ -4,11 +4,11 @@ use serde_json::{Value, json};
 
 use super::config_file::config_file;
 use super::options::{Options, POD_TEMPLATE_FILE};
-use super::{Blueprint, RUN_ANNOTATION, extend, field, owner, task_manager_deployment};
+use super::{Blueprint, GUARD_PREFIX, RUN_ANNOTATION, extend, field, owner, task_manager_deployment};
 use crate::api::deployment::Role;
 use crate::flink::config::Key;
 use crate::flink::effective;
-use crate::lifecycle::{Launch, Subject};
+use crate::lifecycle::{Launch, ObjectKind, ObjectName, Subject};
 
 const LOG_FILES: [(&str, &str); 2] = [
     ("log4j-console.properties", include_str!("log4j-console.properties")),
@@ -54,13 +54,24 @@ pub fn cluster(subject: &Subject<'_>, launch: &Launch) -> Result<Cluster, String
     })
 }
 
-/// A ConfigMap with no owner, so that it outlives the resource.
-pub fn final_snapshot(subject: &Subject<'_>, path: &str) -> Value {
-    json!({
-        "apiVersion": "v1", "kind": "ConfigMap",
-        "metadata": {"name": format!("{}-final-savepoint", subject.name), "labels": {"weir.flink.apache.org/final-savepoint": "true"}},
-        "data": {"path": path, "kind": subject.kind.name(), "name": subject.name},
-    })
+/// The ConfigMaps and Services of [`cluster`], without the work of rendering them.
+pub fn dependent_names(subject: &Subject<'_>, launch: &Launch) -> Vec<ObjectName> {
+    let blueprint = Blueprint::new(subject, launch);
+    // Another operator makes the last two by rules of its own.
+    let own = launch.run_id.is_some();
+    let objects = [
+        (ObjectKind::ConfigMap, blueprint.config_map_name(), true),
+        (ObjectKind::Service, blueprint.rest_service_name(), true),
+        (ObjectKind::ConfigMap, blueprint.template_map_name(), own && !blueprint.is_standalone()),
+        (ObjectKind::Service, subject.name.into(), own && blueprint.has_internal_service()),
+    ];
+    objects.into_iter().filter(|(.., made)| *made).map(|(kind, name, _)| ObjectName { kind, name }).collect()
+}
+
+/// An empty ConfigMap with no owner. What it owns outlasts a foreground deletion of the resource.
+pub fn guard(subject: &Subject<'_>) -> Value {
+    let labels = json!({"app": subject.name, "weir.flink.apache.org/guard": "true"});
+    json!({"apiVersion": "v1", "kind": "ConfigMap", "metadata": {"name": format!("{GUARD_PREFIX}{}", subject.uid), "labels": labels}})
 }
 
 impl Blueprint<'_> {
@@ -70,6 +81,10 @@ impl Blueprint<'_> {
 
     pub(super) fn template_map_name(&self) -> String {
         format!("pod-template-{}", self.subject.name)
+    }
+
+    fn rest_service_name(&self) -> String {
+        format!("{}-rest", self.subject.name)
     }
 
     fn deployment(&self, role: Role, options: &Options) -> Result<Value, String> {
@@ -155,12 +170,7 @@ impl Blueprint<'_> {
         };
         let options =
             [Key(&["kubernetes.rest-service.annotations"]), Key(&["kubernetes.rest-service.labels"])];
-        self.service(
-            format!("{}-rest", self.subject.name),
-            &[("rest", self.config.rest_port())],
-            shape,
-            options,
-        )
+        self.service(self.rest_service_name(), &[("rest", self.config.rest_port())], shape, options)
     }
 
     fn internal_service(&self, options: &Options) -> Value {

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use super::command::POD_IP;
 use super::draft::Draft;
 use super::options::Options;
-use super::{Blueprint, extend, field, push};
+use super::{Blueprint, RUN_ANNOTATION, extend, field, push};
 use crate::api::deployment::Role;
 use crate::flink::config::Key;
 use crate::flink::pod::{MAIN_CONTAINER, merged_template};
@@ -18,6 +18,9 @@ impl Blueprint<'_> {
         let mut template = merged_template(self.spec, &self.config, role).into_owned();
         let pod = json!({"metadata": field(&mut template, "metadata").take(), "spec": field(&mut template, "spec").take()});
         let mut draft = Draft { pod, main: json!({"name": MAIN_CONTAINER}) };
+        if let Some(run) = &self.launch.run_id {
+            extend(field(field(&mut draft.pod, "metadata"), "annotations"), [(RUN_ANNOTATION, run.as_str())]);
+        }
         if let Some(containers) = draft.spec("containers").as_array_mut()
             && let Some(position) =
                 containers.iter().position(|container| container["name"] == MAIN_CONTAINER)

@@ -33,6 +33,7 @@ fn subject() -> Subject<'static> {
 fn launch(spec: &Value, run: &str, from: RestorePoint) -> Launch {
     Launch {
         spec: read_spec(spec).unwrap(),
+        defaults: Value::Null,
         run_id: Some(run.into()),
         job_id: "job".into(),
         from,

@@ -5,6 +5,7 @@ use super::subject::Subject;
 use crate::api::deployment::{DeploymentSpec, Role};
 use crate::api::job::{JobSpec, RestoreStrategy, UpgradeMode};
 use crate::flink::effective::HighAvailability;
+use crate::flink::quorum_guard::QuorumGuard;
 use crate::flink::schedule::Schedule;
 use crate::flink::version::Version;
 use crate::flink::{keys, operator};
@@ -37,6 +38,9 @@ rules! {
     HA_QUORUM = "zookeeper-quorum-required", Deny,
         "With ZooKeeper HA and no servers to connect to, the JobManager does not start.",
         "Set high-availability.zookeeper.quorum to host:port,host:port.";
+    HA_QUORUM_FORBIDDEN = "zookeeper-quorum-forbidden", Deny,
+        "Weir dials no link-local address, and no ZooKeeper server that the administrator's list leaves out. It must read the HA data before each start, so the job would never start.",
+        "Name the servers that the administrator allows, or use high-availability.type: kubernetes.";
     HA_ACL = "zookeeper-acl-unreadable", Warn,
         "Weir has no ZooKeeper credentials. It must read the HA data before each start, so a job whose data only Flink may read stays down after its first stop.",
         "Set high-availability.zookeeper.client.acl: open, or use high-availability.type: kubernetes.";
@@ -183,6 +187,11 @@ fn what_ha_needs(subject: &Subject<'_>, kind: HighAvailability, report: &mut Rep
     }
     if kind == HighAvailability::ZooKeeper && !config.has(keys::ZOOKEEPER_QUORUM) {
         report.add(HA_QUORUM, path(), "ZooKeeper high-availability needs a quorum");
+    }
+    if let Some(quorum) = config.text(keys::ZOOKEEPER_QUORUM).filter(|_| kind == HighAvailability::ZooKeeper)
+        && let Err(cause) = QuorumGuard::new(&report.settings.flink_configuration).check(&quorum)
+    {
+        report.add(HA_QUORUM_FORBIDDEN, subject.path_of(keys::ZOOKEEPER_QUORUM), cause);
     }
     if kind == HighAvailability::ZooKeeper
         && config.text(keys::ZOOKEEPER_ACL).is_some_and(|acl| acl.eq_ignore_ascii_case("creator"))

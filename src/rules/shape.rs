@@ -12,6 +12,7 @@ use super::report::Report;
 use crate::api::deployment::{DeploymentSpec, Role};
 use crate::api::options;
 use crate::api::session_job::SessionJobSpec;
+use crate::api::status::LARGEST_SPEC;
 
 rules! {
     UNKNOWN_FIELD = "unknown-field", Deny,
@@ -26,6 +27,9 @@ rules! {
     MISSING_FIELD = "missing-field", Deny,
         "A field that every object needs is absent.",
         "Add the field.";
+    TOO_LARGE = "spec-too-large", Deny,
+        "Kubernetes stores at most 1.5 MiB of an object, and the status holds the spec twice more. With a spec above 384 KiB there may be no room to record a change.",
+        "Move large arguments, options or files into a ConfigMap or the image.";
 }
 
 const OPTIONS: &str = "spec.flinkConfiguration";
@@ -66,6 +70,10 @@ fn read<T: DeserializeOwned + Default>(
     if_all_fits: impl FnOnce() -> Option<T>,
 ) -> T {
     let Some(fields) = object(spec, "spec", report) else { return T::default() };
+    // The message has no size in it, so that a resource that is too large already can still be edited.
+    if size_in_status(spec) > LARGEST_SPEC {
+        report.add(TOO_LARGE, "spec", "is larger than 384 KiB");
+    }
     if object(&spec["flinkConfiguration"], OPTIONS, report).is_some_and(options::are_too_wide) {
         report.add_hinted(INVALID_VALUE, OPTIONS, options::TOO_WIDE, "Use fewer options, or shorter names.");
         report.unreadable.push(OPTIONS.to_owned());
@@ -74,6 +82,23 @@ fn read<T: DeserializeOwned + Default>(
         let copied = fields.iter().filter(|(name, _)| !BORROWED.contains(&name.as_str()));
         read_around_misfits(copied.map(|(name, value)| (name.clone(), value.clone())).collect(), report)
     })
+}
+
+/// About as many bytes as the status needs for a copy, counted without writing one.
+fn size_in_status(value: &Value) -> usize {
+    // Its quotes are escaped once, and what JSON escapes in it twice.
+    let of_text = |text: &str| {
+        let escaped = text.bytes().filter(|byte| matches!(byte, b'"' | b'\\' | ..b' ')).count();
+        text.len() + 3 * escaped + 5
+    };
+    match value {
+        Value::String(text) => of_text(text),
+        Value::Array(items) => 2 + items.iter().map(size_in_status).sum::<usize>(),
+        Value::Object(fields) => {
+            2 + fields.iter().map(|(name, value)| of_text(name) + size_in_status(value)).sum::<usize>()
+        }
+        _ => 5,
+    }
 }
 
 fn object<'a>(value: &'a Value, path: &str, report: &mut Report<'_>) -> Option<&'a Map<String, Value>> {

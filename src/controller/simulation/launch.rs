@@ -17,22 +17,17 @@ use crate::render;
 
 impl SimulatedWorld {
     pub async fn prepare(&self, subject: &Subject<'_>, launch: &Launch) -> Result<(), Failure> {
-        let cluster = render::cluster(subject, launch).map_err(Failure::Refused)?;
-        let dependents = cluster.dependents("");
-        let files = dependents.iter().filter_map(|it| it["data"].as_object()).flatten();
-        let file =
-            files.into_iter().find(|(name, _)| ["config.yaml", "flink-conf.yaml"].contains(&name.as_str()));
-        let lines =
-            file.and_then(|(_, text)| text.as_str()).unwrap().lines().filter_map(|it| it.split_once(": "));
-        let options: Vec<_> =
-            lines.map(|(name, value)| (name.trim_matches('"'), value.trim_matches('"'))).collect();
-        let program = Arc::new(program(launch, &options));
+        let (program, standalone) = render_cluster(subject, launch)?;
         let owner = self.create_for_run(Role::JobManager, subject, &program).await?;
         self.create_configuration(owner, &program).await?;
-        if cluster.task_managers.is_some() {
+        if standalone {
             self.create_for_run(Role::TaskManager, subject, &program).await?;
         }
         Ok(())
+    }
+
+    pub async fn recreate(&self, subject: &Subject<'_>, launch: &Launch, owner: u64) -> Result<(), Failure> {
+        self.create_configuration(owner, &render_cluster(subject, launch)?.0).await
     }
 
     async fn create_for_run(
@@ -104,6 +99,19 @@ impl SimulatedWorld {
             Some(_) => Ok(()),
         }
     }
+}
+
+/// What the cluster's configuration file says, and whether Weir makes its TaskManagers.
+fn render_cluster(subject: &Subject<'_>, launch: &Launch) -> Result<(Arc<Program>, bool), Failure> {
+    let cluster = render::cluster(subject, launch).map_err(Failure::Refused)?;
+    let dependents = cluster.dependents("");
+    let mut files = dependents.iter().filter_map(|it| it["data"].as_object()).flatten();
+    let file = files.find(|(name, _)| ["config.yaml", "flink-conf.yaml"].contains(&name.as_str()));
+    let lines =
+        file.and_then(|(_, text)| text.as_str()).unwrap().lines().filter_map(|it| it.split_once(": "));
+    let options: Vec<_> =
+        lines.map(|(name, value)| (name.trim_matches('"'), value.trim_matches('"'))).collect();
+    Ok((Arc::new(program(launch, &options)), cluster.task_managers.is_some()))
 }
 
 const JOB_ID: Key = Key(&["$internal.pipeline.job-id"]);

@@ -47,6 +47,8 @@ pub struct Model {
     pub published: Option<String>,
 
     pub deployments: Vec<Deployment>,
+    /// The uid of the resource whose guard exists.
+    pub guard: Option<String>,
     pub configuration: Option<Configuration>,
     pub pods: Vec<Pod>,
 

@@ -212,6 +212,7 @@ pub fn defaults() -> Value {
         operator::READINESS_TIMEOUT.key.name(): "8 s",
         operator::SUBMISSION_TIMEOUT.key.name(): "12 s",
         operator::HISTORY_MAX_COUNT.key.name(): 1,
+        operator::DISPOSE_ON_DELETE.key.name(): true,
     })
 }
 

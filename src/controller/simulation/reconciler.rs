@@ -173,6 +173,9 @@ impl Reconciler {
                     Some(stored) => self.cache.put(&key, Stored::clone(&stored), relisted),
                     None => self.cache.remove(&key),
                 }
+                if relisted {
+                    self.cache.keep_only(kind, None, &[key].into());
+                }
             }
             Listing::Parts(parts) => {
                 let pods = watch == Watch::Pods;
@@ -183,8 +186,9 @@ impl Reconciler {
                     };
                     (Key::new(Kind::Deployment, NAMESPACE, CLUSTER), pods, name.clone())
                 };
-                self.cache.keep_only_parts(pods, None, &parts.iter().map(key).collect());
+                let listed = parts.iter().map(key).collect();
                 parts.into_iter().for_each(|part| self.cache.put_part(key(&part), Some(part)));
+                self.cache.keep_only_parts(pods, None, &listed);
             }
         }
         while let Ok((key, bell)) = self.arrivals.try_recv() {

@@ -128,10 +128,14 @@ impl Model {
         }
         let entry = self.ha.jobs.iter().find(|map| Some(map.data.job_id.as_str()) == job_id);
         let jobs = self.ha.jobs.iter().map(|map| object(map.uid, map.revision));
+        let others = self.ha.jobs.iter().filter(|map| Some(map.data.job_id.as_str()) != job_id);
+        let checkpoint_of = |map: &ConfigMap<JobData>| Some(self.snapshots[map.data.checkpoint?].id);
         HaData {
             objects: jobs.chain(cluster.map(|map| object(map.uid, map.revision))).collect(),
             has_entry: entry.is_some(),
-            checkpoint: entry.and_then(|map| Some(self.snapshots[map.data.checkpoint?].id)),
+            checkpoint: entry.and_then(checkpoint_of),
+            other_jobs: others.map(|map| (map.data.job_id.clone(), checkpoint_of(map))).collect(),
+            node: None,
             has_graph: cluster.is_some_and(|map| !map.data.graphs.is_empty()),
             leader_held: cluster.is_some_and(|map| map.data.leader.is_some()),
         }

@@ -71,7 +71,7 @@ pub fn all() -> Vec<Transition> {
     add("rollback", Native, savepoint, &[Ha, Rollback], &[&[edit(Edit::Release(Quality::NoImage))]], rolled_back(), &[Savepoint]);
     add("recovery", Native, last_state, &[Ha], &[&[DeleteDeployment]], Running, &[Checkpoint]);
     add("restart of a failed job", Native, savepoint, &[RestartFailed], &[&[FailJob]], Running, &[Checkpoint]);
-    add("savepoint and disposal", Native, savepoint, &[], &[&[RELEASE], &[SAVEPOINT], &[SAVEPOINT]], Running, &[Savepoint]);
+    add("savepoint and disposal", Native, savepoint, &[], &[&[SAVEPOINT], &[RELEASE], &[RELEASE]], Running, &[Savepoint, Savepoint]);
     add("checkpoint", Session, savepoint, &[], &[&[edit(Edit::Checkpoint)]], Running, &[]);
     add("deletion", Standalone, savepoint, &[Ha, SavepointOnDeletion], &[&[cluster]], Deleted, &[]);
     add("deletion", Session, last_state, &[Ha], &[&[cluster, job]], Deleted, &[]);

@@ -27,6 +27,8 @@ pub struct Deployment {
     pub observed_generation: Option<i64>,
     pub created_at: Millis,
     pub lost_availability: bool,
+    /// It has the guard as a second owner.
+    pub guarded: bool,
 }
 
 /// The ConfigMap from which a container reads its options, whichever run wrote it.
@@ -62,7 +64,11 @@ impl Pod {
             terminating: self.terminating,
             address: self.running.then(|| Ipv6Addr::from_bits(self.uid.into()).into()),
             started: self.started,
-            restarts: self.restarts,
+            run: Some(self.program.run.clone()),
+            owner: Some(self.owner.to_string()),
+            // Kubernetes counts a restart when the container starts again.
+            restarts: self.restarts - i64::from(!self.running && self.restarts > 0),
+            has_ended: self.restarts > 0,
             creating: !self.running && self.restarts == 0,
             problem: self.cannot_pull.then(|| "its image cannot be pulled.".into()),
             ..lifecycle::Pod::default()
@@ -83,7 +89,8 @@ impl Model {
             uid: deployment.uid.to_string(),
             generation: deployment.generation,
             owner: Some(deployment.owner.clone()),
-            is_flink: true,
+            role: Some(role),
+            guarded: deployment.guarded,
             run: Some(deployment.program.run.clone()),
             replicas: deployment.replicas,
             lagging: deployment.observed_generation.is_some_and(|seen| seen < deployment.generation),
@@ -112,6 +119,7 @@ impl Model {
             observed_generation: None,
             created_at: self.now,
             lost_availability: false,
+            guarded: false,
         });
         self.schedule_sync(role);
         self.schedule_garbage_collection();
@@ -135,6 +143,18 @@ impl Model {
         let role = deployment.role;
         self.schedule_sync(role);
         Ok(())
+    }
+
+    pub fn guard_deployment(&mut self, seen: &lifecycle::Deployment) -> Result<(), Failure> {
+        let deployment = self.deployments.iter_mut().find(|it| it.uid.to_string() == seen.uid);
+        deployment.ok_or(Failure::Outdated)?.guarded = true;
+        self.touched = true;
+        Ok(())
+    }
+
+    pub fn delete_guard(&mut self, resource: &str) {
+        self.guard.take_if(|guard| guard == resource);
+        self.schedule_garbage_collection();
     }
 
     /// In the background: the object goes at once, and what it owns later.

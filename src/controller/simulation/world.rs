@@ -11,10 +11,11 @@ use crate::api::deployment::{Mode, Role};
 use crate::api::status::Status;
 use crate::controller::cache::Key;
 use crate::controller::pass::{Fault, World};
-use crate::controller::reading::tenant;
+use crate::controller::reading::{restore_paths, tenant};
 use crate::controller::stored::Stored;
 use crate::lifecycle::{
-    About, Action, Endpoint, Event, Failure, Millis, Observed, Operation, Query, Subject, Workload,
+    About, Action, Endpoint, Event, Failure, Memory, Millis, ObjectKind, ObjectName, Observed, Operation,
+    Query, Subject, Workload,
 };
 
 impl SimulatedWorld {
@@ -59,6 +60,14 @@ impl World for SimulatedWorld {
         format!("{:032x}", self.model().next_serial())
     }
 
+    fn recall(&self) -> Memory {
+        self.cache.memory(&self.key)
+    }
+
+    fn remember(&mut self, memory: Memory) {
+        self.cache.set_memory(&self.key, memory);
+    }
+
     async fn read(&mut self, kind: Kind, name: &str, live: bool) -> Result<Option<Arc<Stored>>, Fault> {
         if !live {
             return Ok(self.cache.get(&Key::new(kind, NAMESPACE, name)));
@@ -92,6 +101,21 @@ impl World for SimulatedWorld {
                 };
                 observed.tenants = Some(found.iter().map(|stored| tenant(stored, self.settings)).collect());
             }
+            Query::RestorePaths => {
+                let paths = |model: &Model| {
+                    let resources =
+                        Kind::BOTH.into_iter().filter_map(|kind| Some((kind, model.resource(kind)?)));
+                    resources.flat_map(|(kind, stored)| restore_paths(kind, stored, self.settings)).collect()
+                };
+                observed.restore_paths = Some(self.get("resources", paths).await?);
+            }
+            Query::MissingObjects { .. } => {
+                let name =
+                    ObjectName { kind: ObjectKind::ConfigMap, name: format!("flink-config-{CLUSTER}") };
+                let missing = |model: &Model| Vec::from_iter(model.configuration.is_none().then_some(name));
+                observed.missing_objects = Some(self.get("configuration", missing).await.unwrap_or_default());
+            }
+            Query::Neighbour { .. } => {}
             Query::Ha { store, job_id } => {
                 observed
                     .ha
@@ -134,6 +158,18 @@ impl World for SimulatedWorld {
     async fn act(&mut self, subject: &Subject<'_>, action: &Action) -> Result<Option<String>, Failure> {
         match action {
             Action::Prepare(launch) => self.prepare(subject, launch).await?,
+            Action::Recreate { launch, owner, .. } => {
+                self.recreate(subject, launch, owner.parse().unwrap()).await?
+            }
+            Action::Guard { deployments } => {
+                self.change("create the guard", |model| model.guard = Some(subject.uid.into())).await?;
+                for deployment in deployments {
+                    self.write("guard a Deployment", |model| model.guard_deployment(deployment)).await?;
+                }
+            }
+            Action::RemoveGuard => {
+                self.change("delete the guard", |model| model.delete_guard(subject.uid)).await?
+            }
             Action::Scale { deployment, replicas } => {
                 self.write("scale", |model| model.scale(deployment, *replicas)).await?
             }
@@ -181,7 +217,7 @@ impl World for SimulatedWorld {
                 return Ok(Some(trigger_id));
             }
             Action::Publish { path } => self.change("publish", |model| model.publish(path)).await?,
-            Action::SetIngress { .. } | Action::RemoveFinalizer => {}
+            Action::MarkHa { .. } | Action::SetIngress { .. } | Action::RemoveFinalizer => {}
         }
         Ok(None)
     }

@@ -135,3 +135,19 @@ fn a_job_that_has_yet_to_start_from_its_initial_path_does_so_under_apache_too() 
     );
     assert_eq!(status["jobStatus"]["upgradeSavepointPath"], "/sp/0");
 }
+
+#[test]
+fn a_session_cluster_that_apache_left_finished_is_recovered_with_its_ha_data() {
+    for deployment in ["READY", "MISSING"] {
+        let mut scene = Scene::new(&[json!({"job": null})]);
+        let recorded = json!({"spec": scene.spec}).to_string();
+        let status = json!({
+            "jobManagerDeploymentStatus": deployment, "jobStatus": {"state": "FINISHED"},
+            "reconciliationStatus": {"state": "DEPLOYED", "lastReconciledSpec": recorded, "lastStableSpec": recorded},
+        });
+        scene.record = Record::read(serde_json::from_value(status).unwrap(), &scene.subject()).unwrap();
+        scene.ha().objects.push(HaObject::default());
+        let action = scene.advance();
+        assert!(matches!(action, Some(Action::Prepare(_))), "{action:?}");
+    }
+}

@@ -120,3 +120,17 @@ fn the_preview_says_what_the_planner_then_does() {
         assert_eq!(scene.stop_method(), method);
     }
 }
+
+#[test]
+fn the_preview_of_a_session_job_says_what_the_planner_then_does() {
+    let mut scene = Scene::session_job(&[mode("savepoint")], &[]).started();
+    let object = |scene: &Scene| json!({"kind": "FlinkSessionJob", "metadata": {"name": "orders"}, "spec": scene.spec});
+    let mut stored = object(&scene);
+    stored["status"] = json!(scene.record.write());
+    let new = object(scene.edit(json!({"restartNonce": 1})));
+    assert_eq!(
+        preview(stored, new, scene.host.clone(), &Value::Null).unwrap().text,
+        "The job will stop with a savepoint, and restart from the savepoint just taken."
+    );
+    assert_eq!(scene.stop_method(), "savepoint");
+}

@@ -176,3 +176,28 @@ fn hazard_31_one_job_manager_is_enough_and_a_failed_mount_is_named() {
     scene.world.pod_warning = Some(Some("FailedMount: no secret".into()));
     scene.assert_waits("FailedMount: no secret");
 }
+
+#[test]
+fn a_refused_ingress_and_a_failed_job_are_both_named() {
+    let mut scene = Scene::running(&[]);
+    scene.end_job("FAILED");
+    scene.workload().pods.truncate(1);
+    let action = scene.edit(json!({"ingress": {"template": "a"}})).advance().unwrap();
+    scene.conclude(&action, Err(Failure::Refused("no class".into())));
+    scene.assert_waits("The job failed: boom");
+    scene.assert_waits("The Ingress was refused: no class");
+}
+
+#[test]
+fn a_job_manager_that_restarts_without_ha_raises_a_warning_with_the_last_checkpoint() {
+    for (cluster, warns) in [(no_ha(), 1), (json!({}), 0)] {
+        let mut scene = Scene::running(&[mode("savepoint"), cluster]);
+        scene.workload().pods[0].restarts = 1;
+        scene.checkpoints().completed = snapshot(if warns == 1 { 1 } else { 6 }, "/chk/next");
+        scene.advance();
+        scene.advance();
+        let warnings: Vec<_> = scene.events.iter().filter(|event| event.warning).collect();
+        assert_eq!(warnings.len(), warns, "{warnings:?}");
+        assert!(warns == 0 || scene.event("StateRewound").contains("/chk/5"));
+    }
+}

@@ -3,10 +3,12 @@
 
 mod adoption;
 mod changes;
+mod defaults;
 mod deletion;
 mod healing;
 mod released;
 mod restoring;
+mod reverting;
 mod scene;
 mod sessions;
 mod snapshots;

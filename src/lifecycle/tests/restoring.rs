@@ -19,12 +19,23 @@ fn hazard_07_an_ended_job_restores_from_its_snapshot_though_ha_data_lingers() {
 }
 
 #[test]
-fn hazard_08_ha_data_that_vanishes_while_suspended_is_unknown_and_not_empty() {
+fn hazard_08_ha_data_that_vanishes_gives_way_to_its_checkpoint_or_is_unknown_and_never_empty() {
+    let suspended_at = |checkpoint| {
+        let mut scene = Scene::running(&[initial("/sp/old")]);
+        scene.edit(state("suspended")).advance();
+        (scene.world.workload, scene.ha().checkpoint) = (Some(Workload::default()), checkpoint);
+        scene.advance();
+        *scene.ha() = HaData::default();
+        scene
+    };
+    assert_eq!(suspended_at(Some(5)).edit(state("running")).launch().from, checkpoint("/chk/5"));
+    let mut scene = suspended_at(Some(7));
+    let newer = format!("/chk/{}/chk-7", scene.run().job_id);
+    assert_eq!(scene.edit(state("running")).launch().from, checkpoint(&newer));
+
     let mut scene = Scene::running(&[initial("/sp/old")]);
     scene.edit(state("suspended")).advance();
-    scene.world.workload = Some(Workload::default());
-    scene.advance();
-    *scene.ha() = HaData::default();
+    (scene.world.workload, *scene.ha()) = (Some(Workload::default()), HaData::default());
     scene.edit(state("running")).assert_waits("The last snapshot seen was /chk/5");
     assert_eq!(
         (scene.lifecycle(), &scene.record.ledger.restore),
@@ -125,6 +136,8 @@ fn hazard_19_a_job_manager_that_never_came_up_leaves_the_savepoint_usable_and_on
         scene.launch();
         scene.never_come_up();
         scene.workload().job_manager.as_mut().unwrap().was_available = came_up;
+        // Long enough for a TaskManager to have come and gone unseen.
+        scene.now += 60 * SECOND;
         if came_up {
             scene.upgrade().assert_waits("neither a retained checkpoint nor usable HA data");
         } else {
@@ -253,7 +266,10 @@ fn ha_data_that_another_cluster_is_using_is_never_wiped() {
     let mut scene = Scene::running(&[mode("savepoint")]);
     scene.edit(json!({"job": {"state": "suspended"}})).stop_with_savepoint("/sp/1");
     scene.step();
-    scene.workload().job_manager =
-        Some(Deployment { is_flink: true, run: Some("other".into()), ..Deployment::default() });
+    scene.workload().job_manager = Some(Deployment {
+        role: Some(crate::api::deployment::Role::JobManager),
+        run: Some("other".into()),
+        ..Deployment::default()
+    });
     assert_eq!(scene.advance(), None);
 }

@@ -20,6 +20,7 @@ pub struct Scene {
     pub deleting: bool,
     pub refusal: Option<String>,
     pub host: Option<Host>,
+    pub defaults: &'static Value,
     pub record: Record,
     pub world: Observed,
     pub now: Millis,
@@ -88,7 +89,9 @@ impl Scene {
             checkpoints: Some(Ok(Checkpoints::default())),
             restarts: Some(Ok(0)),
             exception: Some(Some("boom".into())),
-            progress: Vec::new(),
+            restore_paths: Some(Vec::new()),
+            missing_objects: Some(Vec::new()),
+            ..Observed::default()
         };
         let (record, events) = Default::default();
         Self {
@@ -97,6 +100,7 @@ impl Scene {
             deleting: false,
             refusal: None,
             host: None,
+            defaults: &Value::Null,
             record,
             world,
             now: NOW,
@@ -115,7 +119,12 @@ impl Scene {
         let mut scene = Self::new(&[]);
         scene.spec = json!({"job": {"jarURI": "https://example.org/job.jar", "upgradeMode": "last-state"}});
         changes.iter().for_each(|change| json_patch::merge(&mut scene.spec, change));
-        scene.host = Some(Host { name: "inn".into(), spec: Some(cluster.typed()), ..Host::default() });
+        scene.host = Some(Host {
+            name: "inn".into(),
+            uid: "uid".into(),
+            spec: Some(cluster.typed()),
+            ..Host::default()
+        });
         scene.bring_up_cluster();
         scene
     }
@@ -141,6 +150,11 @@ impl Scene {
                     return launch.clone();
                 }
                 Action::Remove { .. } => self.world.workload = Some(Workload::default()),
+                Action::MarkHa { store, .. } => {
+                    let data =
+                        self.world.ha.iter_mut().find(|(it, _)| it == store).unwrap().1.as_mut().unwrap();
+                    data.node = Some(HaNode { owner: Some("uid".into()), ..HaNode::default() });
+                }
                 Action::WipeHa { .. } => *self.ha() = HaData::default(),
                 Action::ReleaseHa { .. } => (self.ha().has_graph, self.ha().leader_held) = (false, false),
                 Action::Cancel { .. } => self.end_job("CANCELED"),
@@ -154,15 +168,18 @@ impl Scene {
         let deployment = Deployment {
             name: "orders".into(),
             owner: Some("uid".into()),
-            is_flink: true,
+            role: Some(Role::JobManager),
             run,
             replicas: 1,
+            guarded: self.record.ledger.guarded,
             ..Deployment::default()
         };
+        let task_managers = Deployment { role: Some(Role::TaskManager), ..deployment.clone() };
+        let pods = Role::BOTH.map(|role| Pod { run: deployment.run.clone(), ..pod(role) });
         self.world.workload = Some(Workload {
             job_manager: Some(deployment),
-            task_managers: None,
-            pods: Role::BOTH.map(pod).into(),
+            task_managers: (self.spec["mode"] == "standalone").then_some(task_managers),
+            pods: pods.into(),
         });
     }
 
@@ -203,6 +220,7 @@ impl Scene {
                 checkpoint: Some(5),
                 has_graph: true,
                 leader_held: true,
+                ..self.ha().clone()
             };
         }
         self.advance();
@@ -219,6 +237,19 @@ impl Scene {
         json_patch::merge(&mut self.spec, &change);
         self.generation += 1;
         self
+    }
+
+    /// Restarts Weir with these default options.
+    pub fn set_defaults(&mut self, defaults: Value) -> &mut Self {
+        self.defaults = Box::leak(Box::new(defaults));
+        self
+    }
+
+    /// The message of the newest event with this reason.
+    #[track_caller]
+    pub fn event(&self, reason: &str) -> &str {
+        let found = self.events.iter().rfind(|event| event.reason == reason);
+        &found.unwrap_or_else(|| panic!("no {reason} among {:?}", self.events)).message
     }
 
     /// An edit that needs a restart.
@@ -240,7 +271,7 @@ impl Scene {
             deleting: self.deleting,
             spec: read_spec(&self.spec).ok(),
             refusal: self.refusal.clone(),
-            defaults: &Value::Null,
+            defaults: self.defaults,
             host: self.host.clone(),
         }
     }
@@ -259,21 +290,30 @@ impl Scene {
             {
                 Ok(step) => {
                     self.store(&step);
+                    self.world.memory = step.memory.clone();
                     return step;
                 }
                 Err(Query::Progress(_, operation)) => {
                     self.world.progress.push((operation, Ok(Progress::Unknown)))
                 }
+                Err(Query::Neighbour { name }) => self.world.neighbours.push((name, None)),
                 Err(query) => panic!("the scene cannot answer {query:?}"),
             }
         }
     }
 
-    /// Plans until there is an action, which it returns, or only waiting.
+    /// Plans until there is an action, which it returns, or only waiting. A guard is simply put in place.
     pub fn advance(&mut self) -> Option<Action> {
         loop {
             let step = self.step();
-            if step.action.is_some() || step.wait.is_none_or(|wait| !wait.is_zero()) {
+            if let Some(Action::Guard { .. }) = step.action {
+                let workload = self.workload();
+                workload
+                    .job_manager
+                    .iter_mut()
+                    .chain(&mut workload.task_managers)
+                    .for_each(|it| it.guarded = true);
+            } else if step.action.is_some() || step.wait.is_none_or(|wait| !wait.is_zero()) {
                 return step.action;
             }
         }

@@ -18,8 +18,9 @@ rules! {
 
 pub const PREFIX: &str = "kubernetes.operator.";
 const OLD_AUTOSCALER: &str = "kubernetes.operator.job.autoscaler.";
-const SNAPSHOT_RESOURCES: Key = Key(&["kubernetes.operator.snapshot.resource.enabled"]);
-const OPERATOR_WIDE: [operator::Honoured; 4] = [
+const SNAPSHOT_RESOURCES: Key = operator::SNAPSHOT_RESOURCES.key;
+const OPERATOR_WIDE: [operator::Honoured; 5] = [
+    operator::ZOOKEEPER_QUORUMS,
     operator::ARTIFACT_SCHEMES,
     operator::ARTIFACT_GUARD,
     operator::ARTIFACT_TRUSTED_HOSTS,
@@ -44,8 +45,8 @@ pub fn check_name(name: &str, may_search: bool, report: &mut Report<'_>) {
             "only the operator's own settings can set this option",
             hint,
         );
-    } else if lists(HONOURED) || name.starts_with(OLD_AUTOSCALER) || SNAPSHOT_RESOURCES.0.contains(&name) {
-        // The last two are told as features.
+    } else if lists(HONOURED) || name.starts_with(OLD_AUTOSCALER) {
+        // The autoscaler's options are told as one feature.
     } else if let Some(meant) = may_search.then(|| catalogue::resembling(name, None)).flatten() {
         report.add_hinted(
             IGNORED,

@@ -71,12 +71,16 @@ fn session_job() -> Value {
 }
 
 /// Merges a change into the spec, where null removes. `options` is short for `flinkConfiguration`,
-/// `pod` for the common template's spec, and `main` for Flink's container in it.
+/// `pod` for the common template's spec, and `main` for Flink's container in it. `argumentKiB` gives
+/// the job one argument of that size.
 fn changed(mut object: Value, change: &Value) -> Value {
     for (name, value) in change.as_object().into_iter().flatten() {
         match name.as_str() {
             "metadata" | "status" | "spec" => json_patch::merge(&mut object, &json!({name: value})),
             "options" => json_patch::merge(&mut object["spec"], &json!({"flinkConfiguration": value})),
+            "argumentKiB" => {
+                object["spec"]["job"]["args"] = json!(["x".repeat(value.as_u64().unwrap() as usize * 1024)])
+            }
             "pod" => json_patch::merge(&mut object["spec"]["podTemplate"]["spec"], value),
             "main" => json_patch::merge(&mut object["spec"]["podTemplate"]["spec"]["containers"][0], value),
             _ => json_patch::merge(&mut object["spec"], &json!({name: value})),

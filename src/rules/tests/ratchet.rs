@@ -88,3 +88,9 @@ fn hazard_43_a_dropped_upgrade_mode_is_warned_about_and_a_redeploy_needs_a_path(
     let redeployed = "job: {savepointRedeployNonce: 1, initialSavepointPath: 'file:///data/savepoints/1'}";
     assert_eq!(update("{}", redeployed), [("redeploy-discards-state", Severity::Warning)]);
 }
+
+#[test]
+fn a_resource_that_is_too_large_already_can_be_suspended() {
+    let suspended = "argumentKiB: 600\njob: {state: suspended}";
+    assert_eq!(update("argumentKiB: 600", suspended), [("spec-too-large", Severity::Warning)]);
+}

@@ -75,6 +75,7 @@ rules:
   {{- if .Values.reconciler.enabled }}
   - {apiGroups: [coordination.k8s.io], resources: [leases], verbs: [create]}
   - {apiGroups: [coordination.k8s.io], resources: [leases], resourceNames: [weir], verbs: [get, update]}
+  - {apiGroups: [""], resources: [events], verbs: [create]}
   {{- end }}
   {{- if eq .Values.certificates.source "weir" }}
   - {apiGroups: [""], resources: [secrets], verbs: [create]}

@@ -98,3 +98,8 @@
   at: spec.job.entryClass
   fires: {job: {entryClass: com.example.Orders.class}}
   quiet: {job: {entryClass: com.example.java.Orders}}
+
+- rule: spec-too-large
+  at: spec
+  fires: {argumentKiB: 385}
+  quiet: {argumentKiB: 380}

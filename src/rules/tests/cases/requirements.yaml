@@ -108,6 +108,21 @@
   fires: {options: {high-availability.zookeeper.quorum: ""}}
   quiet: {options: {high-availability.zookeeper.quorum: "zk:2181"}}
 
+- rule: zookeeper-quorum-forbidden
+  at: spec.flinkConfiguration[high-availability.zookeeper.quorum]
+  says: link-local
+  given: {options: {high-availability.type: zookeeper}}
+  fires: {options: {high-availability.zookeeper.quorum: "zk:2181,169.254.0.1:2181"}}
+  quiet: {options: {high-availability.zookeeper.quorum: "zk:2181,10.0.0.1:2181"}}
+
+- rule: zookeeper-quorum-forbidden
+  at: spec.flinkConfiguration[high-availability.zookeeper.quorum]
+  says: kafka-zk:2181 is not in
+  operator: {kubernetes.operator.zookeeper.allowed-quorums: "zk-0:2181,zk-1:2181"}
+  given: {options: {high-availability.type: zookeeper}}
+  fires: {options: {high-availability.zookeeper.quorum: "kafka-zk:2181"}}
+  quiet: {options: {high-availability.zookeeper.quorum: "zk-1:2181,zk-0:2181"}}
+
 - rule: zookeeper-acl-unreadable
   at: spec.flinkConfiguration[high-availability.zookeeper.client.acl]
   given: {options: {high-availability.type: zookeeper, high-availability.zookeeper.quorum: "zk:2181"}}
