@@ -134,3 +134,12 @@ fn the_preview_of_a_session_job_says_what_the_planner_then_does() {
     );
     assert_eq!(scene.stop_method(), "savepoint");
 }
+
+#[test]
+fn a_very_large_spec_is_stored_once_and_still_counts_as_stable() {
+    let mut scene = Scene::running(&[json!({"job": {"args": ["x".repeat(600 << 10)]}})]);
+    assert!(json!(scene.record.write()).to_string().len() < 610 << 10);
+    assert_eq!(scene.record.stable, scene.record.accepted);
+    let before = scene.record.clone();
+    assert_eq!(scene.step().record, before);
+}

@@ -74,3 +74,71 @@ fn a_session_cluster_that_is_deleted_between_two_runs_keeps_its_ha_data_for_its_
     cluster.world.tenants = Some(Vec::new());
     assert!(matches!(cluster.advance(), Some(Action::WipeHa { .. })));
 }
+
+#[test]
+fn a_cluster_that_a_deletion_still_needs_is_guarded_until_the_end() {
+    let is_guarded = |scene: &mut Scene| scene.workload().job_manager.as_ref().unwrap().guarded;
+    assert!(!is_guarded(&mut Scene::running(&[])));
+    let mut cluster = Scene::running(&[json!({"job": null})]);
+    assert!(!is_guarded(&mut cluster));
+    cluster.world.tenants = Some(vec![Tenant::default()]);
+    assert!(matches!(cluster.step().action, Some(Action::Guard { .. })));
+
+    let mut scene = Scene { deleting: true, ..Scene::running(&[option(".job.savepoint-on-deletion", true)]) };
+    assert!(is_guarded(&mut scene));
+    scene.stop_with_savepoint("/sp/last");
+    let publish = scene.advance().unwrap();
+    scene.conclude(&publish, Ok(None));
+    (scene.world.workload, *scene.ha()) = (Some(Workload::default()), HaData::default());
+    assert_eq!(scene.advance(), Some(Action::RemoveGuard));
+    scene.conclude(&Action::RemoveGuard, Ok(None));
+    assert_eq!(scene.advance(), Some(Action::RemoveFinalizer));
+}
+
+#[test]
+fn without_a_savepoint_on_deletion_the_ha_data_stays_and_its_checkpoint_is_named() {
+    for suspended in [true, false] {
+        let mut scene = Scene::running(&[option(".job.savepoint-on-deletion", true)]);
+        if suspended {
+            scene.edit(json!({"job": {"state": "suspended"}})).advance();
+        }
+        scene.world.workload = Some(Workload::default());
+        scene.deleting = true;
+        let publish = scene.advance().unwrap();
+        assert_eq!(publish, Action::Publish { path: "/chk/5".into() });
+        assert!(scene.event("FinalSavepointSkipped").contains("/chk/5"));
+        scene.conclude(&publish, Ok(None));
+        assert_eq!(scene.advance(), Some(Action::RemoveGuard));
+    }
+}
+
+#[test]
+fn a_session_job_whose_cluster_has_gone_in_the_same_deletion_names_its_checkpoint() {
+    let final_savepoint = option(".job.savepoint-on-deletion", true);
+    let mut scene = Scene { deleting: true, ..Scene::session_job(&[final_savepoint], &[no_ha()]).started() };
+    (scene.host.as_mut().unwrap().deleting, scene.world.workload) = (true, Some(Workload::default()));
+    assert_eq!(scene.advance(), Some(Action::RemoveFinalizer));
+    assert!(scene.event("FinalSavepointSkipped").contains("The last snapshot seen was /chk/5"));
+}
+
+#[test]
+fn a_status_that_cannot_be_read_does_not_cost_a_running_job_its_savepoint_on_deletion() {
+    let damages = [
+        json!({"weir": {"format": 2}}),
+        json!({"weir": 7, "reconciliationStatus": {"lastReconciledSpec": "{"}}),
+        json!({"weir": 7, "reconciliationStatus": 7, "jobStatus": {"savepointInfo": 7}}),
+    ];
+    let final_savepoint = [option(".job.savepoint-on-deletion", true)];
+    for damage in damages {
+        for mut scene in
+            [Scene::running(&final_savepoint), Scene::session_job(&final_savepoint, &[]).started()]
+        {
+            let mut status = json!(scene.record.write());
+            json_patch::merge(&mut status, &damage);
+            scene.deleting = true;
+            scene.record = Record::salvage(&status, &scene.subject());
+            scene.stop_with_savepoint("/sp/last");
+            assert_eq!(scene.advance(), Some(Action::Publish { path: "/sp/last".into() }), "{damage}");
+        }
+    }
+}

@@ -201,3 +201,59 @@ fn a_job_manager_that_restarts_without_ha_raises_a_warning_with_the_last_checkpo
         assert!(warns == 0 || scene.event("StateRewound").contains("/chk/5"));
     }
 }
+
+#[test]
+fn a_deleted_object_is_made_again_or_reported() {
+    let object = |kind, name: &str| ObjectName { kind, name: name.into() };
+    let gone = vec![
+        object(ObjectKind::ConfigMap, "flink-config-orders"),
+        object(ObjectKind::Service, "orders-rest"),
+    ];
+    for adopted in [false, true] {
+        let mut scene = Scene::running(&[]);
+        scene.run().id.take_if(|_| adopted);
+        scene.world.missing_objects = Some(gone.clone());
+        assert_eq!(scene.advance(), None, "it is too soon to look again");
+        scene.now += 60 * SECOND;
+        let Some(Action::Recreate { objects, launch, .. }) = scene.advance() else {
+            panic!("nothing is made")
+        };
+        assert_eq!((&objects[..], launch.unclaimed), (&gone[usize::from(adopted)..], true));
+        assert_eq!(scene.advance(), None);
+        assert_eq!(scene.error().contains("flink-config-orders was deleted"), adopted);
+    }
+}
+
+#[test]
+fn a_ready_job_manager_is_asked_first_and_another_when_it_is_silent() {
+    let mut scene = Scene::running(&[]);
+    let (oldest, other) = ([127, 0, 0, 1].into(), [127, 0, 0, 2].into());
+    let standby = Pod { address: Some(other), created_at: 1, ..scene.workload().pods[0].clone() };
+    scene.workload().pods.push(standby);
+    let asked = |scene: &Scene| {
+        let query = plan(&scene.subject(), &scene.record, &scene.world, scene.now, "").err();
+        query.and_then(|query| Some(query.endpoint()?.address))
+    };
+    scene.world.jobs = None;
+    assert_eq!(asked(&scene), Some(oldest));
+    scene.silence();
+    scene.world.silent.push(oldest);
+    assert_eq!(asked(&scene), Some(other));
+    scene.world.silent.push(other);
+    assert_eq!(asked(&scene), None);
+
+    (scene.world.jobs, scene.world.silent, scene.workload().pods[2].ready) = (None, Vec::new(), true);
+    assert_eq!(asked(&scene), Some(other));
+}
+
+#[test]
+fn a_job_manager_that_finds_its_ha_data_gone_raises_the_warning_too() {
+    let mut scene = Scene::running(&[]);
+    let now = scene.now;
+    scene.job().started_at = now;
+    scene.checkpoints().completed = Some(Snapshot { at: now + SECOND, ..snapshot(1, "/chk/1").unwrap() });
+    scene.advance();
+    scene.advance();
+    assert!(scene.event("StateRewound").contains("/chk/5"));
+    assert_eq!(scene.events.len(), 1);
+}

@@ -3,14 +3,94 @@
 
 use super::scene::*;
 
+const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/src/lifecycle/tests/format-1");
+
+fn stored(name: &str) -> Value {
+    serde_json::from_str(&std::fs::read_to_string(format!("{FOLDER}/{name}.json")).unwrap()).unwrap()
+}
+
+fn scene_of(name: &str) -> Scene {
+    let object = stored(name);
+    let mut scene = Scene { spec: object["spec"].clone(), ..Scene::new(&[]) };
+    scene.generation = object["metadata"]["generation"].as_i64().unwrap();
+    scene.host = object["spec"]["deploymentName"].as_str().map(|name| Host {
+        name: name.into(),
+        uid: "uid".into(),
+        spec: read_spec(&stored("session-cluster")["spec"]).ok(),
+        ..Host::default()
+    });
+    scene.record =
+        Record::read(serde_json::from_value(object["status"].clone()).unwrap(), &scene.subject()).unwrap();
+    scene.now = scene.run().started_at + 10 * SECOND;
+    scene
+}
+
+#[test]
+fn every_status_that_the_release_stored_is_written_back_as_it_was() {
+    let files: Vec<_> = std::fs::read_dir(FOLDER).unwrap().map(|entry| entry.unwrap().path()).collect();
+    assert!(files.len() >= 11, "{files:?}");
+    for name in files.iter().map(|file| file.file_stem().unwrap().to_str().unwrap()) {
+        let record = scene_of(name).record;
+        assert!(!record.contested, "{name}");
+        assert_eq!(json!(record.write()), stored(name)["status"], "{name}");
+    }
+}
+
+#[test]
+fn what_the_release_left_running_is_not_restarted() {
+    for name in ["running", "session-cluster", "session-job"] {
+        let mut scene = scene_of(name);
+        let run = scene.run().id.clone();
+        scene.come_up();
+        assert_eq!((scene.advance(), scene.lifecycle()), (None, LifecycleState::Stable), "{name}");
+        assert_eq!((scene.run().id.clone(), scene.events), (run, vec![]), "{name}");
+    }
+}
+
+#[test]
+fn what_the_release_left_stopped_starts_from_its_restore_point() {
+    let table = [
+        ("suspended-savepoint", "savepoint"),
+        ("suspended-ha-data", "ha-data"),
+        ("suspended-checkpoint", "checkpoint"),
+        ("suspended-stateless", "empty"),
+        ("cancelled", "checkpoint"),
+        ("upgrade-stopped", "savepoint"),
+        ("upgrade-starting", "savepoint"),
+    ];
+    for (name, kind) in table {
+        let mut scene = scene_of(name);
+        scene.ha().checkpoint = Some(1);
+        let from = json!(scene.edit(json!({"job": {"state": "running"}})).launch().from);
+        assert_eq!(
+            (&from["kind"], &from),
+            (&json!(kind), &stored(name)["status"]["weir"]["restore"]),
+            "{name}"
+        );
+    }
+}
+
+#[test]
+fn a_stop_that_the_release_began_is_finished() {
+    let mut scene = scene_of("upgrade-stopping");
+    let Phase::Stopping(stop) = scene.record.ledger.phase.clone() else { panic!("it is not stopping") };
+    scene.bring_up_cluster();
+    scene.workload().pods[0].uid = stop.job_manager.split('/').next().unwrap().into();
+    scene.come_up_job();
+    scene.stop_with_savepoint("/sp/1");
+    assert_eq!(scene.launch().from, savepoint("/sp/1"));
+}
+
+/// The recorded objects do not have the rarer fields and variants, so these are laid over one of them.
 #[test]
 fn every_field_and_variant_of_format_1_opens_whole() {
-    let file: Value = serde_json::from_str(include_str!("format-1.json")).unwrap();
-    let scene = Scene::new(&[]);
-    for patch in file["ledgerPatches"].as_array().unwrap() {
-        let mut status = file["status"].clone();
-        json_patch::merge(&mut status["weir"], patch);
-        let record = Record::read(serde_json::from_value(status.clone()).unwrap(), &scene.subject()).unwrap();
+    let patches: Vec<Value> = serde_json::from_str(include_str!("format-1-variants.json")).unwrap();
+    for patch in patches {
+        let mut status = stored("running")["status"].take();
+        json_patch::merge(&mut status["weir"], &patch);
+        let record =
+            Record::read(serde_json::from_value(status.clone()).unwrap(), &Scene::new(&[]).subject())
+                .unwrap();
         assert!(!record.contested, "{patch}");
         let mut written = record.write().weir.unwrap();
         written["seal"] = status["weir"]["seal"].clone();

@@ -196,6 +196,10 @@ impl Scene {
 
     pub fn come_up(&mut self) {
         self.bring_up_cluster();
+        self.come_up_job();
+    }
+
+    pub fn come_up_job(&mut self) {
         let job = Job {
             id: self.run().job_id.clone(),
             state: "RUNNING".into(),
