@@ -9,14 +9,14 @@ use crate::api::Kind;
 use crate::api::job::UpgradeMode;
 use crate::api::status::{LifecycleState, Status};
 use crate::lifecycle::{
-    self, Action, Event, Failure, Memory, Millis, Observed, Query, Record, Step, Subject,
+    self, Action, Context, Event, Failure, Memory, Millis, Observed, Query, Record, Specs, Step, Subject,
 };
 use crate::settings::Settings;
 
 /// A pass gives way after this many steps, so that one resource cannot keep its turn.
 const MOST_STEPS: usize = 12;
 /// A task that waits longer than this forgets its reading, so that thousands at rest take no room.
-const POLLING: Duration = Duration::from_secs(2);
+const POLLING: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Fault {
@@ -143,8 +143,10 @@ async fn decide(
 ) -> Result<Step, Fault> {
     let (mut observed, fresh_id) =
         (Observed { memory: world.recall(), ..Observed::default() }, world.fresh_id());
+    let specs = Specs::of(subject, record);
+    let context = Context::new(subject, record, &specs);
     loop {
-        match lifecycle::plan(subject, record, &observed, world.now(), &fresh_id) {
+        match lifecycle::plan(&context, &observed, world.now(), &fresh_id) {
             Ok(step) => return Ok(step),
             Err(Query::Neighbour { name }) => {
                 let neighbour = world.read(Kind::Deployment, &name, false).await?;

@@ -147,7 +147,7 @@ impl Planner<'_> {
 
     pub(super) fn redeploy_asked(&self) -> bool {
         let nonce = |spec: &DeploymentSpec| spec.job.as_ref()?.savepoint_redeploy_nonce;
-        let has_path = || initial_path(self.wanted, &self.policy).is_some();
+        let has_path = || initial_path(self.wanted, self.policy).is_some();
         self.record.accepted.as_ref().is_some_and(|accepted| is_new(nonce(self.wanted), nonce(accepted)))
             && has_path()
     }
@@ -180,7 +180,7 @@ impl Planner<'_> {
         let ledger = &self.record.ledger;
         let lenient = |job: Option<&JobSpec>| job.and_then(|job| job.allow_non_restored_state) == Some(true);
         let new_path = || {
-            initial_path(self.wanted, &self.policy) != initial_path(accepted, &self.subject.config(accepted))
+            initial_path(self.wanted, self.policy) != initial_path(accepted, &self.subject.config(accepted))
         };
         ledger.run.as_ref().is_some_and(|run| !run.stable)
             && (lenient(self.job()) != lenient(accepted.job.as_ref())

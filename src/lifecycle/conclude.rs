@@ -2,9 +2,10 @@
 
 use super::Millis;
 use super::action::{Action, Failure, Step};
+use super::context::{Context, Specs};
 use super::ledger::{Disposal, Method, Phase};
 use super::observed::Observed;
-use super::planner::{Next, Planner, Specs};
+use super::planner::{Next, Planner};
 use super::record::Record;
 use super::snapshots::Sort;
 use super::subject::Subject;
@@ -19,7 +20,8 @@ pub fn conclude(
     now: Millis,
 ) -> Option<Step> {
     let (specs, observed) = (Specs::of(subject, record), Observed::default());
-    let mut planner = Planner::new(subject, &specs, record, &observed, now, "");
+    let context = Context::new(subject, record, &specs);
+    let mut planner = Planner::new(&context, &observed, now, "");
     let starting = record.ledger.phase == Phase::Starting;
     match (action, result) {
         (Action::Prepare(_) | Action::Submit(..), Ok(_)) if starting => {

@@ -70,7 +70,13 @@ impl Planner<'_> {
         if point == RestorePoint::Initial && ledger.run.as_ref().is_none_or(|run| !run.came_up) {
             return None;
         }
-        let newest = if point == RestorePoint::HaData { self.ha_checkpoint_by_path() } else { point };
+        let newest = match point {
+            RestorePoint::HaData if ledger.run.as_ref().is_some_and(|run| run.unread_stop.is_some()) => {
+                RestorePoint::Unknown
+            }
+            RestorePoint::HaData => self.ha_checkpoint_by_path(),
+            point => point,
+        };
         let state = match (newest.path(), self.newest_known_snapshot()) {
             (Some(path), _) => format!("Its newest state is at {path}"),
             (None, Some(path)) => {

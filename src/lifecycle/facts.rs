@@ -5,7 +5,6 @@ use std::net::IpAddr;
 use super::ledger::HaStore;
 use super::observed::{Answer, Checkpoints, Endpoint, HaData, Job, Operation, Progress, Query, Workload};
 use super::planner::Planner;
-use crate::flink::config::Config;
 use crate::flink::operator;
 
 impl<'a> Planner<'a> {
@@ -20,14 +19,10 @@ impl<'a> Planner<'a> {
         let first = self.workload()?.serving().and_then(|pod| pod.address);
         Ok(self.untried_address()?.or(first).map(|address| Endpoint {
             address,
-            port: Config::of_deployment(
-                self.launch_defaults,
-                self.subject.host_spec().unwrap_or(self.deployed),
-            )
-            .rest_port(),
+            port: self.context.rest_port,
             version: self.deployed_version(),
             expected_job: Some(self.job_id()).filter(|id| self.subject.is_session_job() && !id.is_empty()),
-            timeout: operator::CLIENT_TIMEOUT.duration(&self.policy).unwrap_or_default(),
+            timeout: operator::CLIENT_TIMEOUT.duration(self.policy).unwrap_or_default(),
         }))
     }
 
@@ -42,11 +37,12 @@ impl<'a> Planner<'a> {
         known: Option<&'a Answer<T>>,
         query: impl FnOnce(Endpoint) -> Query,
     ) -> Result<Option<&'a T>, Query> {
-        let Some(endpoint) = self.endpoint()? else { return Ok(None) };
         match known {
-            Some(Ok(answer)) => Ok(Some(answer)),
+            Some(Ok(answer)) => {
+                Ok(self.workload()?.serving().and(self.stranger()?.is_none().then_some(answer)))
+            }
             Some(Err(_)) if self.observed.silent.is_empty() || self.untried_address()?.is_none() => Ok(None),
-            _ => Err(query(endpoint)),
+            _ => self.endpoint()?.map_or(Ok(None), |endpoint| Err(query(endpoint))),
         }
     }
 

@@ -185,7 +185,7 @@ impl Planner<'_> {
     fn gives_up_found_state(&self, checkpoints: &[String]) -> bool {
         let Some(job) = self.job() else { return false };
         let ledger = &self.record.ledger;
-        let starts_from_it = initial_path(self.wanted, &self.policy)
+        let starts_from_it = initial_path(self.wanted, self.policy)
             .is_some_and(|initial| checkpoints.iter().any(|path| same_path(path, &initial)));
         !keeps_state(job)
             || ledger.restore == RestorePoint::Initial && (ledger.redeploy.is_some() || starts_from_it)

@@ -30,7 +30,7 @@ impl Planner<'_> {
             _ => RestartWindow { since: self.now, first: count, last: count },
         };
         self.run().restart_window = Some(window);
-        let threshold = operator::RESTARTS_THRESHOLD.integer(&self.policy).unwrap_or_default().unsigned_abs();
+        let threshold = operator::RESTARTS_THRESHOLD.integer(self.policy).unwrap_or_default().unsigned_abs();
         let unhealthy =
             window.last.saturating_sub(window.first) > threshold && self.since(window.since) <= span;
         if unhealthy {

@@ -109,7 +109,7 @@ impl Planner<'_> {
         let automatic: Vec<_> = history.into_iter().flatten().filter(is_automatic).collect();
         let Some((_newest, older)) = automatic.split_last() else { return Vec::new() };
         let needed = self.record.restore_paths(self.subject);
-        let keep = usize::try_from(operator::HISTORY_MAX_COUNT.integer(&self.policy).unwrap_or_default())
+        let keep = usize::try_from(operator::HISTORY_MAX_COUNT.integer(self.policy).unwrap_or_default())
             .unwrap_or(usize::MAX);
         let beyond_count = (older.len() + 1).saturating_sub(keep);
         let too_old = |savepoint: &Savepoint| {

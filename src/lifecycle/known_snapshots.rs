@@ -65,7 +65,7 @@ impl Planner<'_> {
             let directory = seen.path.as_ref()?.strip_suffix(&format!("/{}/chk-{}", run.job_id, seen.id))?;
             Some(format!("{directory}/{}/chk-{id}", run.job_id))
         });
-        let path = beside_it.or_else(|| checkpoint_path(&self.deployed_config(), &run.job_id, id))?;
+        let path = beside_it.or_else(|| checkpoint_path(self.deployed_config(), &run.job_id, id))?;
         Some(Snapshot { id, path: Some(path), savepoint: false, at: self.now })
     }
 

@@ -6,7 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Millis;
-use super::run_defaults::Options;
+use super::run_defaults::RunDefaults;
 use crate::api::job::{JobState, UpgradeMode};
 use crate::flink::config::Config;
 use crate::flink::effective::HighAvailability;
@@ -184,7 +184,7 @@ pub struct Run {
     pub flink_version: String,
     /// The operator's defaults for [`keys::OF_A_RUN`] when the cluster was launched.
     #[serde(skip_serializing_if = "is_default")]
-    pub defaults: Option<Options>,
+    pub defaults: Option<RunDefaults>,
     #[serde(skip_serializing_if = "is_default")]
     pub ha: Option<HaStore>,
     pub started_at: Millis,
@@ -210,6 +210,9 @@ pub struct Run {
     /// A stop was asked for and given up on. It may still take effect.
     #[serde(skip_serializing_if = "is_default")]
     pub asked_to_stop: bool,
+    /// The JobManager processes that were asked for a stop, and may have written its savepoint unseen.
+    #[serde(skip_serializing_if = "is_default")]
+    pub unread_stop: Option<String>,
     /// When a submission began whose outcome is not known.
     #[serde(skip_serializing_if = "is_default")]
     pub submitted_at: Option<Millis>,
@@ -229,6 +232,13 @@ pub struct Run {
     pub ha_owner: Option<String>,
     #[serde(skip_serializing_if = "is_default")]
     pub restart_window: Option<RestartWindow>,
+}
+
+impl Run {
+    /// Whether such a savepoint may be all that the run has saved, given the checkpoint in its HA data.
+    pub fn depends_on_unread_stop(&self, checkpoint: Option<u64>) -> bool {
+        self.unread_stop.is_some() && (checkpoint.is_none() || self.without_checkpoints)
+    }
 }
 
 /// An application's JobManager pods as they were last seen, for telling a restart.

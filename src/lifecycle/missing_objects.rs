@@ -10,7 +10,7 @@ use crate::flink::operator;
 const INTERVALS_BETWEEN_CHECKS: i64 = 4;
 
 impl Planner<'_> {
-    pub(super) fn restore_missing_objects(&mut self) -> Result<Option<Action>, Query> {
+    pub(super) fn restore_missing_objects(&mut self, may_act: bool) -> Result<Option<Action>, Query> {
         if self.subject.is_session_job() || self.workload()?.pods.is_empty() {
             return Ok(None);
         }
@@ -20,7 +20,7 @@ impl Planner<'_> {
         let checked_at = *self.memory.objects_checked_at.get_or_insert(self.now);
         let adopted = self.run().id.is_none();
         let mut missing = self.run().missing.clone();
-        if self.since(checked_at) < pause {
+        if self.since(checked_at) < pause || !may_act {
             self.report_missing(&missing);
             return Ok(None);
         }

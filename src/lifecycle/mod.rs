@@ -8,6 +8,7 @@ mod action;
 mod adopt;
 mod change;
 mod conclude;
+mod context;
 mod deletion;
 mod facts;
 mod ha_data;
@@ -44,6 +45,7 @@ mod tests;
 
 pub use action::{Action, Event, Failure, Launch, Step};
 pub use conclude::conclude;
+pub use context::{Context, Specs};
 pub use ledger::{HaStore, RestorePoint, Snapshot};
 pub use memory::Memory;
 pub use observed::*;

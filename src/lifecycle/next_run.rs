@@ -28,7 +28,7 @@ impl<'a> Planner<'a> {
         };
         let stable = self.record.stable.as_ref().filter(|_| cause == Cause::Rollback);
         let spec = stable.unwrap_or(if takes_new_spec { self.wanted } else { self.deployed }).clone();
-        let point = self.chosen_point();
+        let point = self.point_for(&spec);
         if self.restore_is_blocked(&point, &spec) {
             self.outlook = Outlook::Failed;
             return Ok(self.tidy_up()?.unwrap_or(Next::Rest));

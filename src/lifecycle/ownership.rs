@@ -2,7 +2,7 @@
 
 use super::action::Action;
 use super::observed::{Deployment, Pod, Query};
-use super::planner::{Next, Planner, SECOND};
+use super::planner::{Planner, SECOND};
 use crate::api::deployment::{DeploymentSpec, Mode, Role};
 use crate::flink::operator;
 
@@ -78,7 +78,7 @@ impl<'a> Planner<'a> {
 
     /// In a foreground deletion Kubernetes removes what a resource owns at once, while Weir still needs
     /// the cluster. It spares a Deployment that has a second owner, so Weir gives it one.
-    pub(super) fn guard_deployments(&mut self) -> Result<Option<Next>, Query> {
+    pub(super) fn guard_deployments(&mut self) -> Result<Option<Action>, Query> {
         let refused = self.record.ledger.notice("GuardFailed").is_some();
         if self.subject.is_session_job() || self.subject.deleting || refused {
             return Ok(None);
@@ -95,6 +95,6 @@ impl<'a> Planner<'a> {
             false => self.is_on(operator::SAVEPOINT_ON_DELETION),
         };
         self.record.ledger.guarded |= needed;
-        Ok(needed.then(|| Action::Guard { deployments }.into()))
+        Ok(needed.then_some(Action::Guard { deployments }))
     }
 }

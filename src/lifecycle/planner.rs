@@ -1,19 +1,19 @@
 //! The entry point, and what the phases share.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::Duration;
 
 use serde_json::Value;
 
 use super::action::{Action, Event, Step};
+use super::context::Context;
 use super::ledger::{Notice, Phase, Redeploy, Retries, Run};
 use super::memory::Memory;
 use super::observed::{Observed, Query};
 use super::record::Record;
 use super::status::Outlook;
 use super::subject::Subject;
-use super::{Millis, digest, millis, run_defaults};
+use super::{Millis, digest, millis};
 use crate::api::deployment::DeploymentSpec;
 use crate::api::job::{JobSpec, JobState};
 use crate::flink::config::Config;
@@ -24,48 +24,10 @@ pub const SECOND: Millis = 1000;
 pub const MINUTE: Millis = 60 * SECOND;
 
 /// The next step, or the fact that is needed to choose it. `fresh_id` is 32 random hex digits.
-pub fn plan(
-    subject: &Subject<'_>,
-    record: &Record,
-    observed: &Observed,
-    now: Millis,
-    fresh_id: &str,
-) -> Result<Step, Query> {
-    let specs = Specs::of(subject, record);
-    let mut planner = Planner::new(subject, &specs, record, observed, now, fresh_id);
+pub fn plan(context: &Context<'_>, observed: &Observed, now: Millis, fresh_id: &str) -> Result<Step, Query> {
+    let mut planner = Planner::new(context, observed, now, fresh_id);
     let next = planner.decide()?;
     Ok(planner.finish(next))
-}
-
-pub(super) struct Specs<'a> {
-    wanted: Arc<DeploymentSpec>,
-    deployed: Arc<DeploymentSpec>,
-    /// The record's run, if that had to be completed.
-    completed_run: Option<Run>,
-    launch_defaults: Cow<'a, Value>,
-}
-
-impl<'a> Specs<'a> {
-    pub fn of(subject: &Subject<'a>, record: &Record) -> Self {
-        // A spec that cannot be run leaves the last good one in charge. On a resource that is being
-        // deleted it still counts, so that its owner can opt out of what blocks the deletion.
-        let usable = subject.spec.clone().filter(|_| subject.refusal.is_none() || subject.deleting);
-        let wanted = usable.or_else(|| record.accepted.clone()).unwrap_or_default();
-        let deployed = record.deployed().unwrap_or(&wanted).clone();
-        // A suspended job's recorded spec follows its owner's edits, and no longer says how it ran.
-        let says_how_it_ran = record.ledger.phase != Phase::Stopped || deployed.job.is_none();
-        let run = record.ledger.run.as_ref();
-        let mut completed_run =
-            run.filter(|run| run.defaults.is_none() && says_how_it_ran && !subject.is_session_job()).cloned();
-        completed_run.iter_mut().for_each(|run| run_defaults::complete(run, subject, &deployed));
-        let cluster_run = match &subject.host {
-            Some(host) => host.run.as_deref(),
-            None => completed_run.as_ref().or(run),
-        };
-        let launch_defaults =
-            run_defaults::as_launched(subject.defaults, cluster_run.and_then(|run| run.defaults.as_ref()));
-        Self { wanted, deployed, completed_run, launch_defaults }
-    }
 }
 
 #[derive(Debug)]
@@ -87,10 +49,11 @@ impl From<Action> for Next {
 }
 
 pub(super) struct Planner<'a> {
+    pub context: &'a Context<'a>,
     pub subject: &'a Subject<'a>,
     /// The spec whose modes, nonces and operator options govern.
     pub wanted: &'a Arc<DeploymentSpec>,
-    pub policy: Config<'a>,
+    pub policy: &'a Config<'a>,
     /// The spec that the current or last run was made from.
     pub deployed: &'a Arc<DeploymentSpec>,
     /// The operator's defaults as the current or last cluster was launched with them.
@@ -109,14 +72,8 @@ pub(super) struct Planner<'a> {
 }
 
 impl<'a> Planner<'a> {
-    pub fn new(
-        subject: &'a Subject<'a>,
-        specs: &'a Specs<'a>,
-        before: &'a Record,
-        observed: &'a Observed,
-        now: Millis,
-        fresh_id: &'a str,
-    ) -> Self {
+    pub fn new(context: &'a Context<'a>, observed: &'a Observed, now: Millis, fresh_id: &'a str) -> Self {
+        let Context { subject, record: before, specs, .. } = *context;
         let mut record = before.clone();
         record.ledger.retries.take_if(|retries| retries.generation != subject.generation);
         record.ledger.retain_notices(|notice| notice.generation == subject.generation);
@@ -131,9 +88,10 @@ impl<'a> Planner<'a> {
             job.state = None;
         }
         Self {
+            context,
             subject,
             wanted: &specs.wanted,
-            policy: subject.config(&specs.wanted),
+            policy: &context.policy,
             deployed: &specs.deployed,
             launch_defaults: &specs.launch_defaults,
             before,
@@ -227,11 +185,11 @@ impl<'a> Planner<'a> {
     }
 
     pub fn is_on(&self, option: Honoured) -> bool {
-        option.is_on(&self.policy)
+        option.is_on(self.policy)
     }
 
     pub fn span(&self, option: Honoured) -> Millis {
-        option.duration(&self.policy).map_or(0, millis)
+        option.duration(self.policy).map_or(0, millis)
     }
 
     pub fn job(&self) -> Option<&'a JobSpec> {
@@ -254,8 +212,8 @@ impl<'a> Planner<'a> {
         self.record.ledger.run.as_ref().map(|run| run.job_id.clone()).unwrap_or_default()
     }
 
-    pub fn deployed_config(&self) -> Config<'a> {
-        self.subject.config_over(self.launch_defaults, self.deployed)
+    pub fn deployed_config(&self) -> &'a Config<'a> {
+        &self.context.deployed_config
     }
 
     pub fn deployed_version(&self) -> Version {

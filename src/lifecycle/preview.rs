@@ -5,9 +5,10 @@ use std::net::Ipv4Addr;
 use serde::Deserialize;
 use serde_json::Value;
 
+use super::context::{Context, Specs};
 use super::ledger::{Cause, HaStore, Method, Phase, RestorePoint, Run};
 use super::observed::{Checkpoints, Deployment, HaData, Job, Observed, Pod, Workload};
-use super::planner::{Planner, Specs};
+use super::planner::Planner;
 use super::record::Record;
 use super::sight::Sight;
 use super::status::Outlook;
@@ -49,7 +50,8 @@ pub fn preview(mut old: Value, mut new: Value, host: Option<Host>, defaults: &Va
         None => assumed_record(&old, &subject)?,
     };
     let (specs, observed) = (Specs::of(&subject, &record), assumed_world(&record, &subject));
-    let mut planner = Planner::new(&subject, &specs, &record, &observed, 0, "");
+    let context = Context::new(&subject, &record, &specs);
+    let mut planner = Planner::new(&context, &observed, 0, "");
     planner.foresee(observed.jobs.as_ref()?.as_ref().ok()?.first()?)
 }
 
@@ -146,12 +148,10 @@ impl Planner<'_> {
         let text = match self.choose_stop(cause, sight).ok()? {
             Choice::Wait(_) => self.problems.first()?.1.clone(),
             Choice::Stop(_) if self.is_session_cluster() => {
-                let fate = if self.shares_ha_with(self.wanted) {
-                    "recover from its HA data"
-                } else {
-                    "be lost, so stateful ones must be suspended first"
-                };
-                format!("The session cluster will restart, and its jobs will {fate}.")
+                match self.shares_ha_with(self.wanted) {
+                    true => "The session cluster will restart, and its jobs will recover from its HA data.".into(),
+                    false => "The session cluster will restart once no stateful job runs on it, because its jobs will start again empty.".into(),
+                }
             }
             Choice::Stop(method) => self.foresee_stop(cause, &method),
         };
@@ -188,6 +188,6 @@ impl Planner<'_> {
 
     fn foreseen_start(&mut self) -> String {
         self.begin_or_undo_redeploy();
-        self.resolve(self.chosen_point()).describe()
+        self.resolve(self.point_for(self.wanted)).describe()
     }
 }

@@ -87,6 +87,9 @@ impl Planner<'_> {
 
     /// Remembers a healthy job's newest snapshot, so that it can be named when the JobManager is gone.
     pub(super) fn follow_checkpoints(&mut self, job: &Job) -> Result<(), Query> {
+        // Another JobManager would not run a job that the stop had ended.
+        let job_managers = self.workload()?.incarnation();
+        self.run().unread_stop.take_if(|asked| *asked != job_managers);
         let Some(checkpoints) = self.checkpoints()? else { return Ok(()) };
         self.run().without_checkpoints |= checkpoints.enabled && checkpoints.interval.is_none();
         let Some(newest) = checkpoints.newest() else { return Ok(()) };

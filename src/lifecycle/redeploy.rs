@@ -58,7 +58,7 @@ impl Planner<'_> {
             // A revert may leave the path of the job's very first start in the spec.
             Some(Redeploy::Accepted) => {
                 self.job().is_none_or(|job| job.savepoint_redeploy_nonce.is_none())
-                    || initial_path(self.wanted, &self.policy).is_none()
+                    || initial_path(self.wanted, self.policy).is_none()
             }
         }
     }

@@ -3,6 +3,7 @@
 use super::change::initial_path;
 use super::ledger::RestorePoint;
 use super::planner::Planner;
+use crate::api::deployment::DeploymentSpec;
 use crate::api::job::{JobSpec, RestoreStrategy};
 
 /// Whether the owner wants a start to carry state over.
@@ -62,10 +63,26 @@ impl Planner<'_> {
         }
     }
 
+    /// The chosen point for a run of this spec. One that leaves the HA store takes the checkpoint along.
+    pub(super) fn point_for(&self, spec: &DeploymentSpec) -> RestorePoint {
+        match self.chosen_point() {
+            RestorePoint::HaData if !self.can_share_ha_with(spec) && self.can_take_ha_checkpoint_to(spec) => {
+                self.ha_checkpoint_by_path()
+            }
+            point => point,
+        }
+    }
+
+    pub(super) fn can_take_ha_checkpoint_to(&self, spec: &DeploymentSpec) -> bool {
+        let run = self.record.ledger.run.as_ref();
+        run.is_some_and(|run| run.flink_version == self.subject.written_version(spec))
+            && self.ha_checkpoint_by_path() != RestorePoint::Unknown
+    }
+
     /// The point as Flink is told it.
     pub(super) fn resolve(&self, point: RestorePoint) -> RestorePoint {
         match point {
-            RestorePoint::Initial => initial_path(self.wanted, &self.policy)
+            RestorePoint::Initial => initial_path(self.wanted, self.policy)
                 .map_or(RestorePoint::Empty, |path| RestorePoint::Savepoint { path }),
             point => point,
         }

@@ -2,7 +2,9 @@
 //! the defaults at any time, and a cluster that runs already knows nothing of that.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use super::ledger::{HaStore, Run};
@@ -12,7 +14,24 @@ use crate::flink::config::{Config, Origin};
 use crate::flink::keys;
 use crate::flink::version::Version;
 
-pub type Options = Map<String, Value>;
+type Options = Map<String, Value>;
+
+/// The defaults in a run's record. They are shared, because every plan copies the record.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(from = "Options", into = "Options")]
+pub struct RunDefaults(Arc<Options>);
+
+impl From<Options> for RunDefaults {
+    fn from(options: Options) -> Self {
+        Self(Arc::new(options))
+    }
+}
+
+impl From<RunDefaults> for Options {
+    fn from(defaults: RunDefaults) -> Self {
+        Arc::unwrap_or_clone(defaults.0)
+    }
+}
 
 fn flattened(defaults: &Value, keep: impl Fn(&str) -> bool) -> Options {
     let config = Config::default().with(Origin::Operator, Some(defaults));
@@ -21,21 +40,28 @@ fn flattened(defaults: &Value, keep: impl Fn(&str) -> bool) -> Options {
 }
 
 fn is_recorded(name: &str) -> bool {
-    keys::OF_A_RUN.iter().any(|key| key.0.contains(&name))
+    !name.starts_with("kubernetes.operator.") && keys::OF_A_RUN.iter().any(|key| key.0.contains(&name))
 }
 
 /// The part of the defaults that a run's record holds.
-pub fn to_record(defaults: &Value) -> Options {
-    flattened(defaults, is_recorded)
+pub fn to_record(defaults: &Value) -> RunDefaults {
+    flattened(defaults, is_recorded).into()
 }
 
 /// Today's defaults, with the recorded ones in place of their present values.
-pub fn as_launched<'a>(defaults: &'a Value, recorded: Option<&Options>) -> Cow<'a, Value> {
-    match recorded.filter(|recorded| **recorded != to_record(defaults)) {
+pub fn as_launched<'a>(defaults: &'a Value, recorded: Option<&RunDefaults>) -> Cow<'a, Value> {
+    let is_unchanged = |recorded: &RunDefaults| {
+        let config = Config::default().with(Origin::Operator, Some(defaults));
+        let today = config.entries().filter(|(name, _)| recorded.0.contains_key(*name) || is_recorded(name));
+        today
+            .map(|(name, entry)| (name, entry.value))
+            .eq(recorded.0.iter().map(|(name, value)| (name.as_str(), value)))
+    };
+    match recorded.filter(|recorded| !is_unchanged(recorded)) {
         None => Cow::Borrowed(defaults),
         Some(recorded) => {
             let mut options = flattened(defaults, |name| !is_recorded(name));
-            options.extend(recorded.clone());
+            options.extend(Options::from(recorded.clone()));
             Cow::Owned(options.into())
         }
     }
@@ -44,7 +70,7 @@ pub fn as_launched<'a>(defaults: &'a Value, recorded: Option<&Options>) -> Cow<'
 /// Completes the record of a run that an earlier Weir or the Apache operator started. It is taken to
 /// have today's defaults, except that its record has always named its HA store.
 pub fn complete(run: &mut Run, subject: &Subject<'_>, spec: &DeploymentSpec) {
-    let mut options = to_record(subject.defaults);
+    let mut options = flattened(subject.defaults, is_recorded);
     let today = HaStore::of(&subject.config(spec), subject.name);
     let moved = match (&run.ha, &today) {
         (Some(recorded), Some(today)) => !recorded.is_at(today),
@@ -63,7 +89,7 @@ pub fn complete(run: &mut Run, subject: &Subject<'_>, spec: &DeploymentSpec) {
         };
         options.extend(of_store.iter().zip(values).map(|(key, value)| (key.name().into(), json!(value))));
     }
-    run.defaults = Some(options);
+    run.defaults = Some(options.into());
     // Earlier releases stored every newer version as the newest one that they knew.
     if run.flink_version == Version::NEWEST_KNOWN.to_string() {
         run.flink_version = subject.written_version(spec);

@@ -22,9 +22,6 @@ impl Planner<'_> {
         if let Some(job) = sight.job.filter(|job| job.is_terminal()) {
             return self.job_has_ended(job);
         }
-        if let Some(next) = self.guard_deployments()? {
-            return Ok(next);
-        }
         self.judge_stability(sight)?;
         if let Some(job) = sight.job.filter(|job| job.is_healthy()) {
             self.follow_checkpoints(job)?;
@@ -47,13 +44,13 @@ impl Planner<'_> {
             if cause.is_none() && self.outlook != Outlook::Held {
                 self.outlook = Outlook::Starting;
             }
-            let replicas = effective::job_manager_replicas(self.deployed, &self.deployed_config());
+            if let Some(action) = self.guard_deployments()? {
+                return Ok(action.into());
+            }
+            let replicas = effective::job_manager_replicas(self.deployed, self.deployed_config());
             return Ok(Action::Scale { deployment: deployment.clone(), replicas }.into());
         }
-        if let Some(action) = self.restore_missing_objects()? {
-            return Ok(action.into());
-        }
-        match (hindrance, snapshot) {
+        let next = match (hindrance, snapshot) {
             (None, snapshot) => self.carry_on(sight, snapshot),
             (Some(_), Some(action)) => Ok(action.into()),
             // A job whose upgrade is blocked needs its savepoints more than any.
@@ -61,7 +58,14 @@ impl Planner<'_> {
                 self.tend_snapshots(if let Next::After(wait) = wait { wait } else { self.pace() })
             }
             (Some(wait), None) => Ok(wait),
-        }
+        }?;
+        // Last, so that they change nothing of what the status says about the job.
+        let is_idle = !matches!(next, Next::Act(_) | Next::Again);
+        let upkeep = match self.guard_deployments()? {
+            None => self.restore_missing_objects(is_idle)?,
+            guard => guard.filter(|_| is_idle),
+        };
+        Ok(upkeep.map_or(next, Next::from))
     }
 
     /// The owner's request, unless `upgradePolicy: manual` holds it.

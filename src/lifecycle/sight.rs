@@ -266,9 +266,9 @@ impl<'a> Planner<'a> {
         let (mut cpu, mut bytes) = (0.0, 0_u64);
         for role in Role::BOTH {
             let pods = workload.live(role).filter(|pod| !pod.terminating).count();
-            let template = pod::merged_template(self.deployed, &config, role);
-            let size = memory::process_size(self.deployed, &config, role).unwrap_or_default();
-            cpu += effective::cpu(self.deployed, &config, role, &template) * pods as f64;
+            let template = pod::merged_template(self.deployed, config, role);
+            let size = memory::process_size(self.deployed, config, role).unwrap_or_default();
+            cpu += effective::cpu(self.deployed, config, role, &template) * pods as f64;
             bytes = bytes.saturating_add(size.saturating_mul(pods as u64));
         }
         info.insert("total-cpu".into(), format!("{:?}", (cpu * 1000.0).round() / 1000.0));

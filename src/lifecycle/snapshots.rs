@@ -99,13 +99,13 @@ impl Planner<'_> {
     }
 
     pub(super) fn savepoint_format(&self) -> SavepointFormat {
-        let native = operator::SAVEPOINT_FORMAT.text(&self.policy).eq_ignore_ascii_case("native")
+        let native = operator::SAVEPOINT_FORMAT.text(self.policy).eq_ignore_ascii_case("native")
             && self.deployed_version() >= Version::OLDEST_SUPPORTED;
         if native { SavepointFormat::Native } else { SavepointFormat::Canonical }
     }
 
     fn checkpoint_format(&self) -> CheckpointFormat {
-        let full = operator::CHECKPOINT_TYPE.text(&self.policy).eq_ignore_ascii_case("full");
+        let full = operator::CHECKPOINT_TYPE.text(self.policy).eq_ignore_ascii_case("full");
         if full { CheckpointFormat::Full } else { CheckpointFormat::Incremental }
     }
 
@@ -237,7 +237,7 @@ impl Planner<'_> {
         } else {
             operator::PERIODIC_CHECKPOINT
         };
-        Schedule::parse(&option.text(&self.policy)).ok().flatten()
+        Schedule::parse(&option.text(self.policy)).ok().flatten()
     }
 
     fn due(&self, sort: Sort, job: &JobSpec) -> Option<(TriggerType, Option<i64>)> {

@@ -58,7 +58,8 @@ impl<'a> Planner<'a> {
         // Only this run can turn HA data that the next one cannot read into a snapshot that it can.
         let must_come_up = by_owner
             && self.record.ledger.restore == RestorePoint::HaData
-            && !self.can_share_ha_with(&target);
+            && !self.can_share_ha_with(&target)
+            && !self.can_take_ha_checkpoint_to(&target);
         if (sight.never_ran || self.is_stuck_without_tasks()?) && !must_come_up {
             return Ok(Choice::Stop(Method::Remove { never_ran: sight.never_ran }));
         }
@@ -109,9 +110,9 @@ impl<'a> Planner<'a> {
     }
 
     pub(super) fn shares_ha_over(&self, defaults: &Value, target: &DeploymentSpec) -> bool {
-        let store_of = |config: Config<'_>| HaStore::of(&config, self.subject.cluster());
+        let store_of = |config: &Config<'_>| HaStore::of(config, self.subject.cluster());
         let Some(run) = &self.record.ledger.run else { return false };
-        let (Some(old), Some(new)) = (&run.ha, store_of(self.subject.config_over(defaults, target))) else {
+        let (Some(old), Some(new)) = (&run.ha, store_of(&self.subject.config_over(defaults, target))) else {
             return false;
         };
         // A run of an earlier release has any newer version on record as the newest known one.
@@ -163,7 +164,7 @@ impl<'a> Planner<'a> {
         checkpoints: Option<&Checkpoints>,
         sight: Sight<'_>,
     ) -> Option<Choice> {
-        let max_age = operator::MAX_CHECKPOINT_AGE.duration(&self.policy).map(millis);
+        let max_age = operator::MAX_CHECKPOINT_AGE.duration(self.policy).map(millis);
         let Some(checkpoints) = checkpoints else {
             return Some(self.hinder(NO_STATISTICS));
         };
@@ -232,7 +233,9 @@ impl<'a> Planner<'a> {
     /// Removing the cluster is safe only when the job's own HA entry is there to come back to.
     fn has_ha_entry(&mut self) -> Result<bool, Query> {
         let Some(store) = self.run().ha.clone() else { return Ok(false) };
-        Ok(self.ha_data(&store)?.is_some_and(|data| data.has_entry))
+        Ok(self
+            .ha_data(&store)?
+            .is_some_and(|data| data.has_entry && !self.run().depends_on_unread_stop(data.checkpoint)))
     }
 
     /// An edit that adds the directory may use it for its own stop.

@@ -90,10 +90,14 @@ impl Planner<'_> {
         }
         let sight = self.look()?;
         if self.job_manager_lost(stop, sight)? {
+            self.run().unread_stop = Some(stop.job_manager.clone());
             return self.enter_stop(Method::Remove { never_ran: false });
         }
         let overdue = self.is_overdue(stop.since, operator::SAVEPOINT_GRACE)?;
         let replaced = self.workload()?.incarnation() != stop.job_manager;
+        if replaced || overdue {
+            self.run().unread_stop = Some(stop.job_manager.clone());
+        }
         Ok(match (progress, sight.job, self.endpoint()?) {
             (Some(Progress::UnderWay), ..) if !overdue => Next::Soon,
             (Some(_), Some(job), _) if job.is_terminal() => self.job_has_ended(job)?,
@@ -268,7 +272,9 @@ impl Planner<'_> {
         };
         let processed_nothing = never_ran || self.run().taskless;
         let restore = self.record.ledger.restore.clone();
-        let point = match data.and_then(|data| data.checkpoint) {
+        let checkpoint = data.and_then(|data| data.checkpoint);
+        let point = match checkpoint {
+            _ if self.run().depends_on_unread_stop(checkpoint) => RestorePoint::Unknown,
             // HA data then holds the very snapshot that the run began with.
             Some(_) if self.run().taskless && restore != RestorePoint::HaData => restore,
             Some(id) => {

@@ -3,10 +3,12 @@
 
 use super::engine::Engine;
 use super::history::{Incident, When};
+use super::knowledge::Cause;
 use super::model::Model;
 use super::oracle::Origin;
 use super::owner::{BROKEN_IMAGE, Edit, Quality, Shape, Switch};
 use super::storage::Sort;
+use super::workload::Pod;
 use crate::api::Kind;
 use crate::api::deployment::Role;
 use crate::api::job::JobState;
@@ -26,6 +28,14 @@ pub enum Ending {
     Deleted,
     /// Holds the reason of the `Ready` condition.
     OwnerMustAct(String),
+    /// The owner must say where the job's state is.
+    RestoreByHand(Cause),
+}
+
+impl Ending {
+    pub fn needs_the_owner(&self) -> bool {
+        matches!(self, Self::OwnerMustAct(_) | Self::RestoreByHand(_))
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -68,13 +78,15 @@ impl Engine {
             steps.extend(cluster_waits.then_some(Incident::Delete(Kind::SessionJob)));
         }
         self.play(&steps.into_iter().map(|incident| (When::After(0), incident)).collect::<Vec<_>>());
-        if !matches!(self.settle()?.ending, Ending::OwnerMustAct(_)) {
+        if !self.settle()?.ending.needs_the_owner() {
             return Ok(());
         }
         // A deletion gives a session cluster that is down a minute to come back.
         self.faults_end += 60_000;
         match self.settle()?.ending {
-            Ending::OwnerMustAct(reason) => Err(format!("no way out: still {reason} after the owner acted")),
+            ending if ending.needs_the_owner() => {
+                Err(format!("no way out: still {ending:?} after the owner acted"))
+            }
             _ => Ok(()),
         }
     }
@@ -90,7 +102,7 @@ impl Model {
 
     fn ending(&self) -> Result<Ending, String> {
         let (cluster, job) = (self.ending_of(Kind::Deployment)?, self.ending_of(self.wish.job_kind())?);
-        Ok(if matches!(cluster, Ending::OwnerMustAct(_)) { cluster } else { job })
+        Ok(if cluster.needs_the_owner() { cluster } else { job })
     }
 
     fn ending_of(&self, kind: Kind) -> Result<Ending, String> {
@@ -100,10 +112,14 @@ impl Model {
         let Some(ready) = ready.filter(|it| it.observed_generation == stored.metadata.generation) else {
             return Err("stalled: the spec is not acknowledged".into());
         };
-        let reason = ready.reason.clone().unwrap_or_default();
+        let (reason, error) =
+            (ready.reason.clone().unwrap_or_default(), status.error.as_deref().unwrap_or_default());
         if ready.status.as_deref() == Some("True") {
             self.as_asked(kind).map_err(|what| format!("ready in error: {what}"))
-        } else if self.is_owners_move(kind, &reason, status.error.as_deref().unwrap_or_default()) {
+        } else if error.contains("savepointRedeployNonce\":") && !error.contains("this spec cannot read") {
+            let cause = self.cause_of_restore_by_hand();
+            cause.map(Ending::RestoreByHand).ok_or_else(|| format!("needless restore by hand: {error}"))
+        } else if self.is_owners_move(kind, &reason) {
             Ok(Ending::OwnerMustAct(reason))
         } else {
             Err(format!("stalled in {reason}: {:?}", status.error))
@@ -112,8 +128,8 @@ impl Model {
 
     fn nothing_left(&self, kind: Kind) -> Result<Ending, String> {
         let cluster_left = !self.pods.is_empty() || !self.deployments.is_empty();
-        if kind == Kind::Deployment && (cluster_left || self.ha.cluster.is_some() || !self.ha.jobs.is_empty())
-        {
+        let ha_left = (self.ha.cluster.is_some() || !self.ha.jobs.is_empty()) && !self.oracle.keeps_ha_data;
+        if kind == Kind::Deployment && (cluster_left || ha_left) {
             Err("deletion unfinished: pods, Deployments or HA data are left".into())
         } else if self.jobs.iter().any(|job| job.is_alive()) {
             Err("deletion unfinished: the job runs".into())
@@ -127,6 +143,9 @@ impl Model {
         let image = &wish.spec(Kind::Deployment)["image"];
         let leader = self.processes.iter().find(|it| it.leads).map(|it| &it.cluster);
         let cluster_as_asked = leader.is_some_and(|it| *image == it.image && it.ha == wish.has(Switch::Ha));
+        if leader.is_some() && alive.is_some() && self.configuration.is_none() {
+            return Err("the configuration is missing");
+        }
         if kind != wish.job_kind() {
             return cluster_as_asked
                 .then_some(Ending::Running)
@@ -149,31 +168,48 @@ impl Model {
     }
 
     /// Whether the reason asks something of the owner, and the world bears it out.
-    fn is_owners_move(&self, kind: Kind, reason: &str, error: &str) -> bool {
+    fn is_owners_move(&self, kind: Kind, reason: &str) -> bool {
         let (wish, oracle) = (&self.wish, &self.oracle);
         let healthy = self.jobs.iter().any(|job| job.tasks_up);
-        let broken_image = self.pods.iter().any(|pod| pod.program.image == BROKEN_IMAGE);
+        let cannot_run = |pod: &Pod| {
+            pod.program.image == BROKEN_IMAGE
+                || pod.program.lacks_rights()
+                || pod.program.quality == Quality::FailsToInitialise
+        };
         match reason {
-            "ValidationError" => wish.quality == Quality::Invalid || oracle.edits > 1,
+            "ValidationError" => {
+                wish.quality == Quality::Invalid || self.has_state_in_ha_data_for_another_spec()
+            }
             "UpgradeHeld" => wish.has(Switch::Manual),
-            "UpgradeFailed" => wish.has(Switch::TwoAttempts) && oracle.damaged,
-            "Rollback" => healthy || oracle.damaged || oracle.reckless,
-            "PodFailure" => broken_image,
+            "UpgradeFailed" => wish.has(Switch::TwoAttempts) && oracle.savepoint_troubled,
+            "Rollback" => {
+                self.deployments.iter().all(|it| it.program.release != wish.release)
+                    || oracle.edits > 0 && wish.quality == Quality::Good
+            }
+            "PodFailure" => self.pods.iter().any(cannot_run),
             "SessionClusterDown" => self.processes.is_empty(),
             "JobException" => self.jobs.iter().any(|job| job.program.quality == Quality::Crashes),
-            "JobFailed" | "NoRollback" => !healthy && (oracle.damaged || oracle.reckless),
-            "StartFailed" => oracle.reckless,
+            "JobFailed" => !healthy && oracle.failed,
+            "NoRollback" => !healthy,
+            "NoJob" => self.jobs.is_empty() && oracle.failed,
+            "StartFailed" => wish.quality == Quality::Throws || self.previous_wish.quality == Quality::Throws,
             "NoSessionCluster" => self.resource(Kind::Deployment).is_none_or(|it| it.is_deleting()),
             "UpgradeBlocked" | "DeletionBlocked" if kind != wish.job_kind() => {
                 self.resource(Kind::SessionJob).is_some()
             }
-            "UpgradeBlocked" | "DeletionBlocked" => !healthy,
-            "NoJob" => self.jobs.is_empty() && (oracle.damaged || oracle.reckless),
-            "RestoreFailed" if error.contains("this spec cannot read") => {
-                !self.ha.jobs.is_empty() || oracle.damaged || oracle.reckless
+            "UpgradeBlocked" => {
+                !healthy && (wish.has(Switch::TwoAttempts) || self.has_state_in_ha_data_for_another_spec())
             }
-            "RestoreFailed" => oracle.damaged || oracle.reckless || oracle.outraced,
+            "DeletionBlocked" => !healthy,
+            "RestoreFailed" => self.has_state_in_ha_data_for_another_spec(),
             _ => false,
         }
+    }
+
+    /// The last cluster with HA had another Flink version than the spec has now, or the spec has no HA.
+    fn has_state_in_ha_data_for_another_spec(&self) -> bool {
+        self.ha
+            .written_by_flink_2
+            .is_some_and(|flink_2| flink_2 != self.wish.has(Switch::Flink2) || !self.wish.has(Switch::Ha))
     }
 }

@@ -12,6 +12,7 @@ use crate::lifecycle::Millis;
 const DEPOSED_FOR: Millis = 10_000;
 /// A step that waits for a call strikes anyway when there have been too few in this time.
 const PATIENCE: Millis = 5_000;
+const LONGEST_TRANSITION: Millis = 60_000;
 const LOST_CALL_TAKES: Millis = 500;
 
 /// A pass that has given way: its reconciler, its task and the point.
@@ -45,6 +46,15 @@ impl Engine {
                 When::Point(count) => self.run_to_point(count, |_| true),
                 When::WritePoint(count) => {
                     self.run_to_point(count, |point| matches!(point.call, Call::Write(_)))
+                }
+                When::Before(call) | When::Within(call) => {
+                    let took_effect = when == When::Within(call);
+                    let found = self
+                        .run(now + LONGEST_TRANSITION, |it| (it.call, it.took_effect) == (call, took_effect));
+                    if found.is_none() {
+                        self.model().violate(format!("the history cannot be played: no {when:?}"));
+                    }
+                    found
                 }
             };
             self.strike(incident, paused);
@@ -114,6 +124,16 @@ impl Engine {
                 self.reconcilers = vec![Reconciler::new(&self.model, now + down_for)];
                 down_for
             }
+            Incident::RestartWithLateList(watch, span) => {
+                self.reconcilers = vec![Reconciler::new(&self.model, now)];
+                self.reconcilers[0].hold(watch, now + span, true);
+                span
+            }
+            Incident::ChangeDefaults => {
+                self.model().defaults_changed ^= true;
+                self.reconcilers = vec![Reconciler::new(&self.model, now)];
+                0
+            }
             Incident::Lose => {
                 let span = hang(LOST_CALL_TAKES);
                 task.iter().for_each(|task| task.lose_call());
@@ -132,10 +152,11 @@ impl Engine {
                 span
             }
             _ => {
-                self.model().suffer(incident);
-                0
+                self.faults_end = self.faults_end.max(now);
+                return self.model().suffer(incident);
             }
         };
         self.faults_end = self.faults_end.max(now + lasts);
+        self.model().weir_is_disturbed(incident, now + lasts);
     }
 }

@@ -2,6 +2,7 @@
 
 use fastrand::Rng;
 
+use super::calls::Call;
 use super::owner::{Edit, Quality, Shape, Switch, Wish};
 use crate::api::Kind;
 use crate::api::job::{JobState, RestoreStrategy, UpgradeMode};
@@ -39,18 +40,28 @@ pub enum When {
     Point(u32),
     /// The same, counting only the calls that change something.
     WritePoint(u32),
+    /// When Weir has sent the next call of this name, and it has yet to take effect.
+    Before(Call),
+    /// When that call has taken effect, and Weir has yet to get the reply.
+    Within(Call),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Incident {
     Edit(Edit),
     Delete(Kind),
+    /// The garbage collector removes what the resource owns without waiting for Weir.
+    DeleteInForeground(Kind),
     /// Creates what is missing, and what is being deleted as soon as it is gone.
     Create,
 
     Crash {
         down_for: Millis,
     },
+    /// Weir restarts, and one of its watches lists later than the others.
+    RestartWithLateList(Watch, Millis),
+    /// Weir restarts with another REST port and parallelism among its default options.
+    ChangeDefaults,
     /// The request is lost, or the reply to a call that took effect.
     Lose,
     /// A new leader starts. The old one hangs in its call, and goes on until it is dropped.
@@ -68,6 +79,7 @@ pub enum Incident {
     KillTaskManager,
     DeleteDeployment,
     DeleteHaData,
+    DeleteConfiguration,
     FailJob,
     FinishJob,
     Spoil(Spoiled),
@@ -105,7 +117,7 @@ const MODES: [UpgradeMode; 5] = [
 const STRATEGIES: [RestoreStrategy; 3] =
     [RestoreStrategy::LatestState, RestoreStrategy::LatestSavepoint, RestoreStrategy::None];
 /// Each with the percentage of histories that begin with it.
-const SWITCHES: [(Switch, u8); 9] = [
+const SWITCHES: [(Switch, u8); 10] = [
     (Switch::Ha, 65),
     (Switch::Flink2, 30),
     (Switch::Manual, 5),
@@ -115,6 +127,7 @@ const SWITCHES: [(Switch, u8); 9] = [
     (Switch::SavepointOnDeletion, 25),
     (Switch::TwoAttempts, 10),
     (Switch::DeleteOnCancel, 5),
+    (Switch::NoCheckpoints, 12),
 ];
 const QUIRKS: [Quirk; 8] = [
     Quirk::SlowController,
@@ -147,6 +160,11 @@ impl History {
                 let when = When::After(if round == 0 { rng.i64(3_000..7_000) } else { span(rng) });
                 steps.push((when, if calm || rng.u8(..100) < 80 { request(rng) } else { damage(rng) }));
             }
+            if matches!(steps.last(), Some((_, Incident::Edit(Edit::Release(it)))) if *it != Quality::Good)
+                && rng.bool()
+            {
+                steps.push((When::After(rng.i64(0..40_000)), Incident::Edit(Edit::Revert)));
+            }
             for _ in 0..rng.u8(..4) {
                 steps.push(match rng.u8(..100) {
                     ..25 => (moment(rng), request(rng)),
@@ -176,12 +194,10 @@ fn moment(rng: &mut Rng) -> When {
     if rng.bool() { point(rng) } else { When::After(span(rng)) }
 }
 
-fn request(rng: &mut Rng) -> Incident {
+pub fn request(rng: &mut Rng) -> Incident {
     Incident::Edit(match rng.u8(..100) {
-        ..24 => Edit::Release(Quality::Good),
-        24..32 => {
-            Edit::Release(pick(rng, &[Quality::Crashes, Quality::Throws, Quality::NoImage, Quality::Invalid]))
-        }
+        ..20 => Edit::Release(Quality::Good),
+        20..32 => Edit::Release(pick(rng, &Quality::BAD)),
         32..41 => Edit::State(JobState::Suspended),
         41..45 => Edit::State(JobState::Cancelled),
         45..54 => Edit::State(JobState::Running),
@@ -193,14 +209,17 @@ fn request(rng: &mut Rng) -> Incident {
         78..79 => Edit::Checkpoint,
         79..83 => Edit::Redeploy,
         83..90 => Edit::Revert,
-        90..96 => return Incident::Delete(pick(rng, &Kind::BOTH)),
+        90..93 => return Incident::Delete(pick(rng, &Kind::BOTH)),
+        93..96 => return Incident::DeleteInForeground(pick(rng, &Kind::BOTH)),
         _ => return Incident::Create,
     })
 }
 
 fn fault(rng: &mut Rng) -> Incident {
     match rng.u8(..100) {
-        ..30 => Incident::Crash { down_for: if rng.u8(..10) == 0 { 400_000 } else { span(rng) } },
+        ..4 => Incident::RestartWithLateList(pick(rng, &Watch::ALL), span(rng)),
+        4..8 => Incident::ChangeDefaults,
+        8..30 => Incident::Crash { down_for: if rng.u8(..10) == 0 { 400_000 } else { span(rng) } },
         30..50 => Incident::Lose,
         50..72 => Incident::Depose { hangs_for: span(rng) },
         72..84 => Incident::Hang(span(rng)),
@@ -214,7 +233,8 @@ fn damage(rng: &mut Rng) -> Incident {
         ..28 => Incident::KillJobManager,
         28..38 => Incident::EvictJobManager,
         38..45 => Incident::KillTaskManager,
-        45..60 => Incident::DeleteDeployment,
+        45..57 => Incident::DeleteDeployment,
+        57..60 => Incident::DeleteConfiguration,
         60..63 => Incident::DeleteHaData,
         63..75 => Incident::FailJob,
         75..78 => Incident::FinishJob,

@@ -9,6 +9,8 @@ use crate::lifecycle::Millis;
 
 const BOOT: Millis = 190;
 const MAIN: Millis = 130;
+/// From a fatal error until the process has gone.
+pub const EXIT: Millis = 700;
 
 #[derive(Clone)]
 pub struct Process {
@@ -18,6 +20,7 @@ pub struct Process {
     pub cluster: Arc<Program>,
     /// Its REST API answers.
     pub leads: bool,
+    pub started_at: Millis,
 }
 
 impl Model {
@@ -27,7 +30,7 @@ impl Model {
 
     pub fn boot(&mut self, pod: u64, cluster: Arc<Program>) {
         let uid = self.next_serial();
-        self.processes.push(Process { uid, pod, cluster, leads: false });
+        self.processes.push(Process { uid, pod, cluster, leads: false, started_at: self.now });
         self.after(BOOT, Happening::SeekLeadership(uid));
     }
 
@@ -38,6 +41,13 @@ impl Model {
         }
         if cluster.ha && self.lease_left() > 0 {
             return self.after(self.lease_left(), Happening::SeekLeadership(uid));
+        }
+        if cluster.lacks_rights() {
+            self.after(EXIT, Happening::Exit(uid));
+            // It cannot even reach its HA data.
+            if cluster.ha {
+                return;
+            }
         }
         self.log(format_args!("a JobManager leads"));
         self.processes.iter_mut().for_each(|it| it.leads |= it.uid == uid);
@@ -69,11 +79,14 @@ impl Model {
     /// A job that was recovered, or that has a result, turns the new submission away.
     pub fn run_main(&mut self, uid: u64, program: Arc<Program>) {
         let Some(cluster) = self.process(uid).map(|it| it.cluster.clone()) else { return };
-        let refused = program.quality == Quality::Throws && !cluster.is_job;
-        if refused || self.knows_job(uid, &program.job_id) || self.has_ended(&cluster, &program) {
+        let throws = program.quality == Quality::Throws;
+        if throws && !cluster.is_job
+            || self.knows_job(uid, &program.job_id)
+            || self.has_ended(&cluster, &program)
+        {
             return;
         }
-        if cluster.ha {
+        if cluster.ha && !throws {
             self.cluster_data().graphs.push(program.clone());
         }
         self.start_job(uid, program);
@@ -82,6 +95,7 @@ impl Model {
     /// Removes what HA holds of a job that has ended.
     pub fn clean_up_ha(&mut self, job_id: &str) {
         self.cluster_data().graphs.retain(|graph| graph.job_id != job_id);
+        self.ha_entry_goes(job_id);
         self.ha.jobs.retain(|map| map.data.job_id != job_id);
         for (_, checkpoint) in self.ha.to_discard.extract_if(.., |(id, _)| id == job_id) {
             self.snapshots[checkpoint].exists = false;
@@ -93,7 +107,7 @@ impl Model {
     pub fn end_process(&mut self, pod: u64) {
         let Some(uid) = self.processes.iter().find(|it| it.pod == pod).map(|it| it.uid) else { return };
         self.log(format_args!("a JobManager ends"));
-        self.oracle.outraced |= self.oracle.submitting;
+        self.job_manager_ends(uid);
         self.processes.retain(|it| it.uid != uid);
         self.jobs.retain(|job| job.process != uid);
         self.operations.retain(|operation| operation.process != uid);

@@ -3,15 +3,17 @@
 use std::sync::Arc;
 
 use super::history::Quirk;
+use super::job_manager::EXIT;
 use super::model::{Happening, Model};
 use super::owner::Quality;
-use super::storage::{JobData, Sort, State};
+use super::storage::{JobData, Sort, State, checkpoint_path};
 use crate::api::deployment::Role;
 use crate::lifecycle::{Checkpoints, Millis, is_terminal};
 
 pub const CHECKPOINT_INTERVAL: Millis = 2_000;
 const FIRST_CHECKPOINT: Millis = 600;
 const INITIALIZATION: Millis = 70;
+const IDLE_TASK_MANAGER_STAYS: Millis = 30_000;
 
 /// What Flink was told, for a cluster or for a session job.
 #[derive(Debug, Default)]
@@ -29,6 +31,14 @@ pub struct Program {
     pub restore_path: Option<String>,
     pub kept_on_cancel: bool,
     pub kept_on_failure: bool,
+    pub takes_checkpoints: bool,
+    pub rest_port: u16,
+}
+
+impl Program {
+    pub fn lacks_rights(&self) -> bool {
+        self.quality == Quality::NoRights && self.native && self.is_job
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -48,6 +58,7 @@ pub struct Job {
     pub program: Arc<Program>,
     pub state: &'static str,
     pub started_at: Millis,
+    pub ended_at: Option<Millis>,
     pub has_graph: bool,
     pub tasks_up: bool,
     pub deployments: u32,
@@ -87,7 +98,7 @@ impl Model {
         match event {
             JobEvent::Restore if job.state == "INITIALIZING" => self.restore(at),
             JobEvent::Checkpoint(deployment) if job.tasks_up && job.deployments == deployment => {
-                if !job.stopping {
+                if !job.stopping && job.program.takes_checkpoints {
                     self.checkpoint(at);
                 }
                 self.after(CHECKPOINT_INTERVAL, Happening::Job(uid, event));
@@ -101,18 +112,25 @@ impl Model {
     /// A checkpoint in HA data comes first, then the restore path, then the empty state.
     fn restore(&mut self, at: usize) {
         let Job { program, cluster, .. } = self.jobs[at].clone();
+        // Flink lists a failed job in its place, and leaves HA data alone.
         if program.quality == Quality::Throws {
-            return self.end_job(at, "FAILED");
+            (self.jobs[at].state, self.jobs[at].ended_at) = ("FAILED", Some(self.now));
+            self.oracle.failed = true;
+            return;
+        }
+        if program.quality == Quality::FailsToInitialise {
+            return self.fail_to_initialise(at);
         }
         let entry = if cluster.ha { self.job_data(&program.job_id).clone() } else { JobData::default() };
         let by_path = program.restore_path.as_deref().map(|path| self.snapshot_at(path));
         let state = entry.checkpoint.or(by_path.flatten());
         if state.map_or(by_path.is_some(), |index| !self.snapshots[index].exists) {
             self.judge_failed_restore(at, state);
-            return self.end_job(at, "FAILED");
+            return self.fail_to_initialise(at);
         }
         self.judge_restore(at, state);
         self.ha.to_discard.retain(|(_, checkpoint)| Some(*checkpoint) != state);
+        self.ha.written_by_flink_2 = cluster.ha.then(|| cluster.image == "flink:2.2");
         if cluster.ha {
             self.job_data(&program.job_id).checkpoint = state;
         }
@@ -124,6 +142,22 @@ impl Model {
         self.deploy_waiting_jobs();
     }
 
+    fn fail_to_initialise(&mut self, at: usize) {
+        self.end_job(at, "FAILED");
+        if self.jobs[at].cluster.is_job {
+            self.after(EXIT, Happening::Exit(self.jobs[at].process));
+        }
+    }
+
+    pub fn release_idle_task_managers(&mut self, process: u64) {
+        let is_idle =
+            |job: &Job| job.ended_at.is_some_and(|moment| self.now - moment >= IDLE_TASK_MANAGER_STAYS);
+        if self.process(process).is_some_and(|it| it.cluster.native) && self.jobs.iter().all(is_idle) {
+            let workers = self.pods.iter().filter(|pod| pod.role == Role::TaskManager);
+            workers.map(|pod| pod.uid).collect::<Vec<_>>().into_iter().for_each(|uid| self.delete_pod(uid));
+        }
+    }
+
     pub fn deploy_waiting_jobs(&mut self) {
         for at in 0..self.jobs.len() {
             let job = &self.jobs[at];
@@ -133,7 +167,8 @@ impl Model {
             let mut workers = self.pods.iter().filter(|pod| pod.role == Role::TaskManager);
             if workers.clone().any(|pod| pod.running) {
                 self.run_tasks(at);
-            } else if job.cluster.native && workers.all(|pod| pod.terminating) {
+            } else if job.cluster.native && !job.cluster.lacks_rights() && workers.all(|pod| pod.terminating)
+            {
                 let pod = self.process(job.process).unwrap().pod;
                 let owner = self.pods.iter().find(|it| it.uid == pod).unwrap().owner;
                 self.create_pod(Role::TaskManager, owner, job.cluster.clone());
@@ -148,6 +183,7 @@ impl Model {
         job.deployments += 1;
         let first = Happening::Job(job.uid, JobEvent::Checkpoint(job.deployments));
         self.after(FIRST_CHECKPOINT, first);
+        self.knowledge.tasks_ran = true;
     }
 
     pub fn lose_task_manager(&mut self) {
@@ -165,7 +201,15 @@ impl Model {
 
     pub fn take_snapshot(&mut self, at: usize, sort: Sort) -> usize {
         self.jobs[at].counter += 1;
-        self.write_snapshot(sort, self.jobs[at].counter)
+        let job_id = self.jobs[at].program.job_id.clone();
+        // After a restart without HA the ids repeat, and a checkpoint whose folder is taken fails.
+        let is_taken = |model: &Self, id| {
+            model.snapshots.iter().any(|it| it.id == id && *it.path == checkpoint_path(&job_id, id))
+        };
+        while is_taken(self, self.jobs[at].counter) {
+            self.jobs[at].counter += 1;
+        }
+        self.write_snapshot(sort, &job_id, self.jobs[at].counter)
     }
 
     /// One checkpoint is kept, so each deletes the one before.
@@ -188,6 +232,7 @@ impl Model {
         self.jobs[at].committed = Some(snapshot);
         if !self.jobs[at].is_rerun_of_stopped {
             self.oracle.committed(snapshot);
+            self.job_commits(at);
         }
     }
 
@@ -200,8 +245,10 @@ impl Model {
 
     pub fn end_job(&mut self, at: usize, state: &'static str) {
         self.log(format_args!("the job is {state}"));
+        self.oracle.failed |= state == "FAILED";
+        self.after(IDLE_TASK_MANAGER_STAYS, Happening::ReleaseIdleTaskManagers(self.jobs[at].process));
         let job = &mut self.jobs[at];
-        (job.state, job.tasks_up) = (state, false);
+        (job.state, job.tasks_up, job.ended_at) = (state, false, Some(self.now));
         let kept = match state {
             "CANCELED" => job.program.kept_on_cancel,
             "FAILED" => job.program.kept_on_failure,

@@ -17,11 +17,11 @@ use crate::render;
 
 impl SimulatedWorld {
     pub async fn prepare(&self, subject: &Subject<'_>, launch: &Launch) -> Result<(), Failure> {
-        let (program, standalone) = render_cluster(subject, launch)?;
-        let owner = self.create_for_run(Role::JobManager, subject, &program).await?;
+        let (program, task_managers) = render_cluster(subject, launch)?;
+        let owner = self.create_for_run(Role::JobManager, subject, &program, 0).await?;
         self.create_configuration(owner, &program).await?;
-        if standalone {
-            self.create_for_run(Role::TaskManager, subject, &program).await?;
+        if let Some(replicas) = task_managers {
+            self.create_for_run(Role::TaskManager, subject, &program, replicas).await?;
         }
         Ok(())
     }
@@ -35,9 +35,12 @@ impl SimulatedWorld {
         role: Role,
         subject: &Subject<'_>,
         program: &Arc<Program>,
+        replicas: i64,
     ) -> Result<u64, Failure> {
         match self
-            .write("create a Deployment", |model| model.create_deployment(role, subject.uid, program))
+            .write("create a Deployment", |model| {
+                model.create_deployment(role, subject.uid, program, replicas)
+            })
             .await
         {
             Err(Failure::Outdated) => {
@@ -96,13 +99,16 @@ impl SimulatedWorld {
             None => Err(Failure::Unsure("connection reset".into())),
             Some(_) if duplicate => Err(Failure::Unsure("DuplicateJobSubmissionException".into())),
             Some(_) if program.quality == Quality::Throws => Err(Failure::Refused("main threw".into())),
+            Some(_) if program.quality == Quality::FailsToInitialise => {
+                Err(Failure::Refused("it failed".into()))
+            }
             Some(_) => Ok(()),
         }
     }
 }
 
-/// What the cluster's configuration file says, and whether Weir makes its TaskManagers.
-fn render_cluster(subject: &Subject<'_>, launch: &Launch) -> Result<(Arc<Program>, bool), Failure> {
+/// What the cluster's configuration file says, and how many TaskManagers Weir makes for it.
+fn render_cluster(subject: &Subject<'_>, launch: &Launch) -> Result<(Arc<Program>, Option<i64>), Failure> {
     let cluster = render::cluster(subject, launch).map_err(Failure::Refused)?;
     let dependents = cluster.dependents("");
     let mut files = dependents.iter().filter_map(|it| it["data"].as_object()).flatten();
@@ -111,7 +117,10 @@ fn render_cluster(subject: &Subject<'_>, launch: &Launch) -> Result<(Arc<Program
         file.and_then(|(_, text)| text.as_str()).unwrap().lines().filter_map(|it| it.split_once(": "));
     let options: Vec<_> =
         lines.map(|(name, value)| (name.trim_matches('"'), value.trim_matches('"'))).collect();
-    Ok((Arc::new(program(launch, &options)), cluster.task_managers.is_some()))
+    Ok((
+        Arc::new(program(launch, &options)),
+        cluster.task_managers.and_then(|it| it["spec"]["replicas"].as_i64()),
+    ))
 }
 
 const JOB_ID: Key = Key(&["$internal.pipeline.job-id"]);
@@ -133,9 +142,11 @@ fn program(launch: &Launch, options: &[(&str, &str)]) -> Program {
         is_job: launch.spec.job.is_some(),
         job_id: option(JOB_ID).unwrap_or_default().into(),
         release: arguments.first().map_or(0, |release| release.parse().unwrap()),
-        quality: [Quality::Crashes, Quality::Throws].into_iter().find(named).unwrap_or_default(),
+        quality: Quality::BAD.into_iter().find(named).unwrap_or_default(),
         restore_path: option(keys::RESTORE_PATH).map(Into::into),
         kept_on_cancel: retention == Some("RETAIN_ON_CANCELLATION"),
         kept_on_failure: retention.is_some(),
+        takes_checkpoints: option(keys::CHECKPOINT_INTERVAL).is_some(),
+        rest_port: option(keys::REST_PORT).map_or(8081, |port| port.parse().unwrap()),
     }
 }

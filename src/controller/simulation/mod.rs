@@ -24,7 +24,9 @@ mod world;
 
 // What must hold.
 mod ending;
+mod knowledge;
 mod oracle;
+mod plans;
 mod races;
 mod search;
 mod tests;

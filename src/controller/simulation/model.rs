@@ -7,14 +7,17 @@ use std::sync::Arc;
 use super::history::{History, Incident, Quirk, Spoiled};
 use super::job_manager::Process;
 use super::jobs::{Job, JobEvent, Program};
+use super::knowledge::Knowledge;
 use super::oracle::Oracle;
 use super::owner::Wish;
+use super::reconciler::SETTINGS;
 use super::rest::Background;
 use super::storage::{Ha, Snapshot};
 use super::workload::{Configuration, Deployment, Pod};
 use crate::api::deployment::Role;
 use crate::controller::stored::Stored;
 use crate::lifecycle::Millis;
+use crate::settings::Settings;
 
 /// A day in 2026.
 pub const START: Millis = 1_790_000_000_000;
@@ -26,10 +29,15 @@ pub enum Happening {
     CollectGarbage,
     StartContainer(u64),
     EndPod(u64),
+    /// A JobManager process exits by itself.
+    Exit(u64),
+    ReleaseIdleTaskManagers(u64),
     SeekLeadership(u64),
     RunMain(u64, Arc<Program>),
     Job(u64, JobEvent),
     Complete(u64),
+    /// Weir has had the time to learn of this job's savepoint.
+    SavepointIsRead(u64, usize),
 }
 
 #[derive(Clone, Default)]
@@ -40,6 +48,9 @@ pub struct Model {
     pub quirks: Vec<Quirk>,
 
     pub wish: Wish,
+    pub defaults_changed: bool,
+    /// The FlinkDeployment is being deleted in the foreground.
+    pub foreground: bool,
     pub previous_wish: Wish,
     /// By kind.
     pub resources: [Option<Arc<Stored>>; 2],
@@ -60,6 +71,7 @@ pub struct Model {
     pub ha: Ha,
 
     pub oracle: Oracle,
+    pub knowledge: Knowledge,
     /// Something that a watch reports may have changed.
     pub touched: bool,
     /// When Weir last made a call that changes something.
@@ -82,6 +94,10 @@ impl Model {
         };
         model.create();
         model
+    }
+
+    pub fn settings(&self) -> &'static Settings {
+        &SETTINGS[usize::from(self.defaults_changed)]
     }
 
     /// Serves as uid, resourceVersion and tie-breaker.
@@ -115,9 +131,12 @@ impl Model {
             Happening::CollectGarbage => self.collect_garbage(),
             Happening::StartContainer(pod) => self.start_container(pod),
             Happening::EndPod(pod) => self.end_pod(pod),
+            Happening::Exit(process) => self.exit(process),
+            Happening::ReleaseIdleTaskManagers(process) => self.release_idle_task_managers(process),
             Happening::SeekLeadership(process) => self.seek_leadership(process),
             Happening::RunMain(process, program) => self.run_main(process, program),
             Happening::Job(job, event) => self.advance_job(job, event),
+            Happening::SavepointIsRead(job, savepoint) => self.savepoint_is_read(job, savepoint),
             Happening::Complete(operation) => self.complete(operation),
         }
     }
@@ -126,22 +145,26 @@ impl Model {
     pub fn suffer(&mut self, incident: Incident) {
         match incident {
             Incident::Edit(edit) => return self.edit(edit),
-            Incident::Delete(kind) => return self.delete(kind),
+            Incident::Delete(kind) => return self.delete(kind, false),
+            Incident::DeleteInForeground(kind) => return self.delete(kind, true),
             Incident::Create => return self.create(),
             Incident::KillJobManager => self.kill(Role::JobManager),
             Incident::KillTaskManager => self.kill(Role::TaskManager),
             Incident::EvictJobManager => self.evict_job_manager(),
             Incident::DeleteDeployment => {
                 if let Some(uid) = self.deployment(Role::JobManager).map(|it| it.uid) {
+                    self.cluster_is_deleted_by_another();
                     self.delete_deployment(uid);
                 }
             }
             Incident::DeleteHaData => self.lose_ha_data(),
+            Incident::DeleteConfiguration => self.configuration = None,
             Incident::FailJob => self.end_running_jobs("FAILED"),
             Incident::FinishJob => self.end_running_jobs("FINISHED"),
             Incident::Spoil(way) => self.spoiled.push(way),
             _ => unreachable!("{incident:?} happens to Weir"),
         }
-        self.oracle.damaged = true;
+        (self.oracle.disturbed_since_ready, self.oracle.damaged_at) = (true, self.now);
+        self.oracle.final_savepoint_due = false;
     }
 }

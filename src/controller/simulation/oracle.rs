@@ -2,6 +2,8 @@
 //!
 //! From the status it takes only which run is the current one and which spec Weir has seen.
 
+use super::jobs::Job;
+use super::knowledge::READ_WITHIN;
 use super::model::Model;
 use super::owner::{Quality, Switch, Wish};
 use super::storage::{Sort, State};
@@ -9,6 +11,8 @@ use crate::api::Kind;
 use crate::api::deployment::Role;
 use crate::api::job::RestoreStrategy;
 use crate::api::status::Status;
+use crate::controller::stored::Stored;
+use crate::lifecycle::Millis;
 
 /// The starts, other than from the newest state, that the owner has asked for.
 #[derive(Clone, Copy, Debug, Default)]
@@ -45,34 +49,39 @@ pub struct Oracle {
     /// The release and the state that each run started with.
     pub starts: Vec<(u32, Origin)>,
     pub edits: u32,
-    /// Flink or Kubernetes suffered an incident.
-    pub damaged: bool,
-    /// The owner deployed something broken, had checkpoints deleted, took a redeploy back, or asked
-    /// too late for state to be kept.
-    pub reckless: bool,
+    pub edits_at_creation: u32,
+    /// A savepoint has failed, or something may have made Weir give one up.
+    pub savepoint_troubled: bool,
+    /// Something has happened that may make a healthy job look otherwise.
+    pub disturbed_since_ready: bool,
+    pub damaged_at: Millis,
+    /// The job was healthy when its deletion began, and nothing has happened to it since.
+    pub final_savepoint_due: bool,
+    /// A job that takes no checkpoints has taken this savepoint, and Weir has had the time to read it.
+    pub savepoint_to_keep: State,
+    pub redeploy_taken_back: bool,
     pub ha_data_lost: bool,
-    /// A JobManager came up while it was being removed, or ended during a submission. Nobody can
-    /// then say what the job saved.
-    pub outraced: bool,
-    pub submitting: bool,
+    /// A resource that was to leave a savepoint has gone, and may have left its HA data instead.
+    pub keeps_ha_data: bool,
+    /// A job of the current run has failed.
+    pub failed: bool,
     /// The current run came to its end by itself.
     pub finished: bool,
 
     /// The states that a start may take without leave. The last is the newest committed one, and
     /// any others are those that Flink itself went back from.
     newest: Vec<State>,
+    /// What `newest` was before a start from the owner's savepoint, until that run commits something.
+    before_redeploy: Vec<State>,
     /// Holds until the job first commits something.
     first: Option<Leave>,
     /// For the next run.
     pending: Leave,
-    run: String,
+    pub run: String,
     run_leave: Leave,
     run_restored: bool,
     run_began_with: State,
-    /// The newest savepoint whose path is in the status.
-    recorded_savepoint: String,
     stopped: bool,
-    given_up: bool,
     accepted_spec: String,
     redeploy_nonce: Option<i64>,
 }
@@ -99,6 +108,7 @@ impl Oracle {
     pub fn created(&mut self, wish: &Wish) {
         (self.newest, self.first, self.finished) = (Vec::new(), Some(Leave::default()), false);
         (self.run, self.accepted_spec, self.pending, self.run_leave) = Default::default();
+        (self.edits_at_creation, self.savepoint_to_keep, self.redeploy_nonce) = (self.edits, None, None);
         self.edited(wish);
     }
 
@@ -111,22 +121,19 @@ impl Oracle {
                 ..Leave::default()
             });
         }
-        self.reckless |= wish.has(Switch::DeleteOnCancel) || wish.quality != Quality::Good;
-        self.reckless |= self.redeploy_nonce > wish.redeploy_nonce;
+        (self.disturbed_since_ready, self.final_savepoint_due) = (true, false);
+        self.redeploy_taken_back |= self.redeploy_nonce > wish.redeploy_nonce;
         self.redeploy_nonce = wish.redeploy_nonce;
     }
 
-    /// A leave that was taken back lapses once Weir has seen that while the job still runs.
-    pub fn saved(&mut self, wish: &Wish, status: &Status) {
+    /// A leave that was taken back lapses once Weir has seen that while the job still runs. Returns
+    /// whether a new run has begun.
+    pub fn saved(&mut self, wish: &Wish, status: &Status) -> bool {
         let ledger = status.weir.as_ref().unwrap();
         let accepted =
             status.reconciliation_status.as_ref().and_then(|it| it.last_reconciled_spec.as_deref());
         accepted.unwrap_or_default().clone_into(&mut self.accepted_spec);
         self.stopped = ledger["phase"]["name"] == "stopped";
-        let never_ran = &ledger["phase"]["method"]["neverRan"];
-        self.outraced |= self.given_up && *never_ran == false;
-        (self.given_up, self.submitting) = (*never_ran == true, !ledger["run"]["submittedAt"].is_null());
-        ledger["latestSavepoint"].as_str().unwrap_or_default().clone_into(&mut self.recorded_savepoint);
         let run = ledger["run"]["id"].as_str().unwrap_or_default();
         let is_new = run != self.run;
         if is_new {
@@ -134,19 +141,26 @@ impl Oracle {
                 self.run_leave = Leave::default();
             }
             self.run_leave.add(self.pending);
-
+            self.failed = false;
             (self.run, self.run_restored, self.finished) = (run.into(), false, false);
         }
         let refused = status.error.as_ref().is_some_and(|error| error.contains("The spec cannot be run"));
         if !refused && (is_new || ledger["phase"]["name"] == "running") {
             self.pending = self.standing(wish);
         }
+        is_new
+    }
+
+    /// None before the job has had any state.
+    pub fn newest_state(&self) -> Option<State> {
+        self.newest.last().copied()
     }
 
     pub fn committed(&mut self, snapshot: usize) {
         self.newest.pop();
         self.newest.push(Some(snapshot));
-        self.first = None;
+        (self.first, self.savepoint_to_keep) = (None, None);
+        self.before_redeploy.clear();
     }
 }
 
@@ -157,21 +171,23 @@ impl Model {
     }
 
     /// A savepoint that was taken since the last commit is as good as that commit.
-    fn is_newest(&self, state: State) -> bool {
+    pub fn is_newest(&self, state: State) -> bool {
         let taken_at = |index: usize| match self.snapshots[index].sort {
             Sort::Savepoint(base) => Some(base),
             _ => None,
         };
-        [Some(state), state.and_then(taken_at)].iter().flatten().any(|it| self.oracle.newest.contains(it))
+        [Some(state), state.and_then(taken_at)].iter().flatten().any(|it| {
+            self.oracle.newest.contains(it)
+                || self.oracle.redeploy_taken_back && self.oracle.before_redeploy.contains(it)
+        })
     }
 
     /// Only the JobManager knows the path of a stop's savepoint. When it is lost before Weir could
     /// store that, the checkpoint in its HA data is the restore point.
     fn precedes_unread_stop(&self, state: State) -> bool {
         let Some(&Some(newest)) = self.oracle.newest.last() else { return false };
-        self.oracle.damaged
+        self.is_in_doubt()
             && self.snapshots[newest].sort == Sort::Savepoint(state)
-            && self.path_of(newest) != self.oracle.recorded_savepoint
             && self.ha.jobs.iter().any(|map| state.is_some() && map.data.checkpoint == state)
     }
 
@@ -182,6 +198,7 @@ impl Model {
             self.processes.iter().any(|it| it.cluster.is_job && (!it.cluster.ha || oracle.ha_data_lost));
         if forgets && oracle.run_restored && !oracle.stopped {
             oracle.newest.insert(0, oracle.run_began_with);
+            oracle.savepoint_to_keep = None;
         }
     }
 
@@ -194,7 +211,7 @@ impl Model {
             return self.violate("two runs: one started that is not the recorded one".into());
         }
         let first = !oracle.run_restored;
-        let loss = oracle.damaged || oracle.reckless || oracle.outraced;
+        let loss = self.cause_of_restore_by_hand().is_some();
         let (origin, asked) = match state.map(|index| self.snapshots[index].sort) {
             None => (Origin::Empty, leave.empty || leave.empty_after_loss && loss),
             Some(Sort::Checkpoint) => (Origin::Checkpoint, leave.empty_after_loss && loss),
@@ -210,16 +227,26 @@ impl Model {
             self.jobs[at].is_rerun_of_stopped = oracle.stopped;
             return self.oracle.newest.extend((!self.oracle.stopped).then_some(state));
         }
-        if !(self.is_newest(state) || first && (asked || self.precedes_unread_stop(state))) {
+        let skips_savepoint = first && oracle.savepoint_to_keep.is_some_and(|kept| state < Some(kept));
+        if !(self.is_newest(state) && !skips_savepoint
+            || first && (asked || self.precedes_unread_stop(state)))
+        {
             let newest = &self.oracle.newest;
             return self.violate(format!(
                 "state lost: restored {origin:?} {state:?}, where the newest is {newest:?}"
             ));
         }
-        (self.oracle.newest, self.oracle.run_restored) = (vec![state], true);
+        let earlier = std::mem::replace(&mut self.oracle.newest, vec![state]);
+        if origin == Origin::Owners {
+            self.oracle.before_redeploy.extend(earlier);
+        }
+        self.oracle.run_restored = true;
         if first {
             self.oracle.starts.push((program.release, origin));
             self.oracle.run_began_with = state;
+            self.oracle.savepoint_to_keep = None;
+            self.oracle.redeploy_taken_back &= origin == Origin::Owners;
+            self.run_has_its_state();
         }
     }
 
@@ -258,8 +285,63 @@ impl Model {
         }
     }
 
+    /// A job that has been healthy all along is never written as not ready.
+    pub fn judge_readiness(&mut self, before: &Stored, status: &Status) {
+        let is_ready = |status: &Status| {
+            let mut conditions = status.conditions.iter().flatten();
+            conditions.any(|it| it.type_.as_deref() == Some("Ready") && it.status.as_deref() == Some("True"))
+        };
+        let healthy = self.jobs.iter().any(|job| job.tasks_up)
+            && self.pods.iter().all(|pod| pod.running && !pod.terminating);
+        if healthy
+            && !is_ready(status)
+            && !self.oracle.disturbed_since_ready
+            && is_ready(&before.status().unwrap())
+        {
+            self.violate("not ready in error: nothing has happened to the job".into());
+        }
+        // A status that was decided just before an incident says nothing of the time after it.
+        let is_current = self.weir_had_time(self.knowledge.edited_at.max(self.oracle.damaged_at), 100);
+        let cluster_is_settled = self.wish.job_kind() == Kind::Deployment || self.oracle.edits == 0;
+        self.oracle.disturbed_since_ready &=
+            !(healthy && is_ready(status) && is_current && cluster_is_settled);
+    }
+
+    pub fn deletion_begins(&mut self, kind: Kind) {
+        let is_sound = |job: &Job| {
+            job.tasks_up
+                && job.program.release == self.wish.release
+                && self.weir_had_time(job.started_at.max(self.knowledge.edited_at), READ_WITHIN)
+        };
+        let is_whole =
+            self.pods.iter().all(|pod| !pod.terminating) && self.deployment(Role::JobManager).is_some();
+        let due = self.wish.has(Switch::SavepointOnDeletion)
+            && self.wish.quality == Quality::Good
+            && self.jobs.iter().any(is_sound);
+        self.oracle.disturbed_since_ready = true;
+        if kind == self.wish.job_kind() {
+            self.oracle.final_savepoint_due =
+                due && is_whole && self.spoiled.is_empty() && !self.is_in_doubt();
+        }
+        self.knowledge.edited_at = self.now;
+    }
+
     /// Called when a resource has just gone.
     pub fn judge_removal(&mut self, kind: Kind) {
+        let is_savepoint = |path: &String| {
+            self.snapshot_at(path).is_some_and(|it| self.snapshots[it].sort != Sort::Checkpoint)
+        };
+        if kind == self.wish.job_kind()
+            && self.oracle.final_savepoint_due
+            && !self.published.as_ref().is_some_and(is_savepoint)
+        {
+            self.violate("state lost: a healthy job was deleted without its savepoint".into());
+        }
+        if kind == Kind::Deployment && self.guard.is_some() {
+            self.violate("deletion unfinished: the guard is left".into());
+        }
+        self.oracle.final_savepoint_due &= kind != self.wish.job_kind();
+        self.oracle.keeps_ha_data |= self.wish.has(Switch::SavepointOnDeletion);
         if self.jobs.iter().any(|job| job.is_alive()) && kind == self.wish.job_kind() {
             self.violate("deletion unfinished: the job outlives its resource".into());
         }

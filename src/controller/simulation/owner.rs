@@ -28,10 +28,19 @@ pub enum Quality {
     Crashes,
     /// Its `main` throws.
     Throws,
+    /// It fails while it initialises, which ends an application's JobManager too.
+    FailsToInitialise,
+    /// A native application's JobManager comes up, may not make pods, and exits.
+    NoRights,
     /// Its cluster's image cannot be pulled.
     NoImage,
     /// It bypassed the webhook.
     Invalid,
+}
+
+impl Quality {
+    pub const BAD: [Self; 6] =
+        [Self::Crashes, Self::Throws, Self::FailsToInitialise, Self::NoRights, Self::NoImage, Self::Invalid];
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -45,6 +54,8 @@ pub enum Switch {
     SavepointOnDeletion,
     TwoAttempts,
     DeleteOnCancel,
+    /// The job takes no checkpoints by itself.
+    NoCheckpoints,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -189,6 +200,9 @@ impl Wish {
         ];
         let on = flags.into_iter().filter(|(_, on)| *on);
         let mut options: Map<_, _> = on.map(|(option, _)| (option.key.name().into(), json!(true))).collect();
+        if !self.has(Switch::NoCheckpoints) || self.mode == UpgradeMode::LastState {
+            options.insert("execution.checkpointing.interval".into(), json!("2 s"));
+        }
         if self.has(Switch::DeleteOnCancel) {
             let retention = crate::flink::keys::CHECKPOINT_RETENTION.name();
             options.insert(retention.into(), json!("DELETE_ON_CANCELLATION"));
@@ -198,11 +212,12 @@ impl Wish {
 }
 
 /// The operator's defaults. Deadlines are short, so that histories reach them cheaply.
-pub fn defaults() -> Value {
+pub fn defaults(changed: bool) -> Value {
     json!({
         "execution.checkpointing.dir": "s3://state/checkpoints",
         "execution.checkpointing.savepoint-dir": "s3://state/savepoints",
-        "execution.checkpointing.interval": "2 s",
+        "rest.port": if changed { 9090 } else { 8081 },
+        "parallelism.default": if changed { 2 } else { 1 },
         "execution.checkpointing.timeout": "10 s",
         "high-availability.storageDir": "s3://state/ha",
         "jobmanager.memory.process.size": "2 gb",

@@ -1,270 +1,380 @@
-//! Races that need several coincidences, which a short random search would miss. A sweep tries
-//! one with a fault at each of several writes.
+//! Races that need several coincidences, which a short random search would miss. Each strikes at a
+//! named call, or after every write of a transition in turn, and says how it must end.
 
+use super::calls::{Call, SAVE};
+use super::ending::Ending;
+use super::ending::Ending::{Deleted, RestoreByHand, Running};
+use super::engine::Engine;
 use super::history::{History, Incident, Quirk, Spoiled, Step, Watch, When};
+use super::knowledge::Cause;
+use super::model::Model;
+use super::oracle::Origin;
+use super::oracle::Origin::{Checkpoint, Empty, Owners, Savepoint};
 use super::owner::{Edit, Quality, Shape, Switch, Wish};
 use super::search::{describe, play};
 use crate::api::Kind;
 use crate::api::job::{JobState, RestoreStrategy, UpgradeMode};
 
 const RELEASE: Incident = Incident::Edit(Edit::Release(Quality::Good));
+const REVERT: Incident = Incident::Edit(Edit::Revert);
+const RESTART: Incident = Incident::Edit(Edit::Restart);
 const SETTLED: When = When::After(3_000);
+const AT_ONCE: When = When::After(0);
 
-fn sweep(shape: Shape, switches: &[Switch], points: &[u32], steps: impl Fn(When) -> Vec<Step>) {
-    let wish = Wish { shape, switches: switches.into(), mode: UpgradeMode::Savepoint, ..Wish::default() };
-    for &point in points {
-        let steps = steps(When::WritePoint(point));
-        check(&History { wish: wish.clone(), quirks: Vec::new(), steps });
-    }
+/// An ending, and the state of the last start.
+type End = (Ending, Origin);
+
+fn wish(shape: Shape, mode: UpgradeMode, switches: &[Switch]) -> Wish {
+    Wish { shape, mode, switches: switches.into(), ..Wish::default() }
 }
 
-fn check(history: &History) {
-    assert!(play(history, false).0.is_ok(), "{}", describe(history));
+fn savepoint_mode(shape: Shape, switches: &[Switch]) -> Wish {
+    wish(shape, UpgradeMode::Savepoint, switches)
+}
+
+fn state(state: JobState) -> Incident {
+    Incident::Edit(Edit::State(state))
+}
+
+fn owner_must_act(reason: &str) -> Ending {
+    Ending::OwnerMustAct(reason.into())
+}
+
+fn history(wish: &Wish, quirks: &[Quirk], steps: &[Step]) -> History {
+    History { wish: wish.clone(), quirks: quirks.into(), steps: steps.into() }
+}
+
+fn end_of(history: &History) -> End {
+    let outcome = play(history, false).0.unwrap_or_else(|_| panic!("{}", describe(history)));
+    (outcome.ending, outcome.starts.last().map_or(Empty, |(_, origin)| *origin))
+}
+
+#[track_caller]
+fn check(wish: &Wish, quirks: &[Quirk], steps: &[Step], end: End) {
+    let history = history(wish, quirks, steps);
+    assert_eq!(end_of(&history), end, "{}", describe(&history));
+}
+
+/// Plays `before`, strikes after one of the writes that follow, and plays `after`. Over all those
+/// writes, exactly the given ends must come about.
+#[track_caller]
+fn sweep(wish: &Wish, before: &[Step], strike: Incident, after: &[Step], ends: &[End]) {
+    let mut engine = Engine::new(Model::new(&history(wish, &[], &[]), false));
+    engine.play(before);
+    let earlier = engine.model().writes;
+    engine.settle().unwrap();
+    let writes = engine.model().writes - earlier;
+    let mut missing = ends.to_vec();
+    for write in 0..writes {
+        let history =
+            history(wish, &[], &[before, &[(When::WritePoint(2 * write + 1), strike)], after].concat());
+        let end = end_of(&history);
+        assert!(ends.contains(&end), "{end:?}\n{}", describe(&history));
+        missing.retain(|it| *it != end);
+    }
+    assert!(missing.is_empty(), "no history ends in {missing:?}");
 }
 
 #[test]
-fn a_redeploy_that_is_taken_back_does_not_start_the_job_empty() {
-    sweep(Shape::Native, &[], &[1, 5, 9, 13, 17, 21, 25], |point| {
-        vec![(SETTLED, Incident::Edit(Edit::Redeploy)), (point, Incident::Edit(Edit::Revert))]
-    });
+fn a_redeploy_that_is_taken_back_returns_to_the_jobs_own_state_until_it_has_run() {
+    let redeploy = [(SETTLED, Incident::Edit(Edit::Redeploy))];
+    let ends = [(Running, Checkpoint), (Running, Owners)];
+    sweep(&savepoint_mode(Shape::Native, &[]), &redeploy, REVERT, &[], &ends);
+}
+
+#[test]
+fn reverting_a_bad_release_brings_the_job_back_with_its_state() {
+    for shape in [Shape::Native, Shape::Standalone, Shape::Session] {
+        for (mode, switches, origin) in [
+            (UpgradeMode::Savepoint, &[][..], Savepoint),
+            (UpgradeMode::Savepoint, &[Switch::Ha], Savepoint),
+            (UpgradeMode::LastState, &[Switch::Ha], Checkpoint),
+        ] {
+            let of_cluster = (shape == Shape::Native).then_some(Quality::NoRights);
+            for quality in [Quality::Throws, Quality::FailsToInitialise].into_iter().chain(of_cluster) {
+                let steps =
+                    [(SETTLED, Incident::Edit(Edit::Release(quality))), (When::After(40_000), REVERT)];
+                check(&wish(shape, mode, switches), &[], &steps, (Running, origin));
+            }
+        }
+    }
+}
+
+#[test]
+fn a_release_that_fails_while_initialising_is_rolled_back_with_its_state() {
+    let steps = [(When::After(6_000), Incident::Edit(Edit::Release(Quality::FailsToInitialise)))];
+    for (mode, origin) in [(UpgradeMode::Savepoint, Savepoint), (UpgradeMode::LastState, Checkpoint)] {
+        let wish = wish(Shape::Native, mode, &[Switch::Ha, Switch::Rollback]);
+        check(&wish, &[], &steps, (owner_must_act("Rollback"), origin));
+    }
+}
+
+#[test]
+fn a_job_without_checkpoints_is_recovered_from_its_savepoint() {
+    let wish = savepoint_mode(Shape::Native, &[Switch::Ha, Switch::NoCheckpoints]);
+    let lose_cluster =
+        [(SETTLED, Incident::Edit(Edit::Savepoint)), (When::After(6_000), Incident::DeleteDeployment)];
+    check(&wish, &[], &lose_cluster, (Running, Savepoint));
+    check(&wish, &[], &[&[(SETTLED, RELEASE)], &lose_cluster[..]].concat(), (Running, Savepoint));
+}
+
+#[test]
+fn a_job_manager_that_is_scaled_up_late_has_not_run_for_all_that() {
+    let steps = [
+        (SETTLED, Incident::Edit(Edit::Release(Quality::NoImage))),
+        (When::Within(Call::Write("create the configuration")), Incident::Crash { down_for: 60_000 }),
+        (When::After(70_000), REVERT),
+    ];
+    check(&savepoint_mode(Shape::Standalone, &[]), &[], &steps, (Running, Savepoint));
+}
+
+#[test]
+fn a_late_first_list_and_changed_defaults_leave_a_healthy_job_alone() {
+    let late_lists = Watch::ALL.map(|watch| Incident::RestartWithLateList(watch, 2_000));
+    for incident in late_lists.into_iter().chain([Incident::ChangeDefaults]) {
+        for shape in [Shape::Standalone, Shape::Session] {
+            let history = history(&savepoint_mode(shape, &[]), &[], &[(When::After(10_000), incident)]);
+            let (outcome, engine) = play(&history, false);
+            assert_eq!(outcome.map(|it| it.ending), Ok(Running), "{}", describe(&history));
+            assert!(engine.model().last_write < super::model::START + 10_000, "{}", describe(&history));
+        }
+    }
 }
 
 #[test]
 fn a_session_job_that_may_have_run_is_not_submitted_again_from_its_old_state() {
-    sweep(Shape::Session, &[], &[15, 17, 19, 21, 23], |point| {
-        let crash = Incident::Crash { down_for: 4_000 };
-        vec![(SETTLED, RELEASE), (point, crash), (When::After(3_000), Incident::KillJobManager)]
-    });
+    let steps = [
+        (SETTLED, RELEASE),
+        (When::Within(Call::Write("run the jar")), Incident::Crash { down_for: 4_000 }),
+        (When::After(3_000), Incident::KillJobManager),
+    ];
+    check(
+        &savepoint_mode(Shape::Session, &[]),
+        &[],
+        &steps,
+        (RestoreByHand(Cause::JobManagerLost), Savepoint),
+    );
 }
 
 #[test]
 fn a_job_manager_that_comes_up_after_it_was_given_up_has_run() {
-    sweep(Shape::Native, &[], &[1, 3], |point| {
-        vec![(When::After(120), RELEASE), (point, Incident::Crash { down_for: 4_000 })]
-    });
+    let steps = [
+        (When::Within(Call::Write("scale")), RELEASE),
+        (When::Before(Call::Write("scale to zero")), Incident::Crash { down_for: 4_000 }),
+    ];
+    check(&savepoint_mode(Shape::Native, &[]), &[], &steps, (Running, Savepoint));
 }
 
 #[test]
 fn hazard_16_a_stale_resource_causes_no_second_stop() {
-    let wish = Wish { mode: UpgradeMode::Savepoint, ..Wish::default() };
     // The old leader has decided to stop the job, and wakes when the new one has asked for that.
     for hangs_for in [50, 150] {
-        let steps = vec![(SETTLED, RELEASE), (When::WritePoint(0), Incident::Depose { hangs_for })];
-        let history = History { wish: wish.clone(), quirks: Vec::new(), steps };
-        check(&history);
-        let story = describe(&history);
+        let steps = [(SETTLED, RELEASE), (When::Before(Call::Write(SAVE)), Incident::Depose { hangs_for })];
+        let wish = savepoint_mode(Shape::Native, &[]);
+        check(&wish, &[], &steps, (Running, Savepoint));
+        let story = describe(&history(&wish, &[], &steps));
         assert_eq!(story.matches("Weir: take a savepoint").count(), 1, "{story}");
     }
 }
 
 #[test]
 fn hazard_17_a_deposed_leaders_objects_do_not_replace_those_of_the_next_run() {
-    sweep(Shape::Native, &[], &[6, 8], |point| {
-        vec![
-            (point, Incident::Depose { hangs_for: 5_000 }),
+    for call in ["create a Deployment", "create the configuration"] {
+        let steps = [
+            (When::Before(Call::Write(call)), Incident::Depose { hangs_for: 5_000 }),
             (When::After(2_000), RELEASE),
             (When::After(4_000), Incident::KillJobManager),
-        ]
-    });
+        ];
+        check(&savepoint_mode(Shape::Native, &[]), &[], &steps, (Running, Savepoint));
+    }
 }
 
 #[test]
 fn a_deposed_leaders_task_managers_do_not_block_the_next_run() {
-    let wish = Wish { shape: Shape::Standalone, ..Wish::default() };
-    for hangs_for in [2_500, 3_500, 4_500] {
-        let steps = vec![
-            (When::WritePoint(10), Incident::Depose { hangs_for }),
-            (When::After(2_000), RELEASE),
-            (When::WritePoint(hangs_for as u32 / 500 + 14), Incident::Hang(4_000)),
-        ];
-        check(&History { wish: wish.clone(), quirks: Vec::new(), steps });
-    }
+    let before = [
+        (When::Within(Call::Write("create the configuration")), Incident::Depose { hangs_for: 3_500 }),
+        (When::After(2_000), RELEASE),
+    ];
+    let wish = wish(Shape::Standalone, UpgradeMode::Stateless, &[]);
+    sweep(&wish, &before, Incident::Hang(4_000), &[], &[(Running, Empty)]);
 }
 
 #[test]
 fn a_session_job_is_cancelled_when_its_cluster_restarts_during_the_deletion_of_both() {
-    sweep(Shape::Session, &[Switch::Ha], &[5, 7, 9, 11, 15], |point| {
-        vec![
-            (SETTLED, Incident::Delete(Kind::Deployment)),
-            (When::After(100), Incident::KillJobManager),
-            (When::After(0), Incident::Delete(Kind::SessionJob)),
-            (point, Incident::Crash { down_for: 20_000 }),
-        ]
-    });
+    let before = [
+        (SETTLED, Incident::Delete(Kind::Deployment)),
+        (When::After(100), Incident::KillJobManager),
+        (AT_ONCE, Incident::Delete(Kind::SessionJob)),
+    ];
+    let crash = Incident::Crash { down_for: 20_000 };
+    sweep(&savepoint_mode(Shape::Session, &[Switch::Ha]), &before, crash, &[], &[(Deleted, Empty)]);
 }
 
 #[test]
 fn a_checkpoint_that_completes_just_before_the_cancel_is_the_restore_point() {
-    let wish = Wish { mode: UpgradeMode::LastState, ..Wish::default() };
-    let steps = vec![(SETTLED, RELEASE), (When::WritePoint(1), Incident::Hang(2_100))];
-    check(&History { wish, quirks: Vec::new(), steps });
+    let steps = [(SETTLED, RELEASE), (When::Before(Call::Write("cancel")), Incident::Hang(2_100))];
+    check(&wish(Shape::Native, UpgradeMode::LastState, &[]), &[], &steps, (Running, Checkpoint));
 }
 
 #[test]
 fn a_job_manager_never_sees_its_task_managers_go() {
-    let wish = Wish { mode: UpgradeMode::LastState, switches: vec![Switch::Ha], ..Wish::default() };
-    let quirks = vec![Quirk::NoRestartStrategy, Quirk::SlowJobManagerExit];
-    check(&History { wish, quirks, steps: vec![(SETTLED, RELEASE)] });
+    let quirks = [Quirk::NoRestartStrategy, Quirk::SlowJobManagerExit];
+    let wish = wish(Shape::Native, UpgradeMode::LastState, &[Switch::Ha]);
+    check(&wish, &quirks, &[(SETTLED, RELEASE)], (Running, Checkpoint));
 }
 
 #[test]
 fn a_lagging_cache_decides_nothing() {
-    sweep(Shape::Native, &[], &[0], |point| vec![(point, Incident::Lag(Watch::Deployments, 5_000))]);
+    let steps =
+        [(When::Before(Call::Write("create a Deployment")), Incident::Lag(Watch::Deployments, 5_000))];
+    check(&savepoint_mode(Shape::Native, &[]), &[], &steps, (Running, Empty));
 }
 
 #[test]
 fn a_session_job_outlasts_its_terminating_job_manager() {
-    let wish = Wish { shape: Shape::Session, ..Wish::default() };
-    let steps = vec![
-        (SETTLED, Incident::Edit(Edit::Restart)),
-        (When::After(300), Incident::Delete(Kind::SessionJob)),
+    let steps = [
+        (SETTLED, RESTART),
+        (When::Within(Call::Write("scale to zero")), Incident::Delete(Kind::SessionJob)),
     ];
-    check(&History { wish, quirks: vec![Quirk::SlowJobManagerExit], steps });
+    let wish = wish(Shape::Session, UpgradeMode::Stateless, &[]);
+    check(&wish, &[Quirk::SlowJobManagerExit], &steps, (Deleted, Empty));
 }
 
 #[test]
 fn a_job_manager_that_lists_no_job_is_reported() {
-    let wish = Wish { switches: vec![Switch::Ha], ..Wish::default() };
-    let steps = vec![(SETTLED, Incident::FailJob), (When::After(0), Incident::KillJobManager)];
-    check(&History { wish, quirks: Vec::new(), steps });
+    let steps = [(SETTLED, Incident::FailJob), (AT_ONCE, Incident::KillJobManager)];
+    let wish = wish(Shape::Native, UpgradeMode::Stateless, &[Switch::Ha]);
+    check(&wish, &[], &steps, (RestoreByHand(Cause::JobManagerLost), Empty));
 }
 
 #[test]
 fn a_new_flink_version_during_a_recovery_does_not_restart_the_job_without_end() {
-    let new_version = Incident::Edit(Edit::Toggle(Switch::Flink2));
-    sweep(Shape::Native, &[Switch::Ha], &[1, 5, 9, 13, 17], |point| {
-        vec![(SETTLED, Incident::DeleteDeployment), (point, new_version)]
-    });
+    let (lost, new_version) =
+        ([(SETTLED, Incident::DeleteDeployment)], Incident::Edit(Edit::Toggle(Switch::Flink2)));
+    let ends = [(Running, Savepoint), (Running, Checkpoint)];
+    sweep(&savepoint_mode(Shape::Native, &[Switch::Ha]), &lost, new_version, &[], &ends);
 }
 
 #[test]
 fn a_session_job_is_not_cancelled_while_a_new_job_manager_recovers_it() {
-    let wish = Wish { shape: Shape::Session, switches: vec![Switch::Ha], ..Wish::default() };
-    let wish = Wish { mode: UpgradeMode::LastState, ..wish };
+    let wish = wish(Shape::Session, UpgradeMode::LastState, &[Switch::Ha]);
+    sweep(&wish, &[(SETTLED, RESTART)], RELEASE, &[], &[(Running, Checkpoint)]);
     // With a slow submission the restart follows at once, before the job was seen to run.
-    for quirks in [vec![], vec![Quirk::SlowJobManagerExit, Quirk::SlowSubmission]] {
-        for point in [8, 9, 10] {
-            let restart = (When::After(4_000), Incident::Edit(Edit::Restart));
-            let steps = vec![restart, (When::WritePoint(point), RELEASE)];
-            check(&History { wish: wish.clone(), quirks: quirks.clone(), steps });
-        }
-    }
+    let steps = [(When::After(4_000), RESTART), (When::Within(Call::Write("scale to zero")), RELEASE)];
+    check(&wish, &[Quirk::SlowJobManagerExit, Quirk::SlowSubmission], &steps, (Running, Checkpoint));
 }
 
 #[test]
 fn a_session_job_that_its_owner_cancels_during_a_recovery_keeps_its_checkpoint() {
-    let wish = Wish { shape: Shape::Session, switches: vec![Switch::Ha], ..Wish::default() };
-    let steps = vec![
-        (When::After(4_055), Incident::Edit(Edit::Restart)),
-        (When::After(33), Incident::Edit(Edit::State(JobState::Cancelled))),
-        (When::After(9_000), Incident::Edit(Edit::State(JobState::Running))),
-    ];
-    check(&History { wish: Wish { mode: UpgradeMode::LastState, ..wish }, quirks: Vec::new(), steps });
+    let wish = wish(Shape::Session, UpgradeMode::LastState, &[Switch::Ha]);
+    let resume = [(When::After(9_000), state(JobState::Running))];
+    sweep(&wish, &[(SETTLED, RESTART)], state(JobState::Cancelled), &resume, &[(Running, Checkpoint)]);
 }
 
 #[test]
 fn an_edit_during_a_session_clusters_restart_does_not_erase_its_jobs() {
     for switch in [Switch::Flink2, Switch::Ha] {
-        sweep(Shape::Session, &[Switch::Ha], &[7, 17, 23, 27, 31], |point| {
-            vec![(SETTLED, Incident::Edit(Edit::Restart)), (point, Incident::Edit(Edit::Toggle(switch)))]
-        });
+        let (wish, edit) =
+            (savepoint_mode(Shape::Session, &[Switch::Ha]), Incident::Edit(Edit::Toggle(switch)));
+        sweep(&wish, &[(SETTLED, RESTART)], edit, &[], &[(owner_must_act("UpgradeBlocked"), Empty)]);
     }
 }
 
 #[test]
 fn an_invalid_edit_during_a_savepoint_does_not_bring_the_earlier_nonce_back() {
-    let savepoint = (SETTLED, Incident::Edit(Edit::Savepoint));
-    let steps =
-        vec![savepoint, savepoint, (When::After(110), Incident::Edit(Edit::Release(Quality::Invalid)))];
-    check(&History { wish: Wish::default(), quirks: Vec::new(), steps });
+    let (savepoint, invalid) =
+        (Incident::Edit(Edit::Savepoint), Incident::Edit(Edit::Release(Quality::Invalid)));
+    let steps = [
+        (SETTLED, savepoint),
+        (SETTLED, savepoint),
+        (When::Within(Call::Write("take a savepoint")), invalid),
+    ];
+    check(&Wish::default(), &[], &steps, (owner_must_act("ValidationError"), Empty));
 }
 
 #[test]
 fn a_job_that_is_being_submitted_takes_no_checkpoint_unseen() {
-    let strategy = Some(RestoreStrategy::LatestState);
-    let wish = Wish { mode: UpgradeMode::Stateless, strategy, ..Wish::default() };
-    let steps = vec![(When::After(7_658), Incident::Edit(Edit::Redeploy)), (When::After(3_791), RELEASE)];
-    check(&History { wish, quirks: vec![Quirk::SlowJobManagerExit, Quirk::SlowTaskManagerExit], steps });
+    let wish = Wish { strategy: Some(RestoreStrategy::LatestState), ..Wish::default() };
+    let steps = [
+        (SETTLED, Incident::Edit(Edit::Redeploy)),
+        (When::Within(Call::Write("scale")), Incident::Hang(0)),
+        (When::Within(Call::Ask("jobs")), RELEASE),
+    ];
+    check(&wish, &[Quirk::SlowJobManagerExit, Quirk::SlowTaskManagerExit], &steps, (Running, Owners));
 }
 
 #[test]
 fn a_session_job_that_outlives_a_reverted_redeploy_does_not_start_empty() {
-    sweep(Shape::Session, &[], &[2], |point| {
-        vec![
-            (SETTLED, Incident::Edit(Edit::Redeploy)),
-            (point, Incident::Crash { down_for: 20_000 }),
-            (When::After(100), Incident::Edit(Edit::Revert)),
-        ]
-    });
+    let steps = [
+        (SETTLED, Incident::Edit(Edit::Redeploy)),
+        (When::Within(Call::Write(SAVE)), Incident::Crash { down_for: 20_000 }),
+        (When::After(100), REVERT),
+    ];
+    check(&savepoint_mode(Shape::Session, &[]), &[], &steps, (Running, Checkpoint));
 }
 
 #[test]
 fn an_application_that_ran_unseen_is_not_cancelled_while_it_is_recovered() {
-    let wish = Wish { switches: vec![Switch::Ha], mode: UpgradeMode::Savepoint, ..Wish::default() };
-    let steps = vec![
-        (When::After(500), Incident::Crash { down_for: 10_000 }),
+    let steps = [
+        (When::Within(Call::Write("scale")), Incident::Crash { down_for: 10_000 }),
         (When::After(6_000), Incident::KillJobManager),
-        (When::After(80), Incident::Edit(Edit::Toggle(Switch::Ha))),
+        (AT_ONCE, Incident::Edit(Edit::Toggle(Switch::Ha))),
     ];
-    check(&History { wish, quirks: Vec::new(), steps });
+    check(&savepoint_mode(Shape::Native, &[Switch::Ha]), &[], &steps, (Running, Savepoint));
 }
 
 #[test]
 fn a_failed_job_stays_failed_when_its_job_manager_runs_it_again() {
-    let steps = vec![
-        (When::After(5_809), Incident::FailJob),
-        (When::After(737), Incident::Edit(Edit::Savepoint)),
-        (When::WritePoint(1), Incident::Hang(5_337)),
-        (When::After(1_430), Incident::KillJobManager),
+    let steps = [
+        (SETTLED, Incident::FailJob),
+        (When::Within(Call::Write(SAVE)), Incident::Hang(5_000)),
+        (When::After(1_000), Incident::KillJobManager),
     ];
-    let wish = Wish { mode: UpgradeMode::LastState, ..Wish::default() };
-    check(&History { wish, quirks: Vec::new(), steps });
+    let end = (owner_must_act("JobFailed"), Empty);
+    check(&wish(Shape::Native, UpgradeMode::LastState, &[]), &[], &steps, end);
 }
 
 #[test]
 fn a_job_that_fails_during_its_stop_and_is_then_forgotten_is_reported() {
-    let steps = vec![
-        (SETTLED, Incident::Edit(Edit::State(JobState::Suspended))),
-        (When::After(620), Incident::FailJob),
-        (When::After(977), Incident::Edit(Edit::State(JobState::Running))),
-        (When::After(272), Incident::EvictJobManager),
+    let steps = [
+        (SETTLED, state(JobState::Suspended)),
+        (When::Within(Call::Write("take a savepoint")), Incident::FailJob),
+        (When::After(1_000), state(JobState::Running)),
+        (AT_ONCE, Incident::EvictJobManager),
     ];
-    let wish = Wish { switches: vec![Switch::Ha], mode: UpgradeMode::Savepoint, ..Wish::default() };
-    check(&History { wish, quirks: vec![Quirk::SlowSavepoints], steps });
+    let end = (RestoreByHand(Cause::JobManagerLost), Empty);
+    check(&savepoint_mode(Shape::Native, &[Switch::Ha]), &[Quirk::SlowSavepoints], &steps, end);
 }
 
 #[test]
 fn one_lost_call_does_not_cost_a_cancelled_job_its_checkpoint() {
-    let wish = Wish { mode: UpgradeMode::LastState, ..Wish::default() };
-    let edit = |state| Incident::Edit(Edit::State(state));
-    for point in 0..12 {
-        let steps = vec![
-            (SETTLED, edit(JobState::Cancelled)),
-            (When::Point(point), Incident::Lose),
-            (When::After(10_000), edit(JobState::Running)),
+    for call in [Call::Ask("jobs"), Call::Ask("checkpoints"), Call::Write("cancel")] {
+        let steps = [
+            (SETTLED, state(JobState::Cancelled)),
+            (When::Before(call), Incident::Lose),
+            (When::After(10_000), state(JobState::Running)),
         ];
-        check(&History { wish: wish.clone(), quirks: Vec::new(), steps });
+        check(&wish(Shape::Native, UpgradeMode::LastState, &[]), &[], &steps, (Running, Checkpoint));
     }
 }
 
 #[test]
 fn a_deployment_that_comes_and_goes_unwatched_is_made_again() {
-    let steps = vec![
-        (SETTLED, RELEASE),
-        (When::WritePoint(22), Incident::DropEvents(Watch::Deployments, 7_000)),
-        (When::After(82), Incident::DeleteDeployment),
+    let steps = [
+        (When::Before(Call::Write("create a Deployment")), Incident::DropEvents(Watch::Deployments, 7_000)),
+        (When::Within(Call::Write("scale")), Incident::Hang(0)),
+        (When::After(100), Incident::DeleteDeployment),
     ];
-    let wish = Wish { mode: UpgradeMode::Savepoint, ..Wish::default() };
-    check(&History { wish, quirks: vec![Quirk::SlowController], steps });
+    check(&Wish::default(), &[Quirk::SlowController], &steps, (Running, Empty));
 }
 
 #[test]
 fn a_failed_job_is_named_before_an_older_failed_savepoint() {
-    let steps = vec![
+    let steps = [
         (SETTLED, Incident::Spoil(Spoiled::Fails)),
-        (When::After(0), Incident::Edit(Edit::Savepoint)),
+        (AT_ONCE, Incident::Edit(Edit::Savepoint)),
         (SETTLED, Incident::KillTaskManager),
-        (When::After(80), Incident::KillJobManager),
+        (When::Within(Call::Write(SAVE)), Incident::KillJobManager),
     ];
-    check(&History { wish: Wish::default(), quirks: vec![Quirk::NoRestartStrategy], steps });
+    check(&Wish::default(), &[Quirk::NoRestartStrategy], &steps, (owner_must_act("JobFailed"), Empty));
 }

@@ -25,8 +25,11 @@ use crate::settings::Settings;
 
 const WATCH_LATENCY: Millis = 2;
 
-static SETTINGS: LazyLock<Settings> =
-    LazyLock::new(|| Settings { flink_configuration: owner::defaults(), ..Settings::default() });
+/// Before and after a change of the defaults.
+pub static SETTINGS: LazyLock<[Settings; 2]> = LazyLock::new(|| {
+    [false, true]
+        .map(|changed| Settings { flink_configuration: owner::defaults(changed), ..Settings::default() })
+});
 
 /// What one watch knows after an event.
 #[derive(Clone)]
@@ -95,6 +98,7 @@ impl Task {
 
 pub struct Reconciler {
     model: Arc<Mutex<Model>>,
+    settings: &'static Settings,
     cache: Arc<Cache>,
     arrivals: mpsc::UnboundedReceiver<(Key, Arc<Notify>)>,
     streams: [Stream; 4],
@@ -105,8 +109,10 @@ pub struct Reconciler {
 impl Reconciler {
     pub fn new(model: &Arc<Mutex<Model>>, starts_at: Millis) -> Self {
         let (newcomers, arrivals) = mpsc::unbounded_channel();
+        let settings = model.lock().unwrap().settings();
         let mut reconciler = Self {
             model: model.clone(),
+            settings,
             cache: Arc::new(Cache::new(newcomers)),
             arrivals,
             streams: Default::default(),
@@ -194,7 +200,7 @@ impl Reconciler {
         while let Ok((key, bell)) = self.arrivals.try_recv() {
             let (model, cache, line) =
                 (self.model.clone(), self.cache.clone(), Arc::<Mutex<Line>>::default());
-            let world = SimulatedWorld { model, line, cache, settings: &SETTINGS, key };
+            let world = SimulatedWorld { model, line, cache, settings: self.settings, key };
             self.tasks.push(Task { world, bell, backoff: 0, reading: None, pass: None, due: Some(now) });
         }
     }
@@ -207,8 +213,9 @@ impl Reconciler {
                 return None;
             };
             let (mut world, kind, last) = (task.world.clone(), task.world.key.kind, task.reading.take());
+            let settings = self.settings;
             task.pass =
-                Some(async move { pass(&mut world, kind, stored, last, &SETTINGS).await }.boxed_local());
+                Some(async move { pass(&mut world, kind, stored, last, settings).await }.boxed_local());
         }
         let wait = match task.pass.as_mut()?.poll_unpin(&mut Context::from_waker(Waker::noop())) {
             Poll::Pending => {

@@ -8,7 +8,6 @@ use kube::api::ObjectMeta;
 use super::model::Model;
 use super::owner::{Edit, NAMESPACE, name_of};
 use crate::api::Kind;
-use crate::api::job::JobState;
 use crate::api::status::Status;
 use crate::api::text::JsonText;
 use crate::controller::stored::{Stored, finalizer};
@@ -28,6 +27,7 @@ impl Model {
         self.touched = true;
         if gone {
             self.log(format_args!("the {} is gone", kind.name()));
+            self.foreground &= kind != Kind::Deployment;
             self.schedule_garbage_collection();
             self.judge_removal(kind);
             self.create_wanted();
@@ -61,20 +61,9 @@ impl Model {
             if kind == self.wish.job_kind() {
                 self.oracle.created(&self.wish);
                 self.published = None;
+                self.resource_is_created();
             }
         }
-    }
-
-    /// A session job is made stateful when its cluster's restart has already given its state up.
-    fn wants_state_too_late(&self) -> bool {
-        let restarts = || {
-            let status =
-                self.resource(Kind::Deployment).and_then(|cluster| cluster.status::<Status>().ok()?.weir);
-            status.is_some_and(|ledger| ledger["phase"]["name"] != "running")
-                || self.wish.state == JobState::Running && !self.jobs.iter().any(|job| job.is_alive())
-        };
-        let newly_stateful = self.wish.keeps_state() && !self.previous_wish.keeps_state();
-        self.wish.job_kind() == Kind::SessionJob && newly_stateful && restarts()
     }
 
     pub fn edit(&mut self, edit: Edit) {
@@ -82,7 +71,8 @@ impl Model {
         let wish = self.wish.edited(edit, self.oracle.edits, &self.previous_wish);
         self.previous_wish = std::mem::replace(&mut self.wish, wish);
         self.oracle.edited(&self.wish);
-        self.oracle.reckless |= self.wants_state_too_late();
+        self.knowledge.edited_at = self.now;
+        self.knowledge.state_was_unwanted |= !self.wish.keeps_state();
         for kind in Kind::BOTH {
             let Some(stored) = self.resource(kind) else { continue };
             let spec = Some(JsonText::of(&self.wish.spec(kind)));
@@ -94,11 +84,16 @@ impl Model {
         }
     }
 
-    pub fn delete(&mut self, kind: Kind) {
+    pub fn delete(&mut self, kind: Kind, in_foreground: bool) {
         let kind = if self.wish.kinds().contains(&kind) { kind } else { Kind::Deployment };
         self.to_create[kind as usize] = false;
         let Some(stored) = self.resource(kind).filter(|it| !it.is_deleting()) else { return };
         let mut stored = Stored::clone(stored);
+        self.deletion_begins(kind);
+        if in_foreground && kind == Kind::Deployment {
+            self.foreground = true;
+            self.schedule_garbage_collection();
+        }
         stored.metadata.deletion_timestamp = jiff::Timestamp::from_millisecond(self.now).ok().map(Time);
         stored.metadata.generation = stored.metadata.generation.map(|it| it + 1);
         self.store(kind, stored);
@@ -118,7 +113,10 @@ impl Model {
             self.log(format_args!("  {}: {phase} {restore} {cause} {error:?}", name_of(kind)));
         }
         if kind == self.wish.job_kind() {
-            self.oracle.saved(&self.wish, status);
+            self.judge_readiness(seen, status);
+            if self.oracle.saved(&self.wish, status) {
+                self.run_begins();
+            }
         }
         Ok(self.store(kind, stored))
     }

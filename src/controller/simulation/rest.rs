@@ -4,6 +4,7 @@ use std::net::IpAddr;
 
 use super::history::{Quirk, Spoiled};
 use super::jobs::{CHECKPOINT_INTERVAL, JobEvent};
+use super::knowledge::READ_WITHIN;
 use super::model::{Happening, Model};
 use super::storage::Sort;
 use crate::lifecycle::{self, Answer, Checkpoints, Endpoint, Millis, Operation, Progress};
@@ -37,6 +38,7 @@ impl Model {
     pub fn reach(&self, endpoint: &Endpoint) -> Answer<u64> {
         let IpAddr::V6(address) = endpoint.address else { unreachable!("pods have IPv6 addresses") };
         let found = self.processes.iter().find(|it| u128::from(it.pod) == address.to_bits() && it.leads);
+        let found = found.filter(|process| process.cluster.rest_port == endpoint.port);
         found.map(|process| process.uid).ok_or_else(|| "connection refused".into())
     }
 
@@ -75,7 +77,7 @@ impl Model {
                 path: Some(self.path_of(index)),
                 ..self.view_snapshot(index)
             }),
-            interval: Some(CHECKPOINT_INTERVAL),
+            interval: job.program.takes_checkpoints.then_some(CHECKPOINT_INTERVAL),
             timeout: 10_000,
             kept_on_cancel: job.program.kept_on_cancel,
             kept_on_failure: job.program.kept_on_failure,
@@ -151,6 +153,7 @@ impl Model {
             }
             (Work::Savepoint { stop }, Some(at)) => self.savepoint(at, stop, spoiled),
         };
+        self.oracle.savepoint_troubled |= spoiled.is_some() || matches!(result, Progress::Failed { .. });
         self.log(format_args!("an operation ends: {result:?}"));
         self.operations[position].result = Some((self.now, result));
     }
@@ -167,6 +170,8 @@ impl Model {
                 return Progress::FailedAfterSavepoint { location };
             }
             self.end_job(at, "FINISHED");
+        } else if !self.jobs[at].program.takes_checkpoints && spoiled.is_none() {
+            self.after(READ_WITHIN, Happening::SavepointIsRead(self.jobs[at].uid, index));
         }
         Progress::Done { location: Some(location) }
     }

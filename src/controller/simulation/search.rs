@@ -12,13 +12,14 @@ use super::model::Model;
 
 /// Different kinds of failure after which a search stops.
 const MOST_FAILURES: usize = 12;
+const REPORTS_OF_A_KIND: usize = 6;
 
 pub fn play(history: &History, traced: bool) -> (Result<Outcome, String>, Engine) {
     let mut engine = Engine::new(Model::new(history, traced));
     engine.play(&history.steps);
-    let outcome = engine.settle().and_then(|outcome| match outcome.ending {
-        Ending::OwnerMustAct(_) => engine.rescue().map(|()| outcome),
-        _ => Ok(outcome),
+    let outcome = engine.settle().and_then(|outcome| match outcome.ending.needs_the_owner() {
+        true => engine.rescue().map(|()| outcome),
+        false => Ok(outcome),
     });
     (outcome, engine)
 }
@@ -34,7 +35,7 @@ pub fn on_all_cores(range: std::ops::Range<u64>, work: impl Fn(u64) -> bool + Sy
     });
 }
 
-/// How often each ending came about. Panics with the first history of each kind of violation.
+/// How often each ending came about. Panics with the first histories of each kind of violation.
 pub fn search(seeds: std::ops::Range<u64>) -> BTreeMap<Ending, u64> {
     let (endings, failures) = (Mutex::new(BTreeMap::new()), Mutex::new(BTreeMap::new()));
     on_all_cores(seeds, |seed| {
@@ -42,13 +43,15 @@ pub fn search(seeds: std::ops::Range<u64>) -> BTreeMap<Ending, u64> {
             Ok(outcome) => *endings.lock().unwrap().entry(outcome.ending).or_default() += 1,
             Err(violation) => {
                 eprintln!("seed {seed}: {violation}");
-                failures.lock().unwrap().entry(kind_of(&violation).to_owned()).or_insert(seed);
+                let mut failures = failures.lock().unwrap();
+                let seeds: &mut Vec<_> = failures.entry(kind_of(&violation).to_owned()).or_default();
+                seeds.extend((seeds.len() < REPORTS_OF_A_KIND).then_some(seed));
             }
         }
         failures.lock().unwrap().len() < MOST_FAILURES
     });
     let failures = failures.into_inner().unwrap();
-    let reports: Vec<_> = failures.values().map(|seed| report(*seed)).collect();
+    let reports: Vec<_> = failures.values().flatten().map(|seed| report(*seed)).collect();
     assert!(reports.is_empty(), "{}", reports.join("\n"));
     endings.into_inner().unwrap()
 }

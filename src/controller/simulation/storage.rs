@@ -26,12 +26,17 @@ pub struct Snapshot {
     pub id: u64,
     pub at: Millis,
     pub exists: bool,
+    pub path: Arc<str>,
 }
 
 impl Snapshot {
     pub fn owners() -> Self {
-        Self { sort: Sort::Owners, id: 7, at: 0, exists: true }
+        Self { sort: Sort::Owners, id: 7, at: 0, exists: true, path: OWNERS_SAVEPOINT.into() }
     }
+}
+
+pub fn checkpoint_path(job_id: &str, id: u64) -> String {
+    format!("s3://state/checkpoints/{job_id}/chk-{id}")
 }
 
 /// The name, the uid and the resourceVersion are all that Weir acts on.
@@ -60,6 +65,8 @@ pub struct JobData {
 pub struct Ha {
     pub cluster: Option<ConfigMap<ClusterData>>,
     pub jobs: Vec<ConfigMap<JobData>>,
+    /// Which version wrote the entry that the job's state was last kept in.
+    pub written_by_flink_2: Option<bool>,
     /// The stores and ids of jobs that are known to have ended.
     pub results: Vec<(String, String)>,
     /// The checkpoints of ended jobs, which go with their HA entries.
@@ -68,25 +75,26 @@ pub struct Ha {
 
 impl Model {
     pub fn path_of(&self, snapshot: usize) -> String {
-        match self.snapshots[snapshot].sort {
-            Sort::Checkpoint => format!("s3://state/checkpoints/{snapshot}"),
-            Sort::Savepoint(_) => format!("s3://state/savepoints/{snapshot}"),
-            Sort::Owners => OWNERS_SAVEPOINT.into(),
-        }
+        self.snapshots[snapshot].path.to_string()
     }
 
     /// The snapshot that is or was at this path.
     pub fn snapshot_at(&self, path: &str) -> State {
-        if path == OWNERS_SAVEPOINT { Some(0) } else { path.rsplit('/').next()?.parse().ok() }
+        self.snapshots.iter().rposition(|snapshot| *snapshot.path == *path)
     }
 
-    pub fn write_snapshot(&mut self, sort: Sort, id: u64) -> usize {
-        self.snapshots.push(Snapshot { sort, id, at: self.now, exists: true });
-        self.snapshots.len() - 1
+    pub fn write_snapshot(&mut self, sort: Sort, job_id: &str, id: u64) -> usize {
+        let index = self.snapshots.len();
+        let path = match sort {
+            Sort::Checkpoint => checkpoint_path(job_id, id),
+            _ => format!("s3://state/savepoints/{index}"),
+        };
+        self.snapshots.push(Snapshot { sort, id, at: self.now, exists: true, path: path.into() });
+        index
     }
 
     pub fn view_snapshot(&self, index: usize) -> lifecycle::Snapshot {
-        let Snapshot { sort, id, at, exists } = self.snapshots[index];
+        let Snapshot { sort, id, at, exists, .. } = self.snapshots[index];
         let savepoint = sort != Sort::Checkpoint;
         lifecycle::Snapshot { id, path: (exists || savepoint).then(|| self.path_of(index)), savepoint, at }
     }
@@ -143,6 +151,9 @@ impl Model {
 
     pub fn delete_ha_object(&mut self, object: &HaObject) {
         let (uid, count) = (object.uid.parse::<u64>().unwrap(), self.ha.jobs.len());
+        if let Some(entry) = self.ha.jobs.iter().find(|map| map.uid == uid).map(|map| map.data.clone()) {
+            self.judge_ha_deletion(&entry);
+        }
         self.ha.jobs.retain(|map| map.uid != uid);
         if self.ha.cluster.take_if(|map| map.uid == uid).is_some() || self.ha.jobs.len() < count {
             self.judge_ha_write();
@@ -165,6 +176,7 @@ impl Model {
     /// Somebody deletes the ConfigMaps. A JobManager that uses them exits.
     pub fn lose_ha_data(&mut self) {
         if self.ha.cluster.take().is_some() {
+            self.ha_data_is_deleted_by_another();
             self.ha.jobs.clear();
             self.oracle.ha_data_lost = true;
             self.kill(crate::api::deployment::Role::JobManager);

@@ -122,10 +122,12 @@ fn soak_every_point() {
 
 fn judge(endings: &BTreeMap<Ending, u64>) {
     endings.iter().for_each(|(ending, count)| println!("{count:>8} {ending:?}"));
-    let gave_up = endings.get(&Ending::OwnerMustAct("RestoreFailed".into())).unwrap_or(&0);
+    let by_hand = endings.iter().filter(|(ending, _)| matches!(ending, Ending::RestoreByHand(_)));
+    let by_hand: u64 = by_hand.map(|(_, count)| count).sum();
+    println!("{by_hand:>8} restores by hand in all");
     assert!(
-        gave_up * 10 <= endings.values().sum(),
-        "more than a tenth of the histories need a manual restore"
+        by_hand * 10 <= endings.values().sum(),
+        "more than a tenth of the histories need a restore by hand"
     );
 }
 
@@ -141,7 +143,7 @@ fn a_history_plays_the_same_each_time() {
     assert_ne!(trace(1), trace(2));
 }
 
-fn number(variable: &str, default: u64) -> u64 {
+pub fn number(variable: &str, default: u64) -> u64 {
     std::env::var(variable)
         .map_or(default, |text| text.parse().unwrap_or_else(|_| panic!("{variable} is no number")))
 }

@@ -74,6 +74,8 @@ pub fn all() -> Vec<Transition> {
     add("savepoint and disposal", Native, savepoint, &[], &[&[SAVEPOINT], &[RELEASE], &[RELEASE]], Running, &[Savepoint, Savepoint]);
     add("checkpoint", Session, savepoint, &[], &[&[edit(Edit::Checkpoint)]], Running, &[]);
     add("deletion", Standalone, savepoint, &[Ha, SavepointOnDeletion], &[&[cluster]], Deleted, &[]);
+    add("foreground deletion", Standalone, savepoint, &[SavepointOnDeletion], &[&[Incident::DeleteInForeground(Kind::Deployment)]], Deleted, &[]);
+    add("revert", Native, last_state, &[Ha], &[&[edit(Edit::Release(Quality::FailsToInitialise))], &[edit(Edit::Revert)]], Running, &[Checkpoint]);
     add("deletion", Session, last_state, &[Ha], &[&[cluster, job]], Deleted, &[]);
     add("re-creation", Native, last_state, &[Ha], &[&[cluster, Create]], Running, &[Empty]);
     all

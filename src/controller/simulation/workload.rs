@@ -25,7 +25,7 @@ pub struct Deployment {
     pub replicas: i64,
     pub generation: i64,
     pub observed_generation: Option<i64>,
-    pub created_at: Millis,
+    pub scaled_at: Millis,
     pub lost_availability: bool,
     /// It has the guard as a second owner.
     pub guarded: bool,
@@ -70,7 +70,10 @@ impl Pod {
             restarts: self.restarts - i64::from(!self.running && self.restarts > 0),
             has_ended: self.restarts > 0,
             creating: !self.running && self.restarts == 0,
-            problem: self.cannot_pull.then(|| "its image cannot be pulled.".into()),
+            problem: match self.cannot_pull {
+                true => Some("its image cannot be pulled.".into()),
+                false => (self.restarts > 1 && !self.started).then(|| "it keeps crashing.".into()),
+            },
             ..lifecycle::Pod::default()
         }
     }
@@ -104,6 +107,7 @@ impl Model {
         role: Role,
         owner: &str,
         program: &Arc<Program>,
+        replicas: i64,
     ) -> Result<u64, Failure> {
         if self.deployment(role).is_some() {
             return Err(Failure::Outdated);
@@ -114,10 +118,10 @@ impl Model {
             role,
             owner: owner.into(),
             program: program.clone(),
-            replicas: (role == Role::TaskManager).into(),
+            replicas,
             generation: 1,
             observed_generation: None,
-            created_at: self.now,
+            scaled_at: self.now,
             lost_availability: false,
             guarded: false,
         });
@@ -139,8 +143,15 @@ impl Model {
         let same = |it: &&mut Deployment| it.uid.to_string() == seen.uid && it.generation == seen.generation;
         let deployment = self.deployments.iter_mut().find(same).ok_or(Failure::Outdated)?;
         deployment.generation += i64::from(deployment.replicas != replicas);
+        if deployment.replicas == 0 {
+            deployment.scaled_at = self.now;
+        }
         deployment.replicas = replicas;
         let role = deployment.role;
+        self.knowledge.tasks_ran_before_removal = (replicas == 0).then_some(self.knowledge.tasks_ran);
+        if role == Role::TaskManager {
+            self.violate("scaled in error: no edit changes the number of TaskManagers".into());
+        }
         self.schedule_sync(role);
         Ok(())
     }
@@ -187,8 +198,14 @@ impl Model {
 
     pub fn collect_garbage(&mut self) {
         let resource = self.resource(Kind::Deployment).and_then(|it| it.metadata.uid.clone());
-        while let Some(orphan) = self.deployments.iter().find(|it| Some(&it.owner) != resource.as_ref()) {
-            self.delete_deployment(orphan.uid);
+        let is_owned = |it: &Deployment| {
+            Some(&it.owner) == resource.as_ref() && !self.foreground
+                || it.guarded && self.guard.as_ref() == Some(&it.owner)
+        };
+        let orphans: Vec<_> = self.deployments.iter().filter(|it| !is_owned(it)).map(|it| it.uid).collect();
+        for uid in orphans {
+            self.cluster_is_deleted_by_another();
+            self.delete_deployment(uid);
         }
         let owners: Vec<_> = self.deployments.iter().map(|it| it.uid).collect();
         self.configuration.take_if(|it| !owners.contains(&it.owner));
@@ -242,8 +259,21 @@ impl Model {
         (pod.running, pod.started) = (true, pod.role == Role::TaskManager);
         match pod.role {
             Role::JobManager => self.boot(uid, configuration.program.clone()),
-            Role::TaskManager => self.deploy_waiting_jobs(),
+            Role::TaskManager => {
+                self.knowledge.task_manager_ran = true;
+                self.deploy_waiting_jobs();
+            }
         }
+    }
+
+    /// Kubernetes starts the container again, ever more slowly.
+    pub fn exit(&mut self, process: u64) {
+        let Some(uid) = self.process(process).map(|it| it.pod) else { return };
+        self.excuse_flinks_rewind();
+        self.stop_container(uid, false);
+        let restarts = self.pods.iter().find(|pod| pod.uid == uid).map_or(0, |pod| pod.restarts);
+        let pause = if restarts < 2 { CONTAINER_RESTART } else { (5_000 << restarts.min(7)).min(300_000) };
+        self.after(pause, Happening::StartContainer(uid));
     }
 
     pub fn end_pod(&mut self, uid: u64) {
@@ -275,7 +305,7 @@ impl Model {
         self.pods.retain(|pod| pod.uid != uid || !for_good);
         self.touched = true;
         if let Some(deployment) = self.deployments.iter_mut().find(|it| it.uid == owner && it.role == role) {
-            deployment.lost_availability |= started && self.now - deployment.created_at > 11_000;
+            deployment.lost_availability |= started && self.now - deployment.scaled_at > 11_000;
         }
         match role {
             Role::JobManager => self.end_process(uid),

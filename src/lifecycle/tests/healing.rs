@@ -230,10 +230,7 @@ fn a_ready_job_manager_is_asked_first_and_another_when_it_is_silent() {
     let (oldest, other) = ([127, 0, 0, 1].into(), [127, 0, 0, 2].into());
     let standby = Pod { address: Some(other), created_at: 1, ..scene.workload().pods[0].clone() };
     scene.workload().pods.push(standby);
-    let asked = |scene: &Scene| {
-        let query = plan(&scene.subject(), &scene.record, &scene.world, scene.now, "").err();
-        query.and_then(|query| Some(query.endpoint()?.address))
-    };
+    let asked = |scene: &Scene| Some(scene.plan().err()?.endpoint()?.address);
     scene.world.jobs = None;
     assert_eq!(asked(&scene), Some(oldest));
     scene.silence();

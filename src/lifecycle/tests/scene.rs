@@ -286,12 +286,22 @@ impl Scene {
         self.events.extend(step.events.clone());
     }
 
+    pub fn plan(&self) -> Result<Step, Query> {
+        let subject = self.subject();
+        let specs = Specs::of(&subject, &self.record);
+        plan(
+            &Context::new(&subject, &self.record, &specs),
+            &self.world,
+            self.now,
+            &format!("{:032x}", self.steps),
+        )
+    }
+
     pub fn step(&mut self) -> Step {
         self.steps += 1;
         assert!(self.steps < 500, "the planner goes round in circles");
         loop {
-            match plan(&self.subject(), &self.record, &self.world, self.now, &format!("{:032x}", self.steps))
-            {
+            match self.plan() {
                 Ok(step) => {
                     self.store(&step);
                     self.world.memory = step.memory.clone();

@@ -1,0 +1,285 @@
+//! What Weir could have known of the job's newest state, judged by what happened in the model and
+//! never by what Weir wrote. A restore by hand is right only for one of the causes here.
+
+use super::history::Incident;
+use super::jobs::Job;
+use super::model::Model;
+use super::storage::{JobData, State};
+use crate::api::deployment::Role;
+use crate::lifecycle::Millis;
+
+/// An undisturbed Weir reads the result of a call of its own within this time, Flink's cache included.
+pub const READ_WITHIN: Millis = 5_000;
+/// The same for something that it did not ask for, and learns of at its next poll.
+const NOTICED_WITHIN: Millis = 15_000 + READ_WITHIN;
+/// A TaskManager can come and go only in a time longer than this, less the time between two polls.
+const LONG_ABSENCE: Millis = 20_000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Cause {
+    /// Flink has deleted the newest checkpoint, as it was told to, and there is no savepoint since.
+    NoSnapshotLeft,
+    /// A JobManager that alone knew the newest state was killed before Weir could read it.
+    JobManagerLost,
+    /// Somebody deleted the HA data that alone held the newest state.
+    HaDataDeleted,
+    /// The job processed nothing, but the proof of that went while Weir could not see it.
+    NoProofOfIdleRun,
+    /// The job began to run, or ended by itself, just as Weir was removing its cluster.
+    ChangedDuringRemoval,
+    /// The owner gave the state up, and asked for it again when it was gone.
+    GivenUpByOwner,
+    /// An earlier resource of this name has left HA data.
+    LeftByEarlierResource,
+}
+
+#[derive(Clone, Default)]
+pub struct Knowledge {
+    /// Why the newest state cannot be known, and since when.
+    doubt: Option<(Cause, Millis)>,
+    /// When the last fault that happened to Weir is over, and when the faults in a row began.
+    disturbed: (Millis, Millis),
+    pub edited_at: Millis,
+
+    // These are about the current run.
+    run_began_at: Millis,
+    pub tasks_ran: bool,
+    pub task_manager_ran: bool,
+    pub state_was_unwanted: bool,
+    long_absence: bool,
+    deleted_by_another: bool,
+    /// Weir had had the time to read how the job ended when somebody deleted its cluster.
+    read_before_deletion: bool,
+    /// Whether tasks had run when Weir began to remove the cluster.
+    pub tasks_ran_before_removal: Option<bool>,
+    last_job_manager_ended_at: Millis,
+}
+
+fn was_stopped_by_weir(job: &Job) -> bool {
+    job.state == "CANCELED" || job.savepoint.is_some() && job.savepoint == job.committed
+}
+
+impl Model {
+    fn doubt(&mut self, cause: Cause) {
+        self.log(format_args!("from here on Weir cannot know the newest state: {cause:?}"));
+        self.knowledge.doubt = Some((cause, self.now));
+    }
+
+    /// Whether Weir has been undisturbed for `span` since `moment`.
+    pub fn weir_had_time(&self, moment: Millis, span: Millis) -> bool {
+        self.now - moment.max(self.knowledge.disturbed.1) >= span
+    }
+
+    pub fn weir_is_disturbed(&mut self, incident: Incident, until: Millis) {
+        let knowledge = &mut self.knowledge;
+        let (from, to) = knowledge.disturbed;
+        let from = if self.now - to > READ_WITHIN { self.now } else { from };
+        knowledge.disturbed = (from, to.max(until));
+        // A new leader has only the record, which may be older than the last leader's memory.
+        let forgets = !matches!(
+            incident,
+            Incident::Lose | Incident::Hang(_) | Incident::Lag(..) | Incident::DropEvents(..)
+        );
+        knowledge.long_absence |= until - from >= LONG_ABSENCE
+            || forgets && self.processes.iter().any(|it| until - it.started_at >= LONG_ABSENCE);
+        self.oracle.savepoint_troubled = true;
+        self.oracle.disturbed_since_ready |= !matches!(
+            incident,
+            Incident::RestartWithLateList(..) | Incident::ChangeDefaults | Incident::Crash { .. }
+        );
+    }
+
+    pub fn resource_is_created(&mut self) {
+        self.knowledge.doubt = None;
+        self.run_begins();
+        if self.ha.jobs.iter().any(|map| map.data.checkpoint.is_some()) {
+            self.doubt(Cause::LeftByEarlierResource);
+        }
+    }
+
+    /// Weir has recorded a new run. A doubt ends only when that run has its state.
+    pub fn run_begins(&mut self) {
+        let Knowledge { doubt, disturbed, edited_at, .. } = self.knowledge;
+        let state_was_unwanted = !self.wish.keeps_state();
+        self.knowledge = Knowledge {
+            doubt,
+            disturbed,
+            edited_at,
+            run_began_at: self.now,
+            state_was_unwanted,
+            ..Knowledge::default()
+        };
+    }
+
+    pub fn run_has_its_state(&mut self) {
+        self.knowledge.doubt = None;
+    }
+
+    /// Flink has run the job again by itself, and Weir has had the time to see that.
+    pub fn job_commits(&mut self, at: usize) {
+        let pod = self.process(self.jobs[at].process).map(|it| it.pod);
+        let stays = self.pods.iter().any(|it| Some(it.uid) == pod && !it.terminating);
+        if stays && self.knowledge.doubt.is_some_and(|(_, since)| self.weir_had_time(since, NOTICED_WITHIN)) {
+            self.knowledge.doubt = None;
+        }
+    }
+
+    /// A job that takes no checkpoints has nothing newer than its savepoint.
+    pub fn savepoint_is_read(&mut self, job: u64, savepoint: usize) {
+        let Some(at) =
+            self.jobs.iter().position(|it| it.uid == job && it.tasks_up && !it.is_rerun_of_stopped)
+        else {
+            return;
+        };
+        let is_last = savepoint + 1 == self.snapshots.len() && self.jobs[at].deployments == 1;
+        if is_last
+            && self.weir_had_time(self.now - READ_WITHIN, READ_WITHIN)
+            && self.knowledge.doubt.is_none()
+        {
+            self.oracle.savepoint_to_keep = Some(savepoint);
+        }
+    }
+
+    pub fn cluster_is_deleted_by_another(&mut self) {
+        self.knowledge.read_before_deletion |=
+            !self.knowledge.deleted_by_another && self.jobs.iter().any(|job| self.end_was_read(job));
+        self.knowledge.deleted_by_another = true;
+        self.oracle.savepoint_troubled = true;
+        let was_started = self.deployment(Role::JobManager).is_some_and(|it| it.generation > 1);
+        if was_started && self.processes.is_empty() && !self.ha_holds_state() {
+            self.doubt(Cause::NoProofOfIdleRun);
+        }
+        // Between the record of a start and the Deployment's first pod, nothing shows that none ran.
+        if !was_started && self.deployment(Role::JobManager).is_some() {
+            self.doubt(Cause::NoProofOfIdleRun);
+        }
+    }
+
+    pub fn ha_data_is_deleted_by_another(&mut self) {
+        let was_read =
+            self.pods.is_empty() && self.weir_had_time(self.knowledge.last_job_manager_ended_at, READ_WITHIN);
+        if !self.ha.jobs.is_empty() && !was_read {
+            self.doubt(Cause::HaDataDeleted);
+        }
+    }
+
+    /// Flink cleans up after a job whose JobManager was lost before it could tell how the job ended.
+    pub fn ha_entry_goes(&mut self, job_id: &str) {
+        let has_entry = self.ha.jobs.iter().any(|map| map.data.job_id == job_id);
+        if has_entry && !self.jobs.iter().any(|job| job.program.job_id == job_id) {
+            self.doubt(Cause::JobManagerLost);
+        }
+    }
+
+    fn ha_holds_state(&self) -> bool {
+        self.ha.jobs.iter().any(|map| self.is_newest(map.data.checkpoint))
+    }
+
+    fn end_was_read(&self, job: &Job) -> bool {
+        let span = if was_stopped_by_weir(job) { READ_WITHIN } else { NOTICED_WITHIN };
+        job.program.run == self.oracle.run
+            && job.ended_at.is_some_and(|moment| self.weir_had_time(moment, span))
+    }
+
+    /// Called just before the process and its jobs are forgotten.
+    pub fn job_manager_ends(&mut self, process: u64) {
+        self.oracle.savepoint_troubled = true;
+        self.knowledge.last_job_manager_ended_at = self.now;
+        let Some(process) = self.process(process).cloned() else { return };
+        let job =
+            self.jobs.iter().find(|job| job.process == process.uid && job.program.run == self.oracle.run);
+        let knowledge = &self.knowledge;
+        let removed = self.pods.iter().all(|pod| pod.uid != process.pod || pod.terminating)
+            && knowledge.tasks_ran_before_removal.is_some()
+            && !knowledge.deleted_by_another;
+        let ended_at = job.and_then(|job| job.ended_at);
+        let had_entry =
+            job.is_some_and(|job| self.ha.jobs.iter().any(|map| map.data.job_id == job.program.job_id));
+        let asked_for = job.is_some_and(was_stopped_by_weir);
+        let was_read = match knowledge.deleted_by_another {
+            true => knowledge.read_before_deletion,
+            false => job.is_some_and(|job| self.end_was_read(job)),
+        };
+        // Without a checkpoint of its own, the savepoint of a stop would have been all that it had saved.
+        let may_have_stopped = job.is_some_and(|job| {
+            job.completed.is_none()
+                && job.deployments > 0
+                && knowledge.edited_at >= knowledge.run_began_at
+                && !removed
+        });
+        let is_in_ha_data = if job.is_some() {
+            had_entry && ended_at.is_none()
+        } else {
+            self.ha_holds_state() && knowledge.tasks_ran
+        };
+        let cause = if was_read || is_in_ha_data && !may_have_stopped {
+            None
+        } else if !process.cluster.is_job {
+            // Weir does not see a submission arrive, and a session job's record does not hold up a restart for ever.
+            Some(match () {
+                () if knowledge.state_was_unwanted => Cause::GivenUpByOwner,
+                () if knowledge.tasks_ran => Cause::JobManagerLost,
+                () => Cause::NoProofOfIdleRun,
+            })
+            .filter(|cause| !removed || *cause != Cause::JobManagerLost)
+        } else if removed && knowledge.state_was_unwanted {
+            Some(Cause::GivenUpByOwner)
+        } else if removed {
+            let came_up = (knowledge.task_manager_ran || !process.cluster.native) && process.leads
+                || knowledge.long_absence;
+            let began = came_up && knowledge.tasks_ran_before_removal == Some(false);
+            (began || ended_at.is_some() && !asked_for).then_some(Cause::ChangedDuringRemoval)
+        } else if knowledge.tasks_ran {
+            Some(Cause::JobManagerLost)
+        } else {
+            // In standalone mode only the JobManager's own word shows that the job has failed to start.
+            let failure_was_read = ended_at.is_some_and(|moment| self.weir_had_time(moment, 500));
+            let proven = match process.cluster.native {
+                true => {
+                    !knowledge.task_manager_ran && !knowledge.long_absence && !knowledge.deleted_by_another
+                }
+                false => failure_was_read || !process.leads && !knowledge.deleted_by_another,
+            };
+            (!proven).then_some(Cause::NoProofOfIdleRun)
+        };
+        cause.into_iter().for_each(|cause| self.doubt(cause));
+    }
+
+    /// Why Weir could not have known a snapshot that loses nothing. None when it could.
+    pub fn cause_of_restore_by_hand(&self) -> Option<Cause> {
+        let exists = |state: State| state.is_none_or(|index| self.snapshots[index].exists);
+        let is_left = self.oracle.newest_state().is_none_or(exists) || self.savepoint_since_commit();
+        // A checkpoint that Flink would delete on a cancel is of no use either.
+        let doomed = self
+            .jobs
+            .iter()
+            .any(|job| job.owned.is_some() && !job.program.kept_on_cancel && job.state != "FAILED");
+        let finished = self.oracle.finished;
+        let given_up = self.knowledge.state_was_unwanted || self.oracle.redeploy_taken_back;
+        let doubt = self.knowledge.doubt.map(|(cause, _)| cause);
+        (!is_left || doomed || finished)
+            .then_some(Cause::NoSnapshotLeft)
+            .or(doubt)
+            .or(given_up.then_some(Cause::GivenUpByOwner))
+    }
+
+    pub fn is_in_doubt(&self) -> bool {
+        self.knowledge.doubt.is_some()
+    }
+
+    fn savepoint_since_commit(&self) -> bool {
+        (0..self.snapshots.len()).any(|index| self.snapshots[index].exists && self.is_newest(Some(index)))
+    }
+
+    /// Weir may delete an entry that an earlier resource has left only if its owner gives that state up.
+    pub fn judge_ha_deletion(&mut self, entry: &JobData) {
+        let is_foreign = matches!(self.knowledge.doubt, Some((Cause::LeftByEarlierResource, _)));
+        if is_foreign
+            && entry.checkpoint.is_some()
+            && !self.knowledge.state_was_unwanted
+            && self.oracle.edits == self.oracle.edits_at_creation
+        {
+            self.violate("state lost: the HA data of an earlier resource was deleted".into());
+        }
+    }
+}
