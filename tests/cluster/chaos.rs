@@ -11,7 +11,7 @@ use fastrand::Rng;
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
-use crate::lifecycle::counter::{Counter, PATIENCE};
+use crate::lifecycle::counter::{Counter, patience};
 use crate::lifecycle::{on_node, weir};
 use crate::support::{eventually, holds, kubectl, run, state_folder};
 
@@ -70,7 +70,7 @@ impl Watched {
             self.job.edit(json!({"job": {"initialSavepointPath": path, "savepointRedeployNonce": round}}));
             self.job.until("the redeploy", runs);
         }
-        eventually(&format!("{} to checkpoint", self.job.name), PATIENCE, || {
+        eventually(&format!("{} to checkpoint", self.job.name), patience(), || {
             holds(!self.job.printed("COUNTER completed=").is_empty(), self.job.status())
         });
         needs_owner
@@ -123,7 +123,7 @@ fn strike(jobs: &[Watched], rng: &mut Rng) {
             }
         }
     });
-    eventually("the API server", PATIENCE, || kubectl(&["get", "--raw=/readyz"]).result());
+    eventually("the API server", patience(), || kubectl(&["get", "--raw=/readyz"]).result());
 }
 
 fn upgrade_all(jobs: &[Watched], round: u64, rng: &mut Rng) -> usize {

@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 
 use serde_json::{Value, json};
 
-use crate::support::weir::{BINARY, Weir};
+use crate::support::weir::{Weir, binary};
 use crate::support::{apply, eventually, holds, kubectl, repository, run};
 
 /// The API server reports these in its own words, and then calls no validating webhook.
@@ -35,7 +35,7 @@ fn manifests_in(folder: &Path) -> Vec<PathBuf> {
 }
 
 fn check(file: &str) -> (bool, Vec<Value>) {
-    let output = run(BINARY, &["check", file, "--output=json"], "");
+    let output = run(binary(), &["check", file, "--output=json"], "");
     assert!(matches!(output.status.code(), Some(0 | 1)), "{}", output.stderr);
     let mut report: Value = serde_json::from_str(&output.stdout).unwrap();
     (output.status.success(), serde_json::from_value(report["results"].take()).unwrap())

@@ -6,7 +6,7 @@ use std::thread;
 
 use serde_json::{Value, json};
 
-use crate::support::weir::{BINARY, Weir};
+use crate::support::weir::{Weir, binary};
 use crate::support::{apply, documents, eventually, get, holds, kubectl, kubectl_with, run, writes_by};
 
 const CRD: &str = "crd/flinkdeployments.flink.apache.org";
@@ -93,7 +93,7 @@ fn resource_versions() -> Vec<Value> {
 }
 
 fn kill_migration_after(progress: &str) {
-    let mut migration = Command::new(BINARY).arg("migrate").stderr(Stdio::piped()).spawn().unwrap();
+    let mut migration = Command::new(binary()).arg("migrate").stderr(Stdio::piped()).spawn().unwrap();
     let reached =
         BufReader::new(migration.stderr.take().unwrap()).lines().any(|line| line.unwrap() == progress);
     migration.kill().unwrap();
@@ -104,7 +104,7 @@ fn kill_migration_after(progress: &str) {
 /// Labels the last object over and over while a migration runs, and returns the last label.
 fn migrate_under_edits() -> String {
     thread::scope(|scope| {
-        let migration = scope.spawn(|| run(BINARY, &["migrate", "--page-size=300"], "").succeeds());
+        let migration = scope.spawn(|| run(binary(), &["migrate", "--page-size=300"], "").succeeds());
         let mut round = 0;
         while !migration.is_finished() {
             round += 1;
@@ -136,7 +136,7 @@ fn a_thousand_objects_migrate_through_an_interruption_and_concurrent_edits() {
     let weir = install_weir();
 
     let untouched = resource_versions();
-    let plan = run(BINARY, &["migrate", "--dry-run"], "").succeeds();
+    let plan = run(binary(), &["migrate", "--dry-run"], "").succeeds();
     assert!(
         plan.contains("kube-public/job-0001: store as v1beta1, set spec.serviceAccount to \"from-option\"")
     );
@@ -156,11 +156,11 @@ fn a_thousand_objects_migrate_through_an_interruption_and_concurrent_edits() {
     let is_conflict = |write: &Value| write["verb"] == "patch" && write["responseStatus"]["code"] == 409;
     assert!(writes_by("admin").iter().any(is_conflict), "no edit got in the migration's way");
     assert_eq!(stored_versions(), json!(["v1beta1"]));
-    assert!(run(BINARY, &["migrate"], "").succeeds().starts_with("Rewrote 0 of 1000"));
+    assert!(run(binary(), &["migrate"], "").succeeds().starts_with("Rewrote 0 of 1000"));
 
     // With no converter left, only what is really stored as v1beta1 can be read.
     weir.kill();
-    let offline = run(BINARY, &["convert", "-", "--output=json"], &before.to_string()).json();
+    let offline = run(binary(), &["convert", "-", "--output=json"], &before.to_string()).json();
     let after = all(NEW);
     assert_eq!(after.len(), 1000);
     for (stored, expected) in after.iter().zip(offline["items"].as_array().unwrap()) {
@@ -190,7 +190,7 @@ fn a_thousand_objects_migrate_through_an_interruption_and_concurrent_edits() {
 fn once_v1alpha1_is_gone_both_kinds_of_apply_still_remove_a_field() {
     store_old_objects(8);
     let _weir = install_weir();
-    run(BINARY, &["migrate"], "").succeeds();
+    run(binary(), &["migrate"], "").succeeds();
     let remove_v1alpha1 = r#"--patch=[
         {"op": "test", "path": "/spec/versions/1/name", "value": "v1alpha1"},
         {"op": "remove", "path": "/spec/versions/1"}]"#;
@@ -235,7 +235,7 @@ fn until_then_managers_in_both_versions_each_remove_their_own_fields() {
 #[test]
 fn stored_versions_are_trimmed_only_when_every_object_is_rewritten() {
     store_old_objects(8);
-    assert!(run(BINARY, &["migrate"], "").fails().contains("does not store v1beta1 yet"));
+    assert!(run(binary(), &["migrate"], "").fails().contains("does not store v1beta1 yet"));
     apply(&json!({"apiVersion": "flink.apache.org/v1alpha1", "kind": "FlinkDeployment", "metadata": {"name": "no-spec"}})).succeeds();
     let _weir = install_weir();
     apply(&list(documents("tests/cluster/fixtures/freeze-policy.yaml").into_iter())).succeeds();
@@ -244,7 +244,7 @@ fn stored_versions_are_trimmed_only_when_every_object_is_rewritten() {
         holds(answer.contains("frozen"), answer)
     });
 
-    let complaints = run(BINARY, &["migrate"], "").fails();
+    let complaints = run(binary(), &["migrate"], "").fails();
     assert!(
         complaints.contains("error: default/job-0000: ") && complaints.contains("1 of the objects"),
         "{complaints}"
@@ -256,6 +256,6 @@ fn stored_versions_are_trimmed_only_when_every_object_is_rewritten() {
     assert_eq!(stored_versions(), json!(["v1alpha1", "v1beta1"]));
 
     kubectl(&["label", NEW, "job-0000", "thawed=true"]).succeeds();
-    run(BINARY, &["migrate"], "").succeeds();
+    run(binary(), &["migrate"], "").succeeds();
     assert_eq!(stored_versions(), json!(["v1beta1"]));
 }

@@ -7,7 +7,7 @@ use std::{fs, thread};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::{Value, json};
 
-use crate::support::weir::BINARY;
+use crate::support::weir::binary;
 use crate::support::{Output, eventually, get, holds, kubectl, kubectl_with, repository, run, state_folder};
 
 pub const ALPHA: &str = "flinkdeployments.v1alpha1.flink.apache.org";
@@ -30,7 +30,7 @@ pub fn load_image() {
     static LOADED: Once = Once::new();
     LOADED.call_once(|| {
         let tag = concat!("weir:", env!("CARGO_PKG_VERSION"));
-        run(&path("tests/harness/cluster"), &["image", tag, BINARY], "").succeeds();
+        run(&path("tests/harness/cluster"), &["image", tag, binary()], "").succeeds();
     });
 }
 

@@ -12,7 +12,7 @@ use reqwest::blocking::multipart::Form;
 use reqwest::blocking::{Client, RequestBuilder};
 use serde_json::{Value, json};
 
-use super::counter::{Counter, PATIENCE, both, options};
+use super::counter::{Counter, both, options, patience};
 use super::jars::{brittle_jar, counter_jar};
 use super::{flink, on_node};
 use crate::support::{eventually, get, holds, kubectl};
@@ -22,7 +22,7 @@ const ADDRESS: &str = "model-rest.default.svc.cluster.local:8081";
 const STATISTICS_CACHE: Duration = Duration::from_millis(3100);
 
 fn request(method: Method, path: &str) -> RequestBuilder {
-    let client = Client::builder().no_proxy().timeout(Duration::from_secs(PATIENCE)).build().unwrap();
+    let client = Client::builder().no_proxy().timeout(Duration::from_secs(patience())).build().unwrap();
     client.request(method, format!("http://{ADDRESS}{path}"))
 }
 
@@ -64,14 +64,14 @@ fn listed(overview: &Value, job: &str) -> Value {
 
 #[track_caller]
 fn until_listed(job: &str, state: &str, running_tasks: u64) {
-    eventually(state, PATIENCE, || {
+    eventually(state, patience(), || {
         let entry = listed(&ask("/jobs/overview").1, job);
         holds(entry["state"] == state && entry["tasks"]["running"] == running_tasks, entry)
     });
 }
 
 fn outcome(operation: &str) -> Value {
-    eventually(operation, PATIENCE, || {
+    eventually(operation, patience(), || {
         let mut progress = ask(operation).1;
         holds(progress["status"]["id"] == "COMPLETED", &progress).map(|()| progress["operation"].take())
     })
@@ -204,7 +204,7 @@ fn flink_replies_as_the_simulation_assumes() {
     a_job_that_loses_its_job_manager(&cluster, &id('b'), &savepoint, &id('a'));
     a_savepoint_that_is_gone(&id('c'), &savepoint);
     a_job_that_loses_its_submitter_and_fails_during_its_stop(&id('d'));
-    eventually("an operation's result to expire", PATIENCE, || {
+    eventually("an operation's result to expire", patience(), || {
         let (status, reply) = ask(&format!("/jobs/{}/checkpoints/{}", id('b'), id('7')));
         holds(status == 404, reply)
     });

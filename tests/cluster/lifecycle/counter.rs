@@ -1,6 +1,6 @@
 //! A resource that runs the counter job, and what can be seen of it.
 
-use std::fs;
+use std::{env, fs};
 
 use jiff::Timestamp;
 use serde_json::{Value, json};
@@ -8,12 +8,15 @@ use serde_json::{Value, json};
 use super::{read, weir};
 use crate::support::{eventually, get, holds, kubectl, kubectl_with, state_folder};
 
-/// Generous, because several JVMs start at once on few cores.
-pub const PATIENCE: u64 = 300;
 /// Each start takes five JVMs, counting those of Flink's scripts.
 const QUICK_START: &str = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:+UseTransparentHugePages \
     -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote -Dlog4j2.disable.jmx=true";
 const OPERATOR: &str = "kubernetes.operator";
+
+/// Seconds to wait for Flink. Generous, because several JVMs start at once on few cores.
+pub fn patience() -> u64 {
+    env::var("WEIR_PATIENCE").map_or(300, |seconds| seconds.parse().unwrap())
+}
 
 pub struct Counter {
     pub kind: &'static str,
@@ -102,7 +105,7 @@ impl Counter {
     /// Waits for a status that answers the present spec and passes `test`.
     #[track_caller]
     pub fn until(&self, what: &str, test: impl Fn(&Value) -> bool) -> Value {
-        eventually(&format!("{}: {what}", self.name), PATIENCE, || {
+        eventually(&format!("{}: {what}", self.name), patience(), || {
             let mut object = read(self.kind, &self.name);
             let mut status = object["status"].take();
             let passes = status["observedGeneration"] == object["metadata"]["generation"] && test(&status);
@@ -158,7 +161,7 @@ impl Counter {
     /// The count with which the present run began.
     #[track_caller]
     pub fn restored(&self) -> u64 {
-        eventually(&format!("{} to restore", self.name), PATIENCE, || {
+        eventually(&format!("{} to restore", self.name), patience(), || {
             self.printed("COUNTER restored=")
                 .first()
                 .map(|count| count.parse().unwrap())
@@ -171,7 +174,7 @@ impl Counter {
     pub fn saved(&self) -> u64 {
         let restored = self.restored();
         self.until("running", |status| status["jobStatus"]["state"] == "RUNNING");
-        eventually(&format!("{} to checkpoint", self.name), PATIENCE, || {
+        eventually(&format!("{} to checkpoint", self.name), patience(), || {
             // One checkpoint begins only after the one before has completed.
             let counts = self.printed("COUNTER snapshot=");
             counts
@@ -289,7 +292,7 @@ impl Counter {
     #[track_caller]
     pub fn delete(self) {
         self.start_deleting();
-        eventually(&format!("{} to go", self.name), PATIENCE, || {
+        eventually(&format!("{} to go", self.name), patience(), || {
             let resource = kubectl(&[
                 "get",
                 self.kind,

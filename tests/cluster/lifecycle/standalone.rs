@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::counter::{Counter, PATIENCE, both, options, without_ha};
+use super::counter::{Counter, both, options, patience, without_ha};
 use super::flink;
 use super::jars::{AWKWARD_ARGUMENTS, assert_arguments_arrived, echo_jar};
 use super::session::{jar_server, session_job};
@@ -11,7 +11,7 @@ use crate::support::{eventually, holds, kubectl};
 fn scale(cluster: &Counter, replicas: usize) {
     let job_managers = cluster.pods("jobmanager");
     kubectl(&["scale", "flinkdep", &cluster.name, &format!("--replicas={replicas}")]).succeeds();
-    eventually("the TaskManagers to register", PATIENCE, || {
+    eventually("the TaskManagers to register", patience(), || {
         let overview = cluster.rest("/overview", None);
         holds(overview["taskmanagers"] == replicas, overview)
     });
@@ -38,7 +38,7 @@ fn a_standalone_application_upgrades_and_scales_reactively() {
 
     let saved = job.saved();
     scale(&job, 2);
-    eventually("the job to use both", PATIENCE, || {
+    eventually("the job to use both", patience(), || {
         let counts: Vec<u64> =
             job.printed("COUNTER restored=").iter().map(|count| count.parse().unwrap()).collect();
         holds(counts.len() >= 3 && counts.iter().rev().take(2).sum::<u64>() >= saved, format!("{counts:?}"))

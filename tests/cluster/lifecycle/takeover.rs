@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::counter::Counter;
 use super::flink;
-use crate::support::weir::BINARY;
+use crate::support::weir::binary;
 use crate::support::{get, kubectl, kubectl_with, run, state_folder};
 
 /// Replaces the whole status, so that nothing of Weir's own record is left.
@@ -76,7 +76,7 @@ fn apaches_running_suspended_and_half_upgraded_jobs_are_taken_over() {
         &both_stored,
     ])
     .succeeds();
-    run(BINARY, &["migrate", "--kubeconfig", state_folder().join("kubeconfig").to_str().unwrap()], "")
+    run(binary(), &["migrate", "--kubeconfig", state_folder().join("kubeconfig").to_str().unwrap()], "")
         .succeeds();
     job.until_state("STABLE");
     assert_eq!([job.pods("jobmanager"), job.pods("taskmanager")], pods);

@@ -4,17 +4,23 @@ use std::fs::{self, File};
 use std::net::TcpListener;
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
-use std::sync::{Mutex, mpsc};
-use std::thread;
+use std::sync::{LazyLock, Mutex, mpsc};
+use std::{env, thread};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::{Value, json};
 
 use super::{apply, documents, eventually, holds, kubectl, kubectl_with, run, state_folder};
 
-pub const BINARY: &str = env!("CARGO_BIN_EXE_weir");
 /// Weir's name in the audit log.
 pub const USER: &str = "system:serviceaccount:weir-system:weir";
+
+/// The binary under test. `WEIR_BINARY` names another, to show that a test fails on an earlier release.
+pub fn binary() -> &'static str {
+    static PATH: LazyLock<String> =
+        LazyLock::new(|| env::var("WEIR_BINARY").unwrap_or_else(|_| env!("CARGO_BIN_EXE_weir").into()));
+    &PATH
+}
 
 /// Ends when it is dropped or the tests end. Its log is `log/weir` in the state folder.
 pub struct Weir {
@@ -58,7 +64,7 @@ impl Weir {
         let log = File::options().create(true).append(true).open(state_folder().join("log/weir")).unwrap();
         let mut command = Command::new("setpriv");
         command
-            .args(["--pdeathsig=KILL", BINARY, "serve"])
+            .args(["--pdeathsig=KILL", binary(), "serve"])
             .arg(format!("--listen=127.0.0.1:{}", self.port))
             .arg(format!("--ops-listen=127.0.0.1:{}", self.ops_port))
             .arg(format!("--cert-dir={}", certificates().display()))
@@ -82,7 +88,7 @@ impl Weir {
 
     /// Creates or updates Weir's CRDs, with this process as their converter.
     pub fn install_crds(&self) {
-        let crds: Vec<Value> = serde_saphyr::from_multiple(&run(BINARY, &["crds"], "").succeeds()).unwrap();
+        let crds: Vec<Value> = serde_saphyr::from_multiple(&run(binary(), &["crds"], "").succeeds()).unwrap();
         for mut crd in crds {
             if let Some(client) = crd.pointer_mut("/spec/conversion/webhook/clientConfig") {
                 self.redirect(client);
