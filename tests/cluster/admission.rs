@@ -39,7 +39,7 @@ fn exists(name: &str) -> bool {
 }
 
 #[track_caller]
-fn assert_finding(output: &str, path: &str, rule: &str) {
+pub fn assert_finding(output: &str, path: &str, rule: &str) {
     let found = output
         .lines()
         .any(|line| line.contains(&format!("{path}: ")) && line.ends_with(&format!("[{rule}]")));

@@ -11,21 +11,30 @@ use fastrand::Rng;
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
-use crate::lifecycle::counter::{Counter, patience};
+use crate::lifecycle::counter::{Counter, job_manager_processes, patience};
 use crate::lifecycle::{on_node, weir};
 use crate::support::{eventually, holds, kubectl, run, state_folder};
 
 const ROUNDS: u64 = 10;
+/// Six of the thirty upgrades can be expected to take a savepoint and lose their JobManager. Most of
+/// those blows must miss the short time between the savepoint's end and Weir's reading of its path.
+const MOST_HELPED: usize = 3;
 
 /// A job, and all that it has printed. Pods take their logs with them, so it is copied as it comes.
 struct Watched {
     job: Counter,
     lines: Mutex<BTreeSet<(Timestamp, String)>>,
+    /// Its JobManager has been killed in this round.
+    struck: AtomicBool,
 }
 
 impl Watched {
     fn create(name: &str, version: &str, changes: Value) -> Self {
-        Self { job: Counter::create(name, version, changes), lines: Mutex::default() }
+        Self {
+            job: Counter::create(name, version, changes),
+            lines: Mutex::default(),
+            struck: AtomicBool::default(),
+        }
     }
 
     fn copy_logs(&self) {
@@ -89,16 +98,13 @@ impl Watched {
     }
 }
 
-/// Only this cluster's processes can be seen from its node.
-fn kill_job_manager(name: &str) {
-    for pid in run("pgrep", &["--full", "java .*ClusterEntry[pP]oint"], "").stdout.lines() {
-        let environment = fs::read_to_string(format!("/proc/{pid}/environ")).unwrap_or_default();
-        if environment.contains(&format!("HOSTNAME={name}-")) {
-            // It may have ended by itself just now.
-            let killed = run("kill", &["-KILL", pid], "").status.success();
-            println!("  killed the JobManager of {name}: {killed}");
-        }
-    }
+/// Says whether there was one to kill.
+fn kill_job_manager(name: &str) -> bool {
+    let processes = job_manager_processes(&format!("{name}-"));
+    // It may have ended by itself just now.
+    let killed = processes.iter().filter(|pid| run("kill", &["-KILL", pid], "").status.success()).count() > 0;
+    println!("  killed the JobManager of {name}: {killed}");
+    killed
 }
 
 fn kill_api_server() {
@@ -111,9 +117,9 @@ fn kill_api_server() {
 fn strike(jobs: &[Watched], rng: &mut Rng) {
     let mut blows: Vec<(u8, Box<dyn Fn() + Sync>)> = vec![(40, Box::new(kill_api_server))];
     blows.push((60, Box::new(|| (println!("  killed Weir"), weir().restart()).1)));
-    blows.extend(
-        jobs.iter().map(|it| (40, Box::new(|| kill_job_manager(&it.job.name)) as Box<dyn Fn() + Sync>)),
-    );
+    for it in jobs {
+        blows.push((40, Box::new(|| it.struck.store(kill_job_manager(&it.job.name), Ordering::SeqCst))));
+    }
     thread::scope(|scope| {
         for (percent, blow) in &blows {
             let latest = rng.choice([500, 3000, 20_000]).unwrap();
@@ -131,14 +137,27 @@ fn upgrade_all(jobs: &[Watched], round: u64, rng: &mut Rng) -> usize {
     let modes: Vec<_> = jobs.iter().map(|_| rng.choice(["savepoint", "last-state"]).unwrap()).collect();
     println!("round {round}: {modes:?}");
     thread::scope(|scope| {
-        for (watched, mode) in jobs.iter().zip(modes) {
+        for (watched, mode) in jobs.iter().zip(&modes) {
             scope.spawn(move || {
                 watched.job.edit(json!({"restartNonce": round, "job": {"upgradeMode": mode}}))
             });
         }
     });
     strike(jobs, rng);
-    let helped = jobs.iter().zip(&runs).filter(|(watched, run)| watched.recovers(run, round)).count();
+    let mut helped = 0;
+    for ((watched, run), mode) in jobs.iter().zip(&runs).zip(modes) {
+        // These jobs have HA, so only a stop with a savepoint erases the pointer to their state. Its
+        // path is then lost only if the JobManager dies before Weir has read it.
+        let struck = watched.struck.swap(false, Ordering::SeqCst);
+        if watched.recovers(run, round) {
+            let name = &watched.job.name;
+            assert!(
+                struck && mode == "savepoint",
+                "{name} needed its owner: {mode}, JobManager killed: {struck}"
+            );
+            helped += 1;
+        }
+    }
     for watched in jobs {
         watched.copy_logs();
         assert!(watched.restores() as u64 > round, "a start of {} went unseen", watched.job.name);
@@ -179,4 +198,5 @@ fn thirty_upgrades_never_go_back_past_a_completed_snapshot() {
     let restores: usize = jobs.iter().map(Watched::restores).sum();
     println!("{} upgrades, {restores} restores, {helped} asked for the owner", ROUNDS as usize * jobs.len());
     jobs.into_iter().for_each(|watched| watched.job.delete());
+    assert!(helped <= MOST_HELPED, "{helped} upgrades needed the owner");
 }

@@ -8,4 +8,6 @@ mod check;
 mod install;
 mod lifecycle;
 mod migration;
+mod restarts;
+mod safety;
 mod versions;

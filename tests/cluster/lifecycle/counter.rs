@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use super::{read, weir};
-use crate::support::{eventually, get, holds, kubectl, kubectl_with, state_folder};
+use crate::support::{eventually, get, holds, kubectl, kubectl_with, run, state_folder};
 
 /// Each start takes five JVMs, counting those of Flink's scripts.
 const QUICK_START: &str = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:+UseTransparentHugePages \
@@ -21,6 +21,7 @@ pub fn patience() -> u64 {
 pub struct Counter {
     pub kind: &'static str,
     pub name: String,
+    pub uid: String,
     /// The cluster whose TaskManagers run it.
     pub cluster: String,
 }
@@ -68,6 +69,22 @@ pub fn without_ha() -> Value {
     options(json!({"high-availability.type": null, "high-availability.storageDir": null}))
 }
 
+/// The `Ready` condition, or null.
+pub fn ready(status: &Value) -> &Value {
+    let mut conditions = status["conditions"].as_array().into_iter().flatten();
+    conditions.find(|condition| condition["type"] == "Ready").unwrap_or(&Value::Null)
+}
+
+/// The JVMs of the JobManager pods whose names begin so. Only this cluster's can be seen from its node.
+pub fn job_manager_processes(pod: &str) -> Vec<String> {
+    let in_pod = |pid: &&str| {
+        let environment = fs::read_to_string(format!("/proc/{pid}/environ")).unwrap_or_default();
+        environment.contains(&format!("HOSTNAME={pod}"))
+    };
+    let found = run("pgrep", &["--full", "java .*ClusterEntry[pP]oint"], "").stdout;
+    found.lines().filter(in_pod).map(Into::into).collect()
+}
+
 impl Counter {
     pub fn create(name: &str, version: &str, changes: Value) -> Self {
         Self::from(&manifest(name, version, changes))
@@ -75,12 +92,12 @@ impl Counter {
 
     pub fn from(manifest: &Value) -> Self {
         weir();
-        kubectl_with(&["create"], manifest).succeeds();
+        let uid = kubectl_with(&["create", "--output=jsonpath={.metadata.uid}"], manifest).succeeds();
         let name = manifest["metadata"]["name"].as_str().unwrap();
         let (kind, cluster) = manifest["spec"]["deploymentName"]
             .as_str()
             .map_or(("flinkdeployments", name), |cluster| ("flinksessionjobs", cluster));
-        Self { kind, name: name.into(), cluster: cluster.into() }
+        Self { kind, name: name.into(), uid, cluster: cluster.into() }
     }
 
     pub fn status(&self) -> Value {
@@ -124,6 +141,13 @@ impl Counter {
     #[track_caller]
     pub fn until_error(&self, words: &str) -> Value {
         self.until(words, |status| status["error"].as_str().is_some_and(|error| error.contains(words)))
+    }
+
+    /// Waits for the `Ready` condition to give this reason, and returns `status.error`.
+    #[track_caller]
+    pub fn until_reason(&self, reason: &str) -> String {
+        let status = self.until(reason, |status| ready(status)["reason"] == reason);
+        status["error"].as_str().unwrap_or_default().into()
     }
 
     pub fn run_id(&self) -> Value {
@@ -263,6 +287,25 @@ impl Counter {
         });
     }
 
+    /// Waits for a warning event about this very resource, and returns its message.
+    #[track_caller]
+    pub fn until_warning(&self, reason: &str) -> String {
+        let fields = format!("--field-selector=involvedObject.uid={},type=Warning,reason={reason}", self.uid);
+        eventually(&format!("{}: the warning {reason}", self.name), patience(), || {
+            let message = &get(&["events", &fields])["items"][0]["message"];
+            message.as_str().map(Into::into).ok_or_else(|| "there is none".into())
+        })
+    }
+
+    /// Waits for Flink to bring the present run back with at least this count.
+    #[track_caller]
+    pub fn until_recovered(&self, saved: u64) {
+        self.until("the recovery", |status| {
+            let restored = self.printed("COUNTER restored=").last().map(|count| count.parse().unwrap());
+            status["jobStatus"]["state"] == "RUNNING" && restored >= Some(saved)
+        });
+    }
+
     /// Calls the cluster's REST API through its Service.
     pub fn rest(&self, path: &str, body: Option<Value>) -> Value {
         let client = reqwest::blocking::Client::builder().no_proxy().build().unwrap();
@@ -288,11 +331,9 @@ impl Counter {
         kubectl(&["delete", self.kind, &self.name, "--wait=false", "--ignore-not-found"]).succeeds();
     }
 
-    /// Deletes the resource, and asserts that nothing of it stays in the cluster.
     #[track_caller]
-    pub fn delete(self) {
-        self.start_deleting();
-        eventually(&format!("{} to go", self.name), patience(), || {
+    pub fn until_gone(&self, seconds: u64) {
+        eventually(&format!("{} to go", self.name), seconds, || {
             let resource = kubectl(&[
                 "get",
                 self.kind,
@@ -303,6 +344,13 @@ impl Counter {
             .succeeds();
             holds(resource.is_empty(), resource)
         });
+    }
+
+    /// Deletes the resource, and asserts that nothing of it stays in the cluster.
+    #[track_caller]
+    pub fn delete(self) {
+        self.start_deleting();
+        self.until_gone(patience());
         eventually(&format!("the objects of {} to go", self.name), 60, || {
             let left = kubectl(&[
                 "get",

@@ -4,14 +4,14 @@ mod assumptions;
 pub mod counter;
 mod failures;
 mod healing;
-mod jars;
+pub mod jars;
 mod savepoints;
-mod session;
+pub mod session;
 mod standalone;
 mod strategies;
-mod takeover;
+pub mod takeover;
 mod upgrades;
-mod zookeeper;
+pub mod zookeeper;
 
 use std::path::PathBuf;
 use std::sync::LazyLock;
@@ -24,21 +24,26 @@ use crate::support::{eventually, state_folder};
 
 /// One process serves all tests, as it would all tenants.
 pub fn weir() -> &'static Weir {
-    static WEIR: LazyLock<Weir> = LazyLock::new(|| {
-        let settings = state_folder().join("weir-settings.json");
-        let options = json!({
-            "kubernetes.operator.user.artifacts.allowed-schemes": "https;http",
-            "kubernetes.operator.user.artifacts.trusted-hosts": "localhost",
-            "kubernetes.operator.user.artifacts.max-size": "1 mb",
-        });
-        fs::write(&settings, json!({"flinkConfiguration": options}).to_string()).unwrap();
-        Weir::install(&["--config", settings.to_str().unwrap()])
-    });
+    static WEIR: LazyLock<Weir> =
+        LazyLock::new(|| Weir::install(&["--config", write_settings(&json!({})).to_str().unwrap()]));
     &WEIR
 }
 
+/// The file that [`weir`] reads when it starts, with `changes` merged into the usual settings.
+pub fn write_settings(changes: &Value) -> PathBuf {
+    let mut settings = json!({"flinkConfiguration": {
+        "kubernetes.operator.user.artifacts.allowed-schemes": "https;http",
+        "kubernetes.operator.user.artifacts.trusted-hosts": "localhost",
+        "kubernetes.operator.user.artifacts.max-size": "1 mb",
+    }});
+    json_patch::merge(&mut settings, changes);
+    let file = state_folder().join("weir-settings.json");
+    fs::write(&file, settings.to_string()).unwrap();
+    file
+}
+
 /// The Flink version of a feature's test: its own, or the other one when `OTHER_FLINK` is set.
-fn flink(own: &str) -> String {
+pub fn flink(own: &str) -> String {
     let other = if own == "1.20" { "2.2" } else { "1.20" };
     if env::var_os("OTHER_FLINK").is_some() { other } else { own }.into()
 }

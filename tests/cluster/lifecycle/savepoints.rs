@@ -43,10 +43,11 @@ fn savepoints_are_taken_kept_disposed_of_and_restored() {
     let all = history(&job.status());
     assert!(all.len() >= 4 && all.iter().all(|path| on_node(path).exists()), "{all:?}");
 
-    job.edit(options(json!({".savepoint.cleanup.enabled": null})));
-    job.until("disposal", |status| history(status) == [first.clone(), newest.clone()]);
+    let kept = [first, all[all.len() - 2].clone(), newest];
+    job.edit(options(json!({".savepoint.cleanup.enabled": null, ".savepoint.dispose-on-delete": true})));
+    job.until("disposal", |status| history(status) == kept);
     let left: Vec<_> = all.into_iter().filter(|path| on_node(path).exists()).collect();
-    assert_eq!(left, [first, newest], "the restore point and the newest");
+    assert_eq!(left, kept, "the manual ones, and the newest of the others");
 
     let saved = job.saved();
     job.edit(options(json!({".job.savepoint-on-deletion": true})));

@@ -65,10 +65,7 @@ fn a_session_job_goes_through_every_mode_and_outlives_a_restart_of_its_cluster()
 
     let (run, late) = (job.run_id(), job.saved());
     cluster.edit(json!({"restartNonce": 1}));
-    let last_restored = || job.printed("COUNTER restored=").last().map(|count| count.parse::<u64>().unwrap());
-    job.until("the recovery", |status| {
-        status["jobStatus"]["state"] == "RUNNING" && last_restored() >= Some(late)
-    });
+    job.until_recovered(late);
     assert_eq!(job.run_id(), run, "Flink recovers it, and Weir submits nothing");
 
     let restored =

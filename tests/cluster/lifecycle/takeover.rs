@@ -8,7 +8,7 @@ use crate::support::weir::binary;
 use crate::support::{get, kubectl, kubectl_with, run, state_folder};
 
 /// Replaces the whole status, so that nothing of Weir's own record is left.
-fn replace_status(job: &Counter, resource: &str, status: impl Fn(&Value) -> Value) {
+pub fn replace_status(job: &Counter, resource: &str, status: impl Fn(&Value) -> Value) {
     crate::support::eventually("the status to be replaced", 30, || {
         let mut object = get(&[resource, &job.name]);
         object["status"] = status(&object);
@@ -31,6 +31,10 @@ fn apache_status(object: &Value, state: &str, mode: &str, job_status: Value) -> 
     ] {
         spec["job"][name] = value;
     }
+    apache_status_of(spec, job_status)
+}
+
+pub fn apache_status_of(mut spec: Value, job_status: Value) -> Value {
     spec["logConfiguration"] = Value::Null;
     let wrapped = json!({"spec": spec, "resource_metadata": {"apiVersion": "flink.apache.org/v1beta1", "firstDeployment": true}}).to_string();
     json!({
@@ -40,7 +44,7 @@ fn apache_status(object: &Value, state: &str, mode: &str, job_status: Value) -> 
     })
 }
 
-fn unstamp(job: &Counter) {
+pub fn unstamp(job: &Counter) {
     kubectl(&["annotate", "deployment", &job.name, "weir.flink.apache.org/run-"]).succeeds();
 }
 

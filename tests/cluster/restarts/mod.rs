@@ -1,0 +1,16 @@
+//! Weir is restarted, often with other settings, beside jobs that run. The tests run one at a time.
+
+mod defaults;
+mod readiness;
+mod rules;
+
+use serde_json::Value;
+
+use crate::lifecycle::{weir, write_settings};
+
+/// Restarts Weir with `changes` merged into its usual settings.
+fn restart_with(changes: Value) {
+    let weir = weir();
+    write_settings(&changes);
+    weir.restart();
+}
