@@ -59,6 +59,10 @@ impl ZooKeeper {
         self.with_client(async |client| client.check_stat(path).await).unwrap().map(|node| node.czxid)
     }
 
+    pub fn data(&self, path: &str) -> String {
+        String::from_utf8(self.with_client(async |client| client.get_data(path).await).unwrap().0).unwrap()
+    }
+
     pub fn make(&self, path: &str) {
         let options = CreateMode::Persistent.with_acls(Acls::anyone_all());
         self.with_client(async |client| client.mkdir(path, &options).await).unwrap();

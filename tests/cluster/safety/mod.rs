@@ -89,8 +89,8 @@ fn checkpoint_in(message: &str) -> &str {
 /// The command in a message that starts the job from a snapshot. It ends with its quoted patch.
 #[track_caller]
 fn command_in(message: &str) -> &str {
-    let from_start = message.find("kubectl ").map(|start| &message[start..]);
-    let command = from_start.and_then(|text| Some(&text[..text.find("}'")? + 2]));
+    let to_end = message.find("}'").map(|end| &message[..end + 2]);
+    let command = to_end.and_then(|text| Some(&text[text.rfind("kubectl ")?..]));
     let command = command.filter(|it| it.contains(" patch ") && it.contains("savepointRedeployNonce"));
     command.unwrap_or_else(|| panic!("no command is given in: {message}"))
 }

@@ -43,6 +43,7 @@ fn a_live_jobs_checkpoint_pointers_stay() {
         ["/flink/live", "jobs", id],
         &format!("/flink/live/jobs/{id}/checkpoints"),
     );
+    assert!(server.data("/flink/live").contains(&job.uid), "its node is marked as its own");
     job.delete();
     assert_eq!(server.birth("/flink/live"), None, "its own nodes go with it");
 }
