@@ -95,6 +95,7 @@ fn judge_and_render(object: Value) -> Vec<Finding> {
         job_id: "j".into(),
         from,
         unclaimed: false,
+        replaces_ownerless: false,
     };
     let rendered = render::cluster(&subject, &launch).map(|cluster| cluster.dependents("d"));
     if findings.iter().all(|finding| finding.severity != Severity::Error) {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use zookeeper_client::{Acls, Client, CreateMode, Error};
+use zookeeper_client::{Acls, Client, CreateMode, Error, Stat};
 
 use super::flink_replies::is_id;
 use crate::flink::quorum_guard::{self, QuorumGuard};
@@ -40,7 +40,12 @@ impl ZooKeeper<'_> {
             if !self.flinks_nodes(client, self.job_parents(), true).await?.is_empty() {
                 data.objects.push(object.clone());
             }
-            data.node = Some(HaNode { object, owner: owner_of(&mark), has_children: stat.num_children > 0 });
+            data.node = Some(HaNode {
+                object,
+                owner: owner_of(&mark),
+                has_children: stat.num_children > 0,
+                has_content: has_content(&mark, &stat),
+            });
             for (parent, below) in [("jobs", "/checkpoints"), ("checkpoints", "")] {
                 let parent = self.below(parent);
                 for job in children(client, &parent).await?.into_iter().flatten().filter(|name| is_id(name)) {
@@ -93,7 +98,9 @@ impl ZooKeeper<'_> {
                         .filter(|name| is_id(name))
                         .map(|name| self.below(&format!("{parent}/{name}"))),
                 );
-                nodes.extend(names.iter().all(|name| is_id(name)).then(|| self.below(parent)));
+                let (data, stat) = client.get_data(&self.below(parent)).await?;
+                let is_flinks = names.iter().all(|name| is_id(name)) && !has_content(&data, &stat);
+                nodes.extend(is_flinks.then(|| self.below(parent)));
             }
         }
         for node in LEADERSHIP_NODES.into_iter().filter(|_| with_leadership).map(|node| self.below(node)) {
@@ -151,7 +158,11 @@ impl ZooKeeper<'_> {
         self.with_client(async |client| {
             if self.is_as_seen(client, objects).await? {
                 remove_subtrees(client, self.flinks_nodes(client, self.job_parents(), true).await?).await?;
-                match client.delete(self.path, None).await {
+                let (data, stat) = client.get_data(self.path).await?;
+                if has_content(&data, &stat) {
+                    return Ok(());
+                }
+                match client.delete(self.path, Some(stat.version)).await {
                     Ok(()) | Err(Error::NoNode | Error::NotEmpty) => {}
                     Err(error) => return Err(error),
                 }
@@ -210,6 +221,10 @@ impl ZooKeeper<'_> {
         let outcome = outcome.await.unwrap_or_else(|_| Err(Error::Timeout.to_string()));
         outcome.map_err(|cause| Failure::Unsure(format!("ZooKeeper at {}: {cause}", self.quorum)))
     }
+}
+
+fn has_content(data: &[u8], stat: &Stat) -> bool {
+    !data.is_empty() && owner_of(data).is_none() || stat.ephemeral_owner != 0
 }
 
 fn owner_of(data: &[u8]) -> Option<String> {

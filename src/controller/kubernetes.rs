@@ -121,7 +121,7 @@ impl Kubernetes<'_> {
         let cluster = render::cluster(subject, launch).map_err(Failure::Refused)?;
         let uid = self.create_for_run(&cluster.job_manager, launch).await?;
         for dependent in cluster.dependents(&uid) {
-            self.create_dependent(&dependent, &uid).await?;
+            self.create_dependent(&dependent, &uid, launch).await?;
         }
         if let Some(task_managers) = &cluster.task_managers {
             self.create_for_run(task_managers, launch).await?;
@@ -141,7 +141,7 @@ impl Kubernetes<'_> {
                 .iter()
                 .any(|it| it.name == name_of(&dependent) && dependent["kind"] == format!("{:?}", it.kind))
             {
-                self.create_dependent(&dependent, owner).await?;
+                self.create_dependent(&dependent, owner, launch).await?;
             }
         }
         Ok(())
@@ -171,11 +171,12 @@ impl Kubernetes<'_> {
             Err(Failure::Outdated) => {
                 let name = name_of(deployment);
                 let found = call(self.api::<Deployment>().get(name)).await?;
+                let same_run = found.annotations().get(RUN_ANNOTATION) == launch.run_id.as_ref();
                 let owner = deployment["metadata"]["ownerReferences"][0]["uid"].as_str();
-                if views::deployment(&found).owner.as_deref() != owner {
+                let seen = views::deployment(&found);
+                if seen.owner.as_deref().map_or(seen.role.is_none() || !same_run, |it| Some(it) != owner) {
                     return Err(name_taken("Deployment", name));
                 }
-                let same_run = found.annotations().get(RUN_ANNOTATION) == launch.run_id.as_ref();
                 if same_run && found.metadata.deletion_timestamp.is_none() {
                     Ok(found.uid().unwrap_or_default())
                 } else {
@@ -186,15 +187,20 @@ impl Kubernetes<'_> {
         }
     }
 
-    async fn create_dependent(&self, object: &Value, owner: &str) -> Result<(), Failure> {
+    async fn create_dependent(&self, object: &Value, owner: &str, launch: &Launch) -> Result<(), Failure> {
         match object["kind"].as_str() {
-            Some("Service") => self.create_or_replace::<Service>(object, owner).await,
-            _ => self.create_or_replace::<ConfigMap>(object, owner).await,
+            Some("Service") => self.create_or_replace::<Service>(object, owner, launch).await,
+            _ => self.create_or_replace::<ConfigMap>(object, owner, launch).await,
         }
     }
 
     /// One left by an earlier run is replaced, not edited: the garbage collector is after its uid.
-    async fn create_or_replace<K: Namespaced>(&self, object: &Value, owner: &str) -> Result<(), Failure> {
+    async fn create_or_replace<K: Namespaced>(
+        &self,
+        object: &Value,
+        owner: &str,
+        launch: &Launch,
+    ) -> Result<(), Failure> {
         match self.create::<K>(object).await {
             Err(Failure::Outdated) => {}
             made => return made.map(drop),
@@ -204,10 +210,17 @@ impl Kubernetes<'_> {
             if found.owner_references().iter().any(|reference| reference.uid == owner) {
                 return Ok(());
             }
-            // Its only owner had the name that this run's Deployment has now, and so is gone.
             let cluster = object["metadata"]["labels"]["app"].as_str().unwrap_or_default();
-            if !matches!(found.owner_references(), [only] if only.kind == "Deployment" && only.name == cluster)
-            {
+            let is_of_an_earlier_run = match found.owner_references() {
+                // That owner had the name that this run's Deployment has now, and so is gone.
+                [only] => only.kind == "Deployment" && only.name == cluster,
+                [] if launch.replaces_ownerless => ["app", "type"].iter().all(|label| {
+                    found.labels().get(*label).map(String::as_str)
+                        == object["metadata"]["labels"][label].as_str()
+                }),
+                _ => false,
+            };
+            if !is_of_an_earlier_run {
                 return Err(name_taken(&K::kind(&()), name));
             }
             // A deposed leader may get here late, when what it found is the next run's.

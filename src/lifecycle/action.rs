@@ -137,6 +137,8 @@ pub struct Launch {
     pub from: RestorePoint,
     /// The path belongs to the owner, so Flink must not take it over.
     pub unclaimed: bool,
+    /// The last run has left its ConfigMaps and Services without an owner.
+    pub replaces_ownerless: bool,
 }
 
 /// An action that did not succeed.

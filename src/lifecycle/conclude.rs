@@ -3,7 +3,7 @@
 use super::Millis;
 use super::action::{Action, Failure, Step};
 use super::context::{Context, Specs};
-use super::ledger::{Disposal, Method, Phase};
+use super::ledger::{Disposal, HaStore, Method, Phase};
 use super::observed::Observed;
 use super::planner::{Next, Planner};
 use super::record::Record;
@@ -77,6 +77,12 @@ pub fn conclude(
             "GuardFailed",
             format!("A foreground deletion would remove the cluster at once, because its guard was refused: {cause}"),
         ),
+        (Action::WipeHa { store: HaStore::Zookeeper { .. }, .. }, Err(Failure::Unsure(cause))) if subject.deleting => {
+            planner.count_failure(cause.clone())
+        }
+        (Action::Recreate { .. }, Err(Failure::Refused(cause))) => {
+            planner.post("RecreateFailed", format!("A ConfigMap or Service of the cluster was deleted, and cannot be made again: {cause}"))
+        }
         (Action::RemoveGuard, Ok(_) | Err(Failure::Refused(_))) => planner.record.ledger.guarded = false,
         _ => return None,
     }

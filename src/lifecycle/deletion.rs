@@ -3,10 +3,15 @@
 use super::action::Action;
 use super::ledger::{Cause, HaStore, Method, RestorePoint};
 use super::observed::Query;
-use super::planner::{MINUTE, Next, Planner};
+use super::planner::{Next, Planner, SECOND};
 use super::sight::Sight;
 use super::stop_method::Choice;
+use crate::api::status::TriggerType;
 use crate::flink::operator::{self, Honoured};
+
+/// Longer than the session of a JobManager that was killed.
+const ZOOKEEPER_PATIENCE: i64 = 90 * SECOND;
+const ZOOKEEPER_ATTEMPTS: u32 = 5;
 
 impl Planner<'_> {
     pub(super) fn choose_final_stop(&mut self, sight: Sight<'_>) -> Result<Choice, Query> {
@@ -58,13 +63,29 @@ impl Planner<'_> {
         );
     }
 
+    /// The last run was lost, and no stop took a savepoint of it.
+    fn ran_on_after_its_savepoint(&self) -> bool {
+        let last = self
+            .record
+            .shown
+            .job_status
+            .as_ref()
+            .and_then(|job| job.savepoint_info.as_ref()?.last_savepoint.as_ref());
+        let of_a_stop = last.is_some_and(|it| it.trigger_type == Some(TriggerType::Upgrade))
+            && self.savepoint_of_this_run().is_some();
+        let run = self.record.ledger.run.as_ref();
+        run.is_some_and(|run| run.id.is_some() && run.was_healthy && run.witness.is_none()) && !of_a_stop
+    }
+
     /// Tells the owner who asked for a savepoint on deletion where the job's last state is.
     fn hand_over_state(&mut self) -> Option<Next> {
         let ledger = &self.record.ledger;
         let before_redeploy =
             ledger.before_redeploy.as_ref().filter(|_| ledger.restore == RestorePoint::Initial);
         let point = before_redeploy.map_or(&ledger.restore, |before| &before.restore).clone();
-        if let RestorePoint::Savepoint { path } = point {
+        if let RestorePoint::Savepoint { path } = point.clone()
+            && (before_redeploy.is_some() || !self.ran_on_after_its_savepoint())
+        {
             return Some(Action::Publish { path }.into());
         }
         if point == RestorePoint::Initial && ledger.run.as_ref().is_none_or(|run| !run.came_up) {
@@ -114,13 +135,18 @@ impl Planner<'_> {
         let store = self.record.ledger.run.as_ref().and_then(|run| run.ha.clone());
         if let Some(store) = store.filter(|_| !(self.subject.is_session_job() || wants_state && holds_state))
         {
-            let waited = self.record.ledger.transition.map_or(0, |transition| self.since(transition.since));
+            let ledger = &self.record.ledger;
+            let began =
+                ledger.run.as_ref().and_then(|run| run.stopped_at).max(ledger.transition.map(|it| it.since));
+            let waited_out = began.is_some_and(|moment| self.since(moment) > ZOOKEEPER_PATIENCE);
+            let tried_enough =
+                ledger.retries.as_ref().is_some_and(|retries| retries.count >= ZOOKEEPER_ATTEMPTS);
             match self.wipe_ha(&store)? {
-                Some(_) if waited > MINUTE && store != HaStore::Kubernetes => {
-                    self.warn("CleanupFailed", "The HA data in ZooKeeper could not be removed.")
-                }
-                Some(next) => return Ok(next),
                 None => {}
+                Some(next) if store == HaStore::Kubernetes => return Ok(next),
+                Some(next @ Next::Act(_)) if !tried_enough => return Ok(next),
+                Some(next @ Next::Soon) if !waited_out => return Ok(next),
+                Some(_) => self.warn("CleanupFailed", "The HA data in ZooKeeper could not be removed. A new resource of this name will wait until it is."),
             }
         }
         Ok(if self.record.ledger.guarded { Action::RemoveGuard } else { Action::RemoveFinalizer }.into())

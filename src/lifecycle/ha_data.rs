@@ -48,13 +48,22 @@ impl Planner<'_> {
             return Ok(None);
         }
         let Some(data) = self.ha_data(store)? else { return Ok(Some(Next::Soon)) };
-        if !self.owns_ha_data(store, data) || self.has_another_leader(store, data) {
+        if !self.owns_ha_data(store, data) {
             return Ok(None);
         }
+        if self.has_another_leader(store, data) {
+            self.report("NameTaken", "Waiting for a JobManager to leave this cluster's node in ZooKeeper.");
+            return Ok(Some(Next::Soon));
+        }
         let mut objects = data.objects.clone();
-        if objects.is_empty() {
-            objects
-                .extend(data.node.iter().filter(|node| !node.has_children).map(|node| node.object.clone()));
+        // At a start the mark stays, since a quorum that is spelt otherwise may be the same one.
+        if objects.is_empty() && self.subject.deleting {
+            objects.extend(
+                data.node
+                    .iter()
+                    .filter(|node| !node.has_children && !node.has_content)
+                    .map(|node| node.object.clone()),
+            );
         }
         Ok((!objects.is_empty()).then(|| Action::WipeHa { store: store.clone(), objects }.into()))
     }
@@ -95,7 +104,8 @@ impl Planner<'_> {
             return Ok(Some(Next::After(NAME_CHECK_EVERY)));
         }
         let marked = data.node.as_ref().and_then(|node| node.owner.as_deref()) == Some(self.subject.uid);
-        if store != HaStore::Kubernetes && !marked {
+        if store != HaStore::Kubernetes && !marked && !data.node.as_ref().is_some_and(|node| node.has_content)
+        {
             return Ok(Some(Action::MarkHa { store, seen: data.node.clone() }.into()));
         }
         let objects = data.objects.clone();
@@ -144,7 +154,9 @@ impl Planner<'_> {
             )),
             _ if owned => None,
             HaStore::Zookeeper { path, .. } => {
-                data.node.as_ref().filter(|node| node.has_children || node.owner.is_some())?;
+                data.node
+                    .as_ref()
+                    .filter(|node| node.has_children || node.has_content || node.owner.is_some())?;
                 let remedy = format!(
                     "The node {path} in ZooKeeper is not this resource's, and Weir will neither use nor remove it. \
                      Give this cluster its own high-availability.zookeeper.path.root, or remove that node if nothing needs it."

@@ -86,6 +86,9 @@ pub struct Ledger {
     /// The Deployments may have been given a second owner, which goes last in a deletion.
     #[serde(skip_serializing_if = "is_default")]
     pub guarded: bool,
+    /// The last run's objects had lost their owners, as in a restore from a backup, so nothing collects them.
+    #[serde(skip_serializing_if = "is_default")]
+    pub left_ownerless: bool,
     /// The savepoint on deletion has been published, or its absence reported.
     #[serde(skip_serializing_if = "is_default")]
     pub published: bool,

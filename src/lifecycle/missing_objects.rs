@@ -42,7 +42,12 @@ impl Planner<'_> {
                 }
                 ObjectKind::ConfigMap | ObjectKind::Service => objects.push(object.clone()),
             }
-            self.warn("ObjectRecreated", format!("The {kind:?} {name} was deleted. Making it again."));
+            if self.record.ledger.notice("RecreateFailed").is_none() {
+                self.warn("ObjectRecreated", format!("The {kind:?} {name} was deleted. Making it again."));
+            }
+        }
+        if objects.is_empty() {
+            self.withdraw("RecreateFailed");
         }
         self.report_missing(&missing);
         self.run().missing = missing;

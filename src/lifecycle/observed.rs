@@ -250,6 +250,8 @@ pub struct HaNode {
     /// The uid of the resource that Weir has marked it for.
     pub owner: Option<String>,
     pub has_children: bool,
+    /// It holds something other than Weir's mark, or is ephemeral, as none of Flink's is.
+    pub has_content: bool,
 }
 
 /// An object as it was seen, so that an action cannot hit its successor.

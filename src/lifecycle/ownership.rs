@@ -84,17 +84,28 @@ impl<'a> Planner<'a> {
             return Ok(None);
         }
         let workload = self.workload()?;
-        self.record.ledger.guarded |= self.own_deployment()?.is_some_and(|deployment| deployment.guarded);
-        let exposed =
-            |it: &&Deployment| it.owner.as_deref() == Some(self.subject.uid) && !it.guarded && !it.deleting;
-        let deployments: Vec<_> =
-            workload.job_manager.iter().chain(&workload.task_managers).filter(exposed).cloned().collect();
+        let own = || {
+            workload
+                .job_manager
+                .iter()
+                .chain(&workload.task_managers)
+                .filter(|it| it.owner.as_deref() == Some(self.subject.uid))
+        };
+        let deployments: Vec<_> = own().filter(|it| !it.guarded && !it.deleting).cloned().collect();
+        let was_guarded = self.record.ledger.guarded;
         let needed = match self.is_session_cluster() {
-            _ if deployments.is_empty() => false,
-            true => self.is_on(operator::BLOCK_ON_SESSION_JOBS) && !self.tenants()?.is_empty(),
+            true => {
+                self.is_on(operator::BLOCK_ON_SESSION_JOBS)
+                    && own().next().is_some()
+                    && !self.tenants()?.is_empty()
+            }
             false => self.is_on(operator::SAVEPOINT_ON_DELETION),
         };
         self.record.ledger.guarded |= needed;
-        Ok(needed.then_some(Action::Guard { deployments }))
+        Ok(match needed {
+            true => (!deployments.is_empty()).then_some(Action::Guard { deployments }),
+            // Without Weir, a guard would keep the cluster running after its resource has gone.
+            false => was_guarded.then_some(Action::RemoveGuard),
+        })
     }
 }

@@ -103,6 +103,8 @@ impl Planner<'_> {
             self.warn_of_rewind("The JobManager has restarted and found no checkpoint in its HA data");
             self.record.ledger.last_seen = Some(newest.clone());
         }
+        // One id on record lets a later leader tell the job's own checkpoints from what it restored.
+        self.record.ledger.last_seen.get_or_insert_with(|| newest.clone());
         self.memory.snapshot = Some(newest.clone());
         Ok(())
     }

@@ -136,6 +136,13 @@ impl Record {
             let ha = HaStore::of(&subject.config(spec), subject.cluster());
             record.ledger.run = Some(Run { job_id, ha, came_up: true, ..Run::default() });
             (record.ledger.phase, record.ledger.restore) = (Phase::Running, RestorePoint::Unknown);
+            let last_savepoint = job_status
+                .savepoint_info
+                .as_ref()
+                .and_then(|info| info.last_savepoint.as_ref()?.location.clone());
+            let of_upgrade =
+                status["jobStatus"]["upgradeSavepointPath"].as_str().filter(|path| *path != STATE_IS_IN_HA);
+            record.ledger.ancestor = of_upgrade.map(Into::into).or(last_savepoint);
             record.host = subject.host.as_ref().map(|host| host.name.clone());
             (record.accepted, record.shown.job_status) = (Some(spec.clone()), Some(job_status));
         }
@@ -157,7 +164,8 @@ impl Record {
             let escaped = text.bytes().filter(|byte| matches!(byte, b'"' | b'\\')).count();
             text.len() + escaped > LARGEST_SPEC + WRAPPER_SIZE
         };
-        let no_room = accepted.iter().chain(&reconciliation.last_stable_spec).any(is_too_large);
+        let no_room = !self.ledger.rolled_back
+            && accepted.iter().chain(&reconciliation.last_stable_spec).any(is_too_large);
         let accepted_is_stable =
             reconciliation.last_stable_spec.take_if(|_| no_room).is_some() && self.stable == self.accepted;
         reconciliation.last_reconciled_spec = accepted;

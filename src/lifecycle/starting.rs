@@ -96,7 +96,7 @@ impl Planner<'_> {
 
     pub(super) fn launched(&mut self) -> Next {
         (self.record.ledger.phase, self.record.ledger.retries) = (Phase::Running, None);
-        self.run().submitted_at = None;
+        (self.run().submitted_at, self.record.ledger.left_ownerless) = (None, false);
         self.outlook = Outlook::Starting;
         if let Some(transition) = self.record.ledger.transition.take().filter(|it| it.cause == Cause::Upgrade)
         {
@@ -115,7 +115,7 @@ impl Planner<'_> {
         // Once the job runs, the record no longer says whether its path was the owner's.
         let ledger = &self.record.ledger;
         let unclaimed = ledger.restore == RestorePoint::Initial || ledger.phase != Phase::Starting;
-        let defaults = self.launch_defaults.clone();
+        let (defaults, replaces_ownerless) = (self.launch_defaults.clone(), ledger.left_ownerless);
         let run = self.run();
         Launch {
             spec: Arc::new(spec),
@@ -124,6 +124,7 @@ impl Planner<'_> {
             job_id: run.job_id.clone(),
             from: run.from.clone(),
             unclaimed,
+            replaces_ownerless,
         }
     }
 }

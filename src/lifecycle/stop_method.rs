@@ -151,6 +151,9 @@ impl<'a> Planner<'a> {
             let cause = "no savepoint can be taken, and there is neither a retained checkpoint nor usable HA data to fall back on";
             let remedy = match self.run().taskless {
                 true => "Weir goes on by itself once the job has started or failed.".into(),
+                false if sight.is_healthy() => {
+                    "Set execution.checkpointing.savepoint-dir, or retain the job's checkpoints.".into()
+                }
                 false => self.how_to_restore_by_hand(),
             };
             self.report("UpgradeBlocked", format!("The job is left as it is: {cause}. {remedy}"));

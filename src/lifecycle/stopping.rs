@@ -164,6 +164,7 @@ impl Planner<'_> {
             None if self.job().is_some_and(|job| !keeps_state(job)) && self.owner_request().is_some() => {
                 return self.enter_stop(Method::Discard);
             }
+            None if self.subject.is_session_job() => return Ok(self.wait_for_host()),
             None => return Ok(self.await_checkpoints(stop)),
         };
         // Flink serves checkpoint statistics from a cache, and a checkpoint in it may be deleted by now.

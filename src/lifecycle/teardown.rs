@@ -27,6 +27,7 @@ impl Planner<'_> {
         }
         self.show_task_managers(workload);
         let job_manager = workload.job_manager.as_ref().filter(|deployment| !deployment.deleting);
+        self.record.ledger.left_ownerless |= job_manager.is_some_and(|deployment| deployment.owner.is_none());
         let scale_to_zero = job_manager.filter(|deployment| deployment.replicas > 0).cloned();
         let job_manager_gone = workload.live(Role::JobManager).next().is_none()
             && job_manager.is_none_or(|deployment| deployment.replicas == 0 && !deployment.lagging);

@@ -38,6 +38,7 @@ fn launch(spec: &Value, run: &str, from: RestorePoint) -> Launch {
         job_id: "job".into(),
         from,
         unclaimed: false,
+        replaces_ownerless: false,
     }
 }
 

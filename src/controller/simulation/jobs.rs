@@ -184,6 +184,7 @@ impl Model {
         let first = Happening::Job(job.uid, JobEvent::Checkpoint(job.deployments));
         self.after(FIRST_CHECKPOINT, first);
         self.knowledge.tasks_ran = true;
+        self.knowledge.tasks_first_ran_at.get_or_insert(self.now);
     }
 
     pub fn lose_task_manager(&mut self) {

@@ -21,7 +21,7 @@ pub enum Cause {
     NoSnapshotLeft,
     /// A JobManager that alone knew the newest state was killed before Weir could read it.
     JobManagerLost,
-    /// Somebody deleted the HA data that alone held the newest state.
+    /// Somebody, or a start that failed, deleted the HA data that alone told of the newest state.
     HaDataDeleted,
     /// The job processed nothing, but the proof of that went while Weir could not see it.
     NoProofOfIdleRun,
@@ -40,10 +40,13 @@ pub struct Knowledge {
     /// When the last fault that happened to Weir is over, and when the faults in a row began.
     disturbed: (Millis, Millis),
     pub edited_at: Millis,
+    /// HA data holds the newest state, and no JobManager has told Weir where that lies.
+    only_ha_data_knows: bool,
 
     // These are about the current run.
     run_began_at: Millis,
     pub tasks_ran: bool,
+    pub tasks_first_ran_at: Option<Millis>,
     pub task_manager_ran: bool,
     pub state_was_unwanted: bool,
     long_absence: bool,
@@ -99,12 +102,13 @@ impl Model {
 
     /// Weir has recorded a new run. A doubt ends only when that run has its state.
     pub fn run_begins(&mut self) {
-        let Knowledge { doubt, disturbed, edited_at, .. } = self.knowledge;
+        let Knowledge { doubt, disturbed, edited_at, only_ha_data_knows, .. } = self.knowledge;
         let state_was_unwanted = !self.wish.keeps_state();
         self.knowledge = Knowledge {
             doubt,
             disturbed,
             edited_at,
+            only_ha_data_knows,
             run_began_at: self.now,
             state_was_unwanted,
             ..Knowledge::default()
@@ -158,7 +162,7 @@ impl Model {
     pub fn ha_data_is_deleted_by_another(&mut self) {
         let was_read =
             self.pods.is_empty() && self.weir_had_time(self.knowledge.last_job_manager_ended_at, READ_WITHIN);
-        if !self.ha.jobs.is_empty() && !was_read {
+        if !self.ha.jobs.is_empty() && (!was_read || self.knowledge.only_ha_data_knows) {
             self.doubt(Cause::HaDataDeleted);
         }
     }
@@ -168,6 +172,8 @@ impl Model {
         let has_entry = self.ha.jobs.iter().any(|map| map.data.job_id == job_id);
         if has_entry && !self.jobs.iter().any(|job| job.program.job_id == job_id) {
             self.doubt(Cause::JobManagerLost);
+        } else if has_entry && self.knowledge.only_ha_data_knows && !self.knowledge.tasks_ran {
+            self.doubt(Cause::HaDataDeleted);
         }
     }
 
@@ -238,10 +244,18 @@ impl Model {
                 true => {
                     !knowledge.task_manager_ran && !knowledge.long_absence && !knowledge.deleted_by_another
                 }
-                false => failure_was_read || !process.leads && !knowledge.deleted_by_another,
+                false => {
+                    failure_was_read && knowledge.tasks_ran_before_removal.is_none()
+                        || !process.leads && !knowledge.deleted_by_another
+                }
             };
             (!proven).then_some(Cause::NoProofOfIdleRun)
         };
+        if is_in_ha_data && job.is_some() {
+            let was_told =
+                knowledge.tasks_first_ran_at.is_some_and(|moment| self.weir_had_time(moment, READ_WITHIN));
+            self.knowledge.only_ha_data_knows = !was_told;
+        }
         cause.into_iter().for_each(|cause| self.doubt(cause));
     }
 

@@ -207,6 +207,10 @@ impl Model {
             self.cluster_is_deleted_by_another();
             self.delete_deployment(uid);
         }
+        if self.guard.is_none() && self.deployments.iter().any(|it| it.guarded) {
+            self.deployments.iter_mut().for_each(|it| it.guarded = false);
+            self.touched = true;
+        }
         let owners: Vec<_> = self.deployments.iter().map(|it| it.uid).collect();
         self.configuration.take_if(|it| !owners.contains(&it.owner));
         while let Some(orphan) = self.pods.iter().find(|it| !it.terminating && !owners.contains(&it.owner)) {

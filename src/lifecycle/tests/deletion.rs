@@ -83,6 +83,8 @@ fn a_cluster_that_a_deletion_still_needs_is_guarded_until_the_end() {
     assert!(!is_guarded(&mut cluster));
     cluster.world.tenants = Some(vec![Tenant::default()]);
     assert!(matches!(cluster.step().action, Some(Action::Guard { .. })));
+    cluster.world.tenants = Some(Vec::new());
+    assert_eq!(cluster.step().action, Some(Action::RemoveGuard));
 
     let mut scene = Scene { deleting: true, ..Scene::running(&[option(".job.savepoint-on-deletion", true)]) };
     assert!(is_guarded(&mut scene));

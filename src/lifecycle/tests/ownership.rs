@@ -67,6 +67,52 @@ fn a_node_in_zookeeper_is_marked_before_a_start_and_another_ones_is_never_touche
 }
 
 #[test]
+fn a_childless_node_that_holds_another_programs_data_is_not_marked() {
+    let mut scene = in_zookeeper(Scene::new, None);
+    scene.ha().node = Some(HaNode { has_content: true, ..HaNode::default() });
+    scene.assert_waits("is not this resource's");
+}
+
+#[test]
+fn a_start_goes_through_when_the_new_quorum_is_the_old_one_spelt_otherwise() {
+    let mut scene = in_zookeeper(Scene::new, None).started();
+    scene
+        .edit(option("high-availability.zookeeper.quorum", "zk.example.org:2181"))
+        .stop_with_savepoint("/sp/1");
+    let only_the_mark =
+        HaData { node: Some(HaNode { owner: Some("uid".into()), ..HaNode::default() }), ..HaData::default() };
+    let subject = scene.subject();
+    let new = HaStore::of(&subject.config(subject.spec.as_ref().unwrap()), "orders").unwrap();
+    scene.world.ha.push((new, Ok(only_the_mark.clone())));
+    scene.step();
+    (scene.world.workload, *scene.ha()) = (Some(Workload::default()), only_the_mark);
+    assert!(matches!(scene.advance(), Some(Action::Prepare(_))));
+}
+
+#[test]
+fn a_slow_deletion_still_tries_to_remove_its_node_and_a_failing_one_ends() {
+    let mut scene = Scene { deleting: true, ..in_zookeeper(Scene::new, None).started() };
+    scene.end_job("CANCELED");
+    (scene.world.workload, scene.ha().leader_held) = (Some(Workload::default()), false);
+    scene.now += 600 * SECOND;
+    for _ in 0..5 {
+        let wipe = scene.advance().filter(|action| matches!(action, Action::WipeHa { .. })).unwrap();
+        scene.conclude(&wipe, Err(Failure::Unsure("no rights".into())));
+    }
+    assert_eq!(scene.advance(), Some(Action::RemoveFinalizer));
+    assert!(scene.event("CleanupFailed").contains("could not be removed"));
+}
+
+#[test]
+fn a_cluster_restored_from_a_backup_has_its_ownerless_objects_replaced() {
+    for owner in [None, Some("uid".to_owned())] {
+        let mut scene = Scene::running(&[]);
+        scene.workload().job_manager.as_mut().unwrap().owner.clone_from(&owner);
+        assert_eq!(scene.upgrade().launch().replaces_ownerless, owner.is_none());
+    }
+}
+
+#[test]
 fn a_suspended_job_does_not_wipe_the_node_that_a_namesake_has_taken_since() {
     for owner in [None, Some("another uid".to_owned())] {
         let mut scene = in_zookeeper(Scene::new, None).started();
