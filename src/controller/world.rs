@@ -223,6 +223,7 @@ impl World for RealWorld<'_> {
                 observed.pod_warning = Some(self.kubernetes().pod_warning(&uid).await?)
             }
             Query::Tenants => observed.tenants = Some(self.tenants(live).await?),
+            Query::HasTenants => observed.has_tenants = Some(!self.shared.cache.tenants(self.key).is_empty()),
             Query::RestorePaths => observed.restore_paths = Some(self.restore_paths(live).await?),
             Query::MissingObjects { launch, ingress } => {
                 let mut objects = render::dependent_names(subject, &launch);

@@ -25,6 +25,8 @@ pub enum Query {
     },
     /// The session jobs that name this cluster.
     Tenants,
+    /// Whether there are any, which takes no parsing.
+    HasTenants,
     /// The snapshots that any resource in the namespace starts from.
     RestorePaths,
     /// The mode of another FlinkDeployment in the namespace, if it has ever been started.
@@ -54,6 +56,7 @@ pub struct Observed {
     pub workload: Option<Workload>,
     pub pod_warning: Option<Option<String>>,
     pub tenants: Option<Vec<Tenant>>,
+    pub has_tenants: Option<bool>,
     pub restore_paths: Option<Vec<String>>,
     pub neighbours: Vec<(String, Option<Mode>)>,
     pub missing_objects: Option<Vec<ObjectName>>,

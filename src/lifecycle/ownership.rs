@@ -95,9 +95,7 @@ impl<'a> Planner<'a> {
         let was_guarded = self.record.ledger.guarded;
         let needed = match self.is_session_cluster() {
             true => {
-                self.is_on(operator::BLOCK_ON_SESSION_JOBS)
-                    && own().next().is_some()
-                    && !self.tenants()?.is_empty()
+                self.is_on(operator::BLOCK_ON_SESSION_JOBS) && own().next().is_some() && self.has_tenants()?
             }
             false => self.is_on(operator::SAVEPOINT_ON_DELETION),
         };

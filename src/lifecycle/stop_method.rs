@@ -6,7 +6,7 @@ use super::ledger::{Cause, HaStore, Method, RestorePoint};
 use super::millis;
 use super::observed::{Checkpoints, Query};
 use super::planner::{MINUTE, Next, Planner};
-use super::restore::keeps_state;
+use super::restore::{keeps_state, same_path};
 use super::sight::Sight;
 use super::status::Outlook;
 use crate::api::deployment::DeploymentSpec;
@@ -132,7 +132,11 @@ impl<'a> Planner<'a> {
         if may_savepoint && let Some(choice) = self.fresher_than_checkpoint(checkpoints, sight) {
             return Ok(choice);
         }
-        let can_cancel = checkpoints.is_some_and(|it| self.survives_cancel(it));
+        // A job that keeps failing has saved nothing, and what it restored is not Flink's to delete.
+        let keeps_failing = sight.job.is_some_and(|job| job.state == "RESTARTING")
+            && !self.deployed_config().has(keys::CLAIM_MODE);
+        let can_cancel = checkpoints
+            .is_some_and(|it| self.survives_cancel(it) || keeps_failing && self.has_only_its_start(it));
         if can_cancel && (self.subject.is_session_job() || self.is_on(operator::CANCEL_FOR_LAST_STATE)) {
             return Ok(Choice::Stop(Method::Cancel));
         }
@@ -231,6 +235,12 @@ impl<'a> Planner<'a> {
             Some(newest) => newest.path.is_some() && (newest.savepoint || checkpoints.kept_on_cancel),
             None => self.record.ledger.restore != RestorePoint::HaData && !self.hides_checkpoints(),
         }
+    }
+
+    pub(super) fn has_only_its_start(&self, checkpoints: &Checkpoints) -> bool {
+        let began_with = self.record.ledger.run.as_ref().and_then(|run| run.from.path());
+        let newest = checkpoints.newest().and_then(|newest| newest.path.as_deref());
+        newest.zip(began_with).is_some_and(|(newest, began_with)| same_path(newest, began_with))
     }
 
     /// Removing the cluster is safe only when the job's own HA entry is there to come back to.

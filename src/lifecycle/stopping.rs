@@ -5,7 +5,7 @@ use super::ledger::{Cause, Method, Phase, Redeploy, RestorePoint, Stop};
 use super::millis;
 use super::observed::{Checkpoints, Job, Operation, Progress, Query};
 use super::planner::{Next, Planner, SECOND};
-use super::restore::{keeps_state, same_path};
+use super::restore::keeps_state;
 use super::sight::Sight;
 use crate::api::job::RestoreStrategy;
 use crate::api::status::TriggerType;
@@ -234,8 +234,7 @@ impl Planner<'_> {
         self.record.ledger.last_seen = Some(newest.clone());
         // What a job restored from a path was never its own to delete. After a failover, though,
         // Flink reports the job's own checkpoint as the restored one.
-        let paths = newest.path.as_deref().zip(self.run().from.path());
-        let untouched = paths.is_some_and(|(newest, began_with)| same_path(newest, began_with));
+        let untouched = self.has_only_its_start(checkpoints);
         let point = match newest.path.clone() {
             _ if untouched => self.record.ledger.restore.clone(),
             Some(path) if newest.savepoint => {

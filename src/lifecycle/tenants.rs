@@ -13,7 +13,12 @@ use crate::flink::operator;
 const PATIENCE: i64 = 2 * MINUTE;
 
 impl<'a> Planner<'a> {
-    pub(super) fn tenants(&self) -> Result<&'a [Tenant], Query> {
+    pub(super) fn has_tenants(&self) -> Result<bool, Query> {
+        let listed = self.observed.tenants.as_ref().map(|tenants| !tenants.is_empty());
+        listed.or(self.observed.has_tenants).ok_or(Query::HasTenants)
+    }
+
+    fn tenants(&self) -> Result<&'a [Tenant], Query> {
         self.observed.tenants.as_deref().ok_or(Query::Tenants)
     }
 

@@ -17,7 +17,7 @@ const LONG_ABSENCE: Millis = 20_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Cause {
-    /// Flink has deleted the newest checkpoint, as it was told to, and there is no savepoint since.
+    /// The job does not retain its newest checkpoint, and there is no savepoint since.
     NoSnapshotLeft,
     /// A JobManager that alone knew the newest state was killed before Weir could read it.
     JobManagerLost,
@@ -48,6 +48,8 @@ pub struct Knowledge {
     pub tasks_ran: bool,
     pub tasks_first_ran_at: Option<Millis>,
     pub task_manager_ran: bool,
+    /// Somebody has killed or evicted a JobManager.
+    pub was_struck: bool,
     pub state_was_unwanted: bool,
     long_absence: bool,
     deleted_by_another: bool,
@@ -228,6 +230,8 @@ impl Model {
                 () => Cause::NoProofOfIdleRun,
             })
             .filter(|cause| !removed || *cause != Cause::JobManagerLost)
+        } else if job.is_some_and(|job| job.owned.is_some() && !job.program.kept_on_cancel) && removed {
+            Some(Cause::NoSnapshotLeft)
         } else if removed && knowledge.state_was_unwanted {
             Some(Cause::GivenUpByOwner)
         } else if removed {
@@ -240,10 +244,11 @@ impl Model {
         } else {
             // In standalone mode only the JobManager's own word shows that the job has failed to start.
             let failure_was_read = ended_at.is_some_and(|moment| self.weir_had_time(moment, 500));
+            // A TaskManager that is on its way may start before Weir has removed the cluster.
+            let has_worker = knowledge.task_manager_ran
+                || knowledge.was_struck && self.pods.iter().any(|pod| pod.role == Role::TaskManager);
             let proven = match process.cluster.native {
-                true => {
-                    !knowledge.task_manager_ran && !knowledge.long_absence && !knowledge.deleted_by_another
-                }
+                true => !has_worker && !knowledge.long_absence && !knowledge.deleted_by_another,
                 false => {
                     failure_was_read && knowledge.tasks_ran_before_removal.is_none()
                         || !process.leads && !knowledge.deleted_by_another

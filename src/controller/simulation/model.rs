@@ -148,9 +148,15 @@ impl Model {
             Incident::Delete(kind) => return self.delete(kind, false),
             Incident::DeleteInForeground(kind) => return self.delete(kind, true),
             Incident::Create => return self.create(),
-            Incident::KillJobManager => self.kill(Role::JobManager),
+            Incident::KillJobManager => {
+                self.knowledge.was_struck = true;
+                self.kill(Role::JobManager);
+            }
             Incident::KillTaskManager => self.kill(Role::TaskManager),
-            Incident::EvictJobManager => self.evict_job_manager(),
+            Incident::EvictJobManager => {
+                self.knowledge.was_struck = true;
+                self.evict_job_manager();
+            }
             Incident::DeleteDeployment => {
                 if let Some(uid) = self.deployment(Role::JobManager).map(|it| it.uid) {
                     self.cluster_is_deleted_by_another();

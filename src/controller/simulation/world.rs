@@ -101,6 +101,7 @@ impl World for SimulatedWorld {
                 };
                 observed.tenants = Some(found.iter().map(|stored| tenant(stored, self.settings)).collect());
             }
+            Query::HasTenants => observed.has_tenants = Some(!self.cache.tenants(&self.key).is_empty()),
             Query::RestorePaths => {
                 let paths = |model: &Model| {
                     let resources =

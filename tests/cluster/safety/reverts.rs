@@ -109,7 +109,9 @@ fn a_redeploy_from_a_path_that_does_not_exist() {
 
 #[test]
 fn a_job_with_an_ha_entry_and_no_checkpoint_restarts_from_its_savepoint() {
-    let no_checkpoints = options(json!({"execution.checkpointing.interval": null}));
+    // Without a restart strategy the job may fail as its TaskManager goes, and Flink then erases the entry.
+    let no_checkpoints =
+        options(json!({"execution.checkpointing.interval": null, "restart-strategy.type": "fixed-delay"}));
     let job = Counter::create("sparing", &flink("2.2"), all([savepoint_mode(), no_checkpoints]));
     job.until_state("STABLE");
     let path = job.savepoint(1);
