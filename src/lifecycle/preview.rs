@@ -5,8 +5,9 @@ use std::net::Ipv4Addr;
 use serde::Deserialize;
 use serde_json::Value;
 
+use super::Millis;
 use super::context::{Context, Specs};
-use super::ledger::{Cause, HaStore, Method, Phase, RestorePoint, Run};
+use super::ledger::{Cause, HaStore, Method, Phase, RestorePoint, Run, Snapshot};
 use super::observed::{Checkpoints, Deployment, HaData, Job, Observed, Pod, Workload};
 use super::planner::Planner;
 use super::record::Record;
@@ -92,17 +93,44 @@ fn assumed_world(record: &Record, subject: &Subject<'_>) -> Observed {
         started: true,
         ..Pod::default()
     };
+    let checkpoint = |id| {
+        let path = config.has(keys::CHECKPOINT_DIR).then(|| "that it leaves".into());
+        Snapshot { id, path, ..Snapshot::default() }
+    };
+    let checkpoints = match record.ledger.run.as_ref().filter(|run| run.without_checkpoints) {
+        None => Checkpoints { completed: Some(checkpoint(1)), interval: Some(1), ..Checkpoints::default() },
+        // It has only what it restored and what it was asked for. Times stand in for the ids.
+        Some(run) => {
+            let status = record.shown.job_status.clone().unwrap_or_default();
+            let id = |at: Option<Millis>| at.filter(|at| *at >= run.started_at).map(Millis::unsigned_abs);
+            let savepoint = status.savepoint_info.and_then(|info| info.last_savepoint).unwrap_or_default();
+            let in_ha_data =
+                || record.ledger.ha_checkpoint.clone().filter(|_| run.from == RestorePoint::HaData);
+            let from_path = run.from.path().map(|path| Snapshot {
+                path: Some(path.into()),
+                savepoint: matches!(run.from, RestorePoint::Savepoint { .. }),
+                ..Snapshot::default()
+            });
+            Checkpoints {
+                completed: id(status.checkpoint_info.and_then(|info| info.last_checkpoint?.time_stamp))
+                    .map(checkpoint),
+                savepoint: id(savepoint.time_stamp).map(|id| Snapshot {
+                    id,
+                    path: savepoint.location,
+                    savepoint: true,
+                    at: 0,
+                }),
+                restored: from_path.or_else(in_ha_data),
+                ..Checkpoints::default()
+            }
+        }
+    };
     let checkpoints = Checkpoints {
         enabled: true,
-        completed: Some(super::Snapshot {
-            path: config.text(keys::CHECKPOINT_DIR).map(Into::into),
-            ..Default::default()
-        }),
-        interval: Some(1),
         kept_on_cancel: config
             .text(keys::CHECKPOINT_RETENTION)
             .is_none_or(|it| it.eq_ignore_ascii_case("RETAIN_ON_CANCELLATION")),
-        ..Checkpoints::default()
+        ..checkpoints
     };
     let store = record.ledger.run.as_ref().and_then(|run| run.ha.clone());
     Observed {
@@ -159,19 +187,34 @@ impl Planner<'_> {
     }
 
     fn foresee_stop(&mut self, cause: Cause, method: &Method) -> String {
+        let checkpoints = self.observed.checkpoints.iter().flatten().next();
+        let saved = checkpoints.filter(|it| !self.has_only_its_start(it)).and_then(Checkpoints::newest);
         let ledger = &mut self.record.ledger;
         match method {
             Method::Savepoint { .. } => {
                 ledger.latest_savepoint = Some("just taken".into());
                 ledger.restore = RestorePoint::Savepoint { path: "just taken".into() };
             }
+            Method::Cancel | Method::Collect
+                if checkpoints
+                    .zip(saved)
+                    .is_some_and(|(all, newest)| !newest.savepoint && !all.kept_on_cancel) =>
+            {
+                ledger.restore = RestorePoint::Unknown
+            }
             Method::Cancel | Method::Collect => {
-                ledger.restore = RestorePoint::Checkpoint { path: "that it leaves".into() }
+                ledger.restore = saved.and_then(Snapshot::restore_point).unwrap_or(ledger.restore.clone())
             }
             Method::Remove { never_ran: false }
                 if ledger.run.as_ref().is_some_and(|run| run.ha.is_some()) =>
             {
-                ledger.restore = RestorePoint::HaData
+                ledger.restore = match checkpoints.and_then(Checkpoints::newest) {
+                    None => ledger.restore.clone(),
+                    Some(_) => saved
+                        .filter(|it| it.savepoint)
+                        .and_then(Snapshot::restore_point)
+                        .unwrap_or(RestorePoint::HaData),
+                }
             }
             Method::Remove { never_ran: false } => ledger.restore = RestorePoint::Unknown,
             Method::Discard if ledger.restore != RestorePoint::Initial => {

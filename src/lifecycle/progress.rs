@@ -4,7 +4,7 @@
 //! keeps an idle one for a while. So as long as Weir looks more often than that and finds none, the
 //! state that the run began with is still the newest, whatever becomes of the JobManager.
 
-use super::ledger::{JobManagers, Method, Phase};
+use super::ledger::{JobManagers, Method, Phase, RestorePoint};
 use super::observed::{Job, Pod, Query};
 use super::planner::{MINUTE, Planner, SECOND};
 use super::{Millis, millis};
@@ -104,7 +104,9 @@ impl Planner<'_> {
             self.record.ledger.last_seen = Some(newest.clone());
         }
         // One id on record lets a later leader tell the job's own checkpoints from what it restored.
-        self.record.ledger.last_seen.get_or_insert_with(|| newest.clone());
+        if self.run().from != RestorePoint::Empty {
+            self.record.ledger.last_seen.get_or_insert_with(|| newest.clone());
+        }
         self.memory.snapshot = Some(newest.clone());
         Ok(())
     }

@@ -60,8 +60,13 @@ impl<'a> Planner<'a> {
             && self.record.ledger.restore == RestorePoint::HaData
             && !self.can_share_ha_with(&target)
             && !self.can_take_ha_checkpoint_to(&target);
-        if (sight.never_ran || self.is_stuck_without_tasks()?) && !must_come_up {
-            return Ok(Choice::Stop(Method::Remove { never_ran: sight.never_ran }));
+        if sight.never_ran || self.is_stuck_without_tasks()? {
+            return Ok(match must_come_up {
+                false => Choice::Stop(Method::Remove { never_ran: sight.never_ran }),
+                true => self.hinder(
+                    "its state is in HA data that the new spec cannot read. Let it run with its present Flink version and HA settings first",
+                ),
+            });
         }
         if self.subject.is_session_job() && !sight.answers {
             return Ok(Choice::Wait(self.wait_for_host()));

@@ -192,7 +192,7 @@ impl Model {
             "JobFailed" => !healthy && oracle.failed,
             "NoRollback" => !healthy,
             "NoJob" => self.jobs.is_empty() && oracle.failed,
-            "StartFailed" => wish.quality == Quality::Throws || self.previous_wish.quality == Quality::Throws,
+            "StartFailed" => oracle.main_threw || self.processes.is_empty(),
             "NoSessionCluster" => self.resource(Kind::Deployment).is_none_or(|it| it.is_deleting()),
             "UpgradeBlocked" | "DeletionBlocked" if kind != wish.job_kind() => {
                 self.resource(Kind::SessionJob).is_some()

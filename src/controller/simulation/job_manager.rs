@@ -80,6 +80,7 @@ impl Model {
     pub fn run_main(&mut self, uid: u64, program: Arc<Program>) {
         let Some(cluster) = self.process(uid).map(|it| it.cluster.clone()) else { return };
         let throws = program.quality == Quality::Throws;
+        self.oracle.main_threw = throws;
         if throws && !cluster.is_job
             || self.knows_job(uid, &program.job_id)
             || self.has_ended(&cluster, &program)

@@ -2,6 +2,7 @@
 //! never by what Weir wrote. A restore by hand is right only for one of the causes here.
 
 use super::history::Incident;
+use super::job_manager::Process;
 use super::jobs::Job;
 use super::model::Model;
 use super::storage::{JobData, State};
@@ -25,7 +26,7 @@ pub enum Cause {
     HaDataDeleted,
     /// The job processed nothing, but the proof of that went while Weir could not see it.
     NoProofOfIdleRun,
-    /// The job began to run, or ended by itself, just as Weir was removing its cluster.
+    /// The job began to run, or ended, just as Weir was removing its cluster.
     ChangedDuringRemoval,
     /// The owner gave the state up, and asked for it again when it was gone.
     GivenUpByOwner,
@@ -42,6 +43,8 @@ pub struct Knowledge {
     pub edited_at: Millis,
     /// HA data holds the newest state, and no JobManager has told Weir where that lies.
     only_ha_data_knows: bool,
+    /// The checkpoint that HA data held when the last JobManager with a job in it ended.
+    pub left_in_ha_data: State,
 
     // These are about the current run.
     run_began_at: Millis,
@@ -57,6 +60,7 @@ pub struct Knowledge {
     read_before_deletion: bool,
     /// Whether tasks had run when Weir began to remove the cluster.
     pub tasks_ran_before_removal: Option<bool>,
+    pub scaled_at: Millis,
     last_job_manager_ended_at: Millis,
 }
 
@@ -104,13 +108,15 @@ impl Model {
 
     /// Weir has recorded a new run. A doubt ends only when that run has its state.
     pub fn run_begins(&mut self) {
-        let Knowledge { doubt, disturbed, edited_at, only_ha_data_knows, .. } = self.knowledge;
+        let Knowledge { doubt, disturbed, edited_at, only_ha_data_knows, left_in_ha_data, .. } =
+            self.knowledge;
         let state_was_unwanted = !self.wish.keeps_state();
         self.knowledge = Knowledge {
             doubt,
             disturbed,
             edited_at,
             only_ha_data_knows,
+            left_in_ha_data,
             run_began_at: self.now,
             state_was_unwanted,
             ..Knowledge::default()
@@ -194,74 +200,94 @@ impl Model {
         self.oracle.savepoint_troubled = true;
         self.knowledge.last_job_manager_ended_at = self.now;
         let Some(process) = self.process(process).cloned() else { return };
-        let job =
-            self.jobs.iter().find(|job| job.process == process.uid && job.program.run == self.oracle.run);
+        let job = self
+            .jobs
+            .iter()
+            .find(|job| job.process == process.uid && job.program.run == self.oracle.run)
+            .cloned();
+        let cause = self.what_is_lost_with(&process, job.as_ref());
+        if let Some(entry) = self.ha.jobs.iter().find(|map| {
+            job.as_ref().is_some_and(|job| job.has_graph && job.program.job_id == map.data.job_id)
+        }) {
+            let was_told = self
+                .knowledge
+                .tasks_first_ran_at
+                .is_some_and(|moment| self.weir_had_time(moment, READ_WITHIN));
+            (self.knowledge.only_ha_data_knows, self.knowledge.left_in_ha_data) =
+                (!was_told, entry.data.checkpoint);
+        }
+        cause.into_iter().for_each(|cause| self.doubt(cause));
+    }
+
+    fn what_is_lost_with(&self, process: &Process, job: Option<&Job>) -> Option<Cause> {
         let knowledge = &self.knowledge;
-        let removed = self.pods.iter().all(|pod| pod.uid != process.pod || pod.terminating)
-            && knowledge.tasks_ran_before_removal.is_some()
-            && !knowledge.deleted_by_another;
-        let ended_at = job.and_then(|job| job.ended_at);
-        let had_entry =
-            job.is_some_and(|job| self.ha.jobs.iter().any(|map| map.data.job_id == job.program.job_id));
-        let asked_for = job.is_some_and(was_stopped_by_weir);
         let was_read = match knowledge.deleted_by_another {
             true => knowledge.read_before_deletion,
             false => job.is_some_and(|job| self.end_was_read(job)),
         };
-        // Without a checkpoint of its own, the savepoint of a stop would have been all that it had saved.
-        let may_have_stopped = job.is_some_and(|job| {
-            job.completed.is_none()
-                && job.deployments > 0
-                && knowledge.edited_at >= knowledge.run_began_at
-                && !removed
-        });
-        let is_in_ha_data = if job.is_some() {
-            had_entry && ended_at.is_none()
-        } else {
-            self.ha_holds_state() && knowledge.tasks_ran
-        };
-        let cause = if was_read || is_in_ha_data && !may_have_stopped {
+        let is_removed = knowledge.tasks_ran_before_removal.is_some();
+        let by_weir = is_removed && !knowledge.deleted_by_another && !knowledge.was_struck;
+        if was_read || self.is_safe_in_ha_data(job, by_weir) {
             None
-        } else if !process.cluster.is_job {
-            // Weir does not see a submission arrive, and a session job's record does not hold up a restart for ever.
-            Some(match () {
-                () if knowledge.state_was_unwanted => Cause::GivenUpByOwner,
-                () if knowledge.tasks_ran => Cause::JobManagerLost,
-                () => Cause::NoProofOfIdleRun,
-            })
-            .filter(|cause| !removed || *cause != Cause::JobManagerLost)
-        } else if job.is_some_and(|job| job.owned.is_some() && !job.program.kept_on_cancel) && removed {
-            Some(Cause::NoSnapshotLeft)
-        } else if removed && knowledge.state_was_unwanted {
+        } else if knowledge.state_was_unwanted && (by_weir || !process.cluster.is_job) {
             Some(Cause::GivenUpByOwner)
-        } else if removed {
-            let came_up = (knowledge.task_manager_ran || !process.cluster.native) && process.leads
-                || knowledge.long_absence;
-            let began = came_up && knowledge.tasks_ran_before_removal == Some(false);
-            (began || ended_at.is_some() && !asked_for).then_some(Cause::ChangedDuringRemoval)
+        } else if by_weir {
+            self.what_removal_loses(process, job)
         } else if knowledge.tasks_ran {
             Some(Cause::JobManagerLost)
         } else {
-            // In standalone mode only the JobManager's own word shows that the job has failed to start.
-            let failure_was_read = ended_at.is_some_and(|moment| self.weir_had_time(moment, 500));
-            // A TaskManager that is on its way may start before Weir has removed the cluster.
-            let has_worker = knowledge.task_manager_ran
-                || knowledge.was_struck && self.pods.iter().any(|pod| pod.role == Role::TaskManager);
-            let proven = match process.cluster.native {
-                true => !has_worker && !knowledge.long_absence && !knowledge.deleted_by_another,
-                false => {
-                    failure_was_read && knowledge.tasks_ran_before_removal.is_none()
-                        || !process.leads && !knowledge.deleted_by_another
-                }
-            };
-            (!proven).then_some(Cause::NoProofOfIdleRun)
-        };
-        if is_in_ha_data && job.is_some() {
-            let was_told =
-                knowledge.tasks_first_ran_at.is_some_and(|moment| self.weir_had_time(moment, READ_WITHIN));
-            self.knowledge.only_ha_data_knows = !was_told;
+            (!self.idle_run_is_proven(process, job)).then_some(Cause::NoProofOfIdleRun)
         }
-        cause.into_iter().for_each(|cause| self.doubt(cause));
+    }
+
+    fn is_safe_in_ha_data(&self, job: Option<&Job>, removed_by_weir: bool) -> bool {
+        let Some(job) = job else { return self.ha_holds_state() && self.knowledge.tasks_ran };
+        // Without a checkpoint of its own, the savepoint of a stop would have been all that it had saved.
+        let was_edited = self.knowledge.edited_at >= self.knowledge.run_began_at;
+        let may_have_stopped =
+            job.completed.is_none() && job.deployments > 0 && was_edited && !removed_by_weir;
+        job.is_alive()
+            && !may_have_stopped
+            && self.ha.jobs.iter().any(|map| map.data.job_id == job.program.job_id)
+    }
+
+    /// Weir itself chose to remove the cluster, so only what it could not foresee excuses it.
+    fn what_removal_loses(&self, process: &Process, job: Option<&Job>) -> Option<Cause> {
+        let knowledge = &self.knowledge;
+        let came_up = (knowledge.task_manager_ran || !process.cluster.native) && process.leads
+            || knowledge.long_absence;
+        let began = came_up && knowledge.tasks_ran_before_removal == Some(false);
+        // A stop that was asked for earlier, or by a second leader, can take effect during the removal.
+        let ended_unforeseen = |job: &Job| {
+            job.ended_at.is_some_and(|moment| !was_stopped_by_weir(job) || moment >= knowledge.scaled_at)
+        };
+        if job.is_some_and(|job| job.owned.is_some() && !job.program.kept_on_cancel) {
+            Some(Cause::NoSnapshotLeft)
+        } else if began || job.is_some_and(ended_unforeseen) {
+            Some(Cause::ChangedDuringRemoval)
+        } else {
+            // A session cluster's restart does not wait for ever for a submission.
+            (!process.cluster.is_job && !knowledge.tasks_ran).then_some(Cause::NoProofOfIdleRun)
+        }
+    }
+
+    /// For a run whose tasks have never run, and whose JobManager has exited or was killed.
+    fn idle_run_is_proven(&self, process: &Process, job: Option<&Job>) -> bool {
+        let knowledge = &self.knowledge;
+        if !process.cluster.is_job || knowledge.deleted_by_another {
+            false
+        } else if process.cluster.native {
+            // A TaskManager that is on its way may start before Weir has removed the cluster.
+            let has_worker =
+                knowledge.task_manager_ran || self.pods.iter().any(|pod| pod.role == Role::TaskManager);
+            !has_worker && !knowledge.long_absence
+        } else {
+            // Only the JobManager's own word shows that a standalone job has failed to start.
+            let failed_at =
+                job.filter(|job| !job.has_graph && job.state == "FAILED").and_then(|job| job.ended_at);
+            let was_seen = failed_at.is_some_and(|moment| self.weir_had_time(moment, 500));
+            !process.leads || was_seen && knowledge.tasks_ran_before_removal.is_none()
+        }
     }
 
     /// Why Weir could not have known a snapshot that loses nothing. None when it could.

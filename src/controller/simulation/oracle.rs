@@ -65,6 +65,8 @@ pub struct Oracle {
     pub keeps_ha_data: bool,
     /// A job of the current run has failed.
     pub failed: bool,
+    /// The program that was last submitted threw.
+    pub main_threw: bool,
     /// The current run came to its end by itself.
     pub finished: bool,
 
@@ -123,6 +125,9 @@ impl Oracle {
         }
         (self.disturbed_since_ready, self.final_savepoint_due) = (true, false);
         self.redeploy_taken_back |= self.redeploy_nonce > wish.redeploy_nonce;
+        // An invalid spec leaves the last good one in charge, which has no such nonce.
+        self.redeploy_taken_back |=
+            wish.quality == Quality::Invalid && self.standing(wish).owners_savepoint && wish.keeps_state();
         self.redeploy_nonce = wish.redeploy_nonce;
     }
 
@@ -188,7 +193,8 @@ impl Model {
         let Some(&Some(newest)) = self.oracle.newest.last() else { return false };
         self.is_in_doubt()
             && self.snapshots[newest].sort == Sort::Savepoint(state)
-            && self.ha.jobs.iter().any(|map| state.is_some() && map.data.checkpoint == state)
+            && state.is_some()
+            && self.knowledge.left_in_ha_data == state
     }
 
     /// Without HA, the loss of an application's JobManager is itself a return to the run's start.

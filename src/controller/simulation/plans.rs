@@ -115,6 +115,8 @@ fn is_what_happened(plan: &str, story: &str, origin: Option<Origin>) -> bool {
 
 fn is_start(words: &str, origin: Option<Origin>) -> bool {
     match origin {
+        // A job that takes no checkpoints has what it restored in its place.
+        Some(Origin::Owners | Origin::Savepoint) if words.contains("in its HA data") => true,
         None => words.contains("not known"),
         Some(Origin::Empty) => words.contains("with empty state"),
         Some(Origin::Owners) => words.contains("s3://owner/"),

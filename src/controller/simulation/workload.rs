@@ -148,6 +148,7 @@ impl Model {
         }
         deployment.replicas = replicas;
         let role = deployment.role;
+        self.knowledge.scaled_at = self.now;
         self.knowledge.tasks_ran_before_removal = (replicas == 0).then_some(self.knowledge.tasks_ran);
         if role == Role::TaskManager {
             self.violate("scaled in error: no edit changes the number of TaskManagers".into());
