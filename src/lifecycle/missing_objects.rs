@@ -27,7 +27,7 @@ impl Planner<'_> {
         let managed = self.is_on(operator::MANAGE_INGRESS) && !self.subject.deleting;
         let (launch, ingress) = (self.launch(), managed && self.record.ledger.ingress.is_some());
         let Some(gone) = &self.observed.missing_objects else {
-            return Err(Query::MissingObjects { launch, ingress });
+            return Err(Query::MissingObjects { launch: Box::new(launch), ingress });
         };
         self.memory.objects_checked_at = Some(self.now);
         missing.clear();

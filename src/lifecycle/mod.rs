@@ -26,6 +26,7 @@ mod preview;
 mod progress;
 mod record;
 mod redeploy;
+mod removal;
 mod restore;
 mod rollback;
 mod run_defaults;

@@ -35,7 +35,7 @@ pub enum Query {
     },
     /// Which of a run's ConfigMaps and Services are gone, and whether the Ingress is.
     MissingObjects {
-        launch: Launch,
+        launch: Box<Launch>,
         ingress: bool,
     },
     Ha {

@@ -23,6 +23,7 @@ mod reconciler;
 mod world;
 
 // What must hold.
+mod deletion;
 mod ending;
 mod knowledge;
 mod oracle;

@@ -2,10 +2,8 @@
 //!
 //! From the status it takes only which run is the current one and which spec Weir has seen.
 
-use super::jobs::Job;
-use super::knowledge::READ_WITHIN;
 use super::model::Model;
-use super::owner::{Quality, Switch, Wish};
+use super::owner::{Quality, Wish};
 use super::storage::{Sort, State};
 use crate::api::Kind;
 use crate::api::deployment::Role;
@@ -81,7 +79,7 @@ pub struct Oracle {
     pending: Leave,
     pub run: String,
     run_leave: Leave,
-    run_restored: bool,
+    pub run_restored: bool,
     run_began_with: State,
     stopped: bool,
     accepted_spec: String,
@@ -154,6 +152,10 @@ impl Oracle {
             self.pending = self.standing(wish);
         }
         is_new
+    }
+
+    pub fn allows_any_savepoint(&self) -> bool {
+        self.pending.any_savepoint
     }
 
     /// None before the job has had any state.
@@ -311,54 +313,5 @@ impl Model {
         let cluster_is_settled = self.wish.job_kind() == Kind::Deployment || self.oracle.edits == 0;
         self.oracle.disturbed_since_ready &=
             !(healthy && is_ready(status) && is_current && cluster_is_settled);
-    }
-
-    pub fn deletion_begins(&mut self, kind: Kind) {
-        let is_sound = |job: &Job| {
-            job.tasks_up
-                && job.program.release == self.wish.release
-                && self.weir_had_time(job.started_at.max(self.knowledge.edited_at), READ_WITHIN)
-        };
-        let is_whole =
-            self.pods.iter().all(|pod| !pod.terminating) && self.deployment(Role::JobManager).is_some();
-        let due = self.wish.has(Switch::SavepointOnDeletion)
-            && self.wish.quality == Quality::Good
-            && self.jobs.iter().any(is_sound);
-        self.oracle.disturbed_since_ready = true;
-        if kind == self.wish.job_kind() {
-            self.oracle.final_savepoint_due =
-                due && is_whole && self.spoiled.is_empty() && !self.is_in_doubt();
-        }
-        self.knowledge.edited_at = self.now;
-    }
-
-    /// Called when a resource has just gone.
-    pub fn judge_removal(&mut self, kind: Kind) {
-        let is_savepoint = |path: &String| {
-            self.snapshot_at(path).is_some_and(|it| self.snapshots[it].sort != Sort::Checkpoint)
-        };
-        if kind == self.wish.job_kind()
-            && self.oracle.final_savepoint_due
-            && !self.published.as_ref().is_some_and(is_savepoint)
-        {
-            self.violate("state lost: a healthy job was deleted without its savepoint".into());
-        }
-        if kind == Kind::Deployment && self.guard.is_some() {
-            self.violate("deletion unfinished: the guard is left".into());
-        }
-        self.oracle.final_savepoint_due &= kind != self.wish.job_kind();
-        self.oracle.keeps_ha_data |= self.wish.has(Switch::SavepointOnDeletion);
-        if self.jobs.iter().any(|job| job.is_alive()) && kind == self.wish.job_kind() {
-            self.violate("deletion unfinished: the job outlives its resource".into());
-        }
-        if let Some(path) = self.published.clone().filter(|_| kind == self.wish.job_kind())
-            && self.oracle.run_restored
-        {
-            let state = self.snapshot_at(&path);
-            let is_savepoint = state.is_some_and(|index| self.snapshots[index].sort != Sort::Checkpoint);
-            if !(self.is_newest(state) || is_savepoint && self.oracle.pending.any_savepoint) {
-                self.violate(format!("state lost: {path} was published, which is not the newest"));
-            }
-        }
     }
 }
