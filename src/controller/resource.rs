@@ -71,6 +71,12 @@ impl Kubernetes<'_> {
             let own_namespace =
                 Kubernetes { client: self.client, namespace: self.client.default_namespace() };
             made = own_namespace.create::<KubernetesEvent>(&object).await;
+            if let Err(Failure::Refused(cause)) = &made {
+                tracing::warn!(
+                    cause,
+                    "this warning is in the log alone; let Weir create events in its own namespace"
+                );
+            }
         }
         if let Err(failure) = made {
             tracing::debug!(namespace, name, ?failure, "cannot create an event");

@@ -238,6 +238,11 @@ pub struct Run {
 }
 
 impl Run {
+    /// A JobManager may start long after its run, as when its image takes minutes to pull.
+    pub fn job_manager_started_at(&self) -> Millis {
+        self.job_managers.as_ref().map_or(self.started_at, |seen| seen.at)
+    }
+
     /// Whether such a savepoint may be all that the run has saved, given the checkpoint in its HA data.
     pub fn depends_on_unread_stop(&self, checkpoint: Option<u64>) -> bool {
         self.unread_stop.is_some() && (checkpoint.is_none() || self.without_checkpoints)

@@ -171,7 +171,7 @@ impl<'a> Planner<'a> {
     pub fn pace(&self) -> Millis {
         let ledger = &self.record.ledger;
         let stop = if let Phase::Stopping(stop) = &ledger.phase { Some(stop.since) } else { None };
-        let started = ledger.run.as_ref().map(|run| run.started_at);
+        let started = ledger.run.as_ref().map(Run::job_manager_started_at);
         let moments = match ledger.transition {
             Some(transition) => [Some(transition.since), stop, started],
             None => [self.record.job_state_since(), stop, started],

@@ -153,8 +153,9 @@ impl<'a> Planner<'a> {
 
     /// A JobManager that restarts after its job ended knows that it must not run it, and no more.
     fn report_no_job(&mut self) {
-        let state = self.record.job_state();
-        if (state == "RECONCILING" || super::is_terminal(state)) && self.job_state_age() > 2 * MINUTE {
+        let started_at = self.run().job_manager_started_at();
+        let (state, age) = (self.record.job_state(), self.job_state_age().min(self.since(started_at)));
+        if (state == "RECONCILING" || super::is_terminal(state)) && age > 2 * MINUTE {
             let cause = "The JobManager lists no job: its main method has not submitted one, or the job ended before the JobManager restarted.";
             let remedy = match self.run().taskless {
                 true => {
@@ -167,7 +168,7 @@ impl<'a> Planner<'a> {
     }
 
     fn report_silence(&mut self) {
-        let started_at = self.run().started_at;
+        let started_at = self.run().job_manager_started_at();
         if self.deployed_config().flag(keys::REST_TLS) == Some(true) {
             self.report(
                 "JobManagerSilent",

@@ -153,8 +153,12 @@ impl Model {
         let is_idle =
             |job: &Job| job.ended_at.is_some_and(|moment| self.now - moment >= IDLE_TASK_MANAGER_STAYS);
         if self.process(process).is_some_and(|it| it.cluster.native) && self.jobs.iter().all(is_idle) {
-            let workers = self.pods.iter().filter(|pod| pod.role == Role::TaskManager);
-            workers.map(|pod| pod.uid).collect::<Vec<_>>().into_iter().for_each(|uid| self.delete_pod(uid));
+            let mut idle = Vec::new();
+            for pod in self.pods.iter_mut().filter(|pod| pod.role == Role::TaskManager) {
+                pod.released = true;
+                idle.push(pod.uid);
+            }
+            idle.into_iter().for_each(|uid| self.delete_pod(uid));
         }
     }
 
@@ -165,7 +169,7 @@ impl Model {
                 continue;
             }
             let mut workers = self.pods.iter().filter(|pod| pod.role == Role::TaskManager);
-            if workers.clone().any(|pod| pod.running) {
+            if workers.clone().any(|pod| pod.running && !pod.released) {
                 self.run_tasks(at);
             } else if job.cluster.native && !job.cluster.lacks_rights() && workers.all(|pod| pod.terminating)
             {

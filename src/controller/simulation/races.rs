@@ -129,6 +129,21 @@ fn a_job_manager_that_is_scaled_up_late_has_not_run_for_all_that() {
 }
 
 #[test]
+fn a_job_manager_that_starts_late_is_watched_as_closely_as_any() {
+    let steps = [
+        (SETTLED, Incident::Edit(Edit::Release(Quality::FailsToInitialise))),
+        (When::Before(Call::Write("create a Deployment")), Incident::Crash { down_for: 400_000 }),
+        (When::After(440_000), REVERT),
+    ];
+    check(
+        &wish(Shape::Standalone, UpgradeMode::LastState, &[Switch::Ha]),
+        &[],
+        &steps,
+        (Running, Checkpoint),
+    );
+}
+
+#[test]
 fn a_late_first_list_and_changed_defaults_leave_a_healthy_job_alone() {
     let late_lists = Watch::ALL.map(|watch| Incident::RestartWithLateList(watch, 2_000));
     for incident in late_lists.into_iter().chain([Incident::ChangeDefaults]) {

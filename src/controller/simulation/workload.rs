@@ -52,6 +52,8 @@ pub struct Pod {
     pub started: bool,
     pub restarts: i64,
     pub cannot_pull: bool,
+    /// The JobManager has let this idle TaskManager go, and gives it no more tasks.
+    pub released: bool,
 }
 
 impl Pod {
@@ -232,6 +234,7 @@ impl Model {
             started: false,
             restarts: 0,
             cannot_pull: false,
+            released: false,
         });
         self.touched = true;
         self.after(POD_START, Happening::StartContainer(uid));
@@ -305,7 +308,7 @@ impl Model {
 
     fn stop_container(&mut self, uid: u64, for_good: bool) {
         let Some(pod) = self.pods.iter_mut().find(|pod| pod.uid == uid) else { return };
-        let Pod { role, owner, running, started, .. } = *pod;
+        let Pod { role, owner, running, started, released, .. } = *pod;
         (pod.running, pod.started, pod.restarts) = (false, false, pod.restarts + 1);
         self.pods.retain(|pod| pod.uid != uid || !for_good);
         self.touched = true;
@@ -314,7 +317,7 @@ impl Model {
         }
         match role {
             Role::JobManager => self.end_process(uid),
-            Role::TaskManager if running => self.lose_task_manager(),
+            Role::TaskManager if running && !released => self.lose_task_manager(),
             Role::TaskManager => self.deploy_waiting_jobs(),
         }
     }

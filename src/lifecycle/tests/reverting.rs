@@ -103,3 +103,16 @@ fn a_restore_by_hand_comes_with_the_newest_known_snapshot_and_the_command() {
         r#"kubectl --namespace default patch flinkdeployment orders --type merge --patch '{"spec":{"job":{"initialSavepointPath":"/chk/it'\''s/6","savepointRedeployNonce":5}}}'"#,
     );
 }
+
+#[test]
+fn a_job_that_fails_while_initialising_is_rolled_back_with_or_without_ha() {
+    for cluster in [json!({}), no_ha()] {
+        let mut scene = Scene::running(&[mode("savepoint"), cluster]);
+        scene.upgrade().edit(option(".deployment.rollback.enabled", true)).stop_with_savepoint("/sp/1");
+        scene.launch();
+        fail_while_initialising(&mut scene);
+        scene.now += 301 * SECOND;
+        let launch = scene.launch();
+        assert_eq!((launch.spec.image.as_deref(), launch.from), (Some("flink:1.20"), savepoint("/sp/1")));
+    }
+}
