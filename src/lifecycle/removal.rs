@@ -42,6 +42,10 @@ impl Planner<'_> {
                 self.savepoint_to_prefer(id).unwrap_or(RestorePoint::HaData)
             }
             None if processed_nothing => restore,
+            // An entry that lacks a checkpoint which Weir has seen is a new one: the old one was deleted.
+            None if self.record.ledger.last_seen.as_ref().is_some_and(|seen| !seen.savepoint) => {
+                RestorePoint::Unknown
+            }
             None if data.is_some_and(|data| data.has_entry) && restore != RestorePoint::HaData => {
                 let seen = self.record.ledger.last_seen.as_ref().filter(|seen| seen.savepoint);
                 let seen = seen.and_then(|seen| Some((seen.at, seen.path.as_deref()?)));

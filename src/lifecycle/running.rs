@@ -187,7 +187,9 @@ impl Planner<'_> {
         if request != Some(Cause::Deletion) {
             self.warn("Missing", what);
         }
-        if request.is_some() || !is_terminal(self.record.job_state()) {
+        // A job that Weir's own stop has ended is still meant to run.
+        let ended_by_itself = is_terminal(self.record.job_state()) && !self.run().asked_to_stop;
+        if request.is_some() || !ended_by_itself {
             self.begin_transition(request.unwrap_or(Cause::Recovery));
         }
         self.enter_stop(Method::Remove { never_ran: false })

@@ -199,6 +199,16 @@ impl Model {
             && self.knowledge.left_in_ha_data == state
     }
 
+    /// With its HA data deleted, Flink has gone back to the run's start. A later savepoint loses less.
+    fn improves_on_flinks_rewind(&self, state: State) -> bool {
+        let oracle = &self.oracle;
+        oracle.ha_data_lost
+            && self.is_in_doubt()
+            && oracle.newest.last() == Some(&oracle.run_began_with)
+            && state > oracle.run_began_with
+            && state.is_some_and(|index| matches!(self.snapshots[index].sort, Sort::Savepoint(_)))
+    }
+
     /// Without HA, the loss of an application's JobManager is itself a return to the run's start.
     pub fn excuse_flinks_rewind(&mut self) {
         let oracle = &mut self.oracle;
@@ -237,7 +247,7 @@ impl Model {
         }
         let skips_savepoint = first && oracle.savepoint_to_keep.is_some_and(|kept| state < Some(kept));
         if !(self.is_newest(state) && !skips_savepoint
-            || first && (asked || self.precedes_unread_stop(state)))
+            || first && (asked || self.precedes_unread_stop(state) || self.improves_on_flinks_rewind(state)))
         {
             let newest = &self.oracle.newest;
             return self.violate(format!(

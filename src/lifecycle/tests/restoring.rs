@@ -156,8 +156,12 @@ fn hazard_34_leftover_ha_data_is_wiped_before_a_first_start() {
 #[test]
 fn hazard_45_an_entry_without_a_checkpoint_falls_back_on_where_the_run_began() {
     let mut scene = Scene::running(&[initial("/sp/0")]);
-    scene.ha().checkpoint = None;
+    scene.forget_checkpoints();
     assert_eq!(scene.upgrade().launch().from, savepoint("/sp/0"));
+
+    let mut scene = Scene::running(&[initial("/sp/0")]);
+    (scene.ha().checkpoint, scene.world.workload) = (None, Some(Workload::default()));
+    scene.assert_waits("The last snapshot seen was /chk/5");
 }
 
 #[test]

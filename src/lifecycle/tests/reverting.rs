@@ -54,7 +54,7 @@ fn a_running_job_keeps_its_checkpoint_until_its_redeploy_has_worked() {
 #[test]
 fn a_job_with_an_ha_entry_and_no_checkpoint_starts_from_its_savepoint() {
     let mut scene = Scene::running(&[mode("savepoint")]);
-    (scene.ha().checkpoint, scene.checkpoints().completed) = (None, None);
+    scene.forget_checkpoints();
     scene.edit(json!({"job": {"savepointTriggerNonce": 1}})).advance();
     scene.answer(Progress::Done { location: Some("/sp/1".into()) });
     scene.advance();

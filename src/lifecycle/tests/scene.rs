@@ -381,6 +381,13 @@ impl Scene {
         self.world.ha[0].1.as_mut().unwrap()
     }
 
+    /// Makes it so that the job has completed no checkpoint yet.
+    pub fn forget_checkpoints(&mut self) {
+        (self.ha().checkpoint, self.record.ledger.last_seen) = (None, None);
+        self.world.memory = Memory::default();
+        self.checkpoints().completed = None;
+    }
+
     pub fn silence(&mut self) {
         self.world.jobs = Some(Err("refused".into()));
         self.world.checkpoints = Some(Err("refused".into()));

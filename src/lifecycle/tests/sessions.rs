@@ -138,3 +138,17 @@ fn a_cancel_that_a_failover_overtook_waits_until_the_job_is_recovered() {
     (*scene.checkpoints(), scene.job().graphless) = (recovered, false);
     assert!(matches!(scene.advance(), Some(Action::Cancel { .. })));
 }
+
+#[test]
+fn a_job_that_its_stop_ended_is_not_taken_for_finished_when_its_cluster_loses_the_savepoint() {
+    let mut scene = Scene::session_job(&[mode("savepoint")], &[no_ha()]).started();
+    scene.edit(json!({"job": {"state": "suspended"}})).advance();
+    scene.answer(Progress::UnderWay);
+    scene.job().state = "FINISHED".into();
+    scene.edit(json!({"job": {"state": "running"}})).advance();
+    scene.answer(Progress::Unknown);
+    (scene.world.jobs, scene.workload().pods[0].restarts) = (Some(Err("refused".into())), 1);
+    scene.advance();
+    scene.world.jobs = Some(Ok(Vec::new()));
+    scene.assert_waits("will not start it empty");
+}
