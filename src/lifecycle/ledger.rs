@@ -254,6 +254,9 @@ impl Run {
 pub struct JobManagers {
     pub pods: Vec<PodState>,
     pub at: Millis,
+    /// Weir has scaled them to zero and seen the last one go, so no task can start any more.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub removed: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

@@ -23,9 +23,15 @@ impl Planner<'_> {
         }
         let workload = self.workload()?;
         let started_at = self.run().started_at;
-        let seen =
-            self.run().job_managers.clone().unwrap_or(JobManagers { pods: Vec::new(), at: started_at });
+        let seen = self.run().job_managers.clone().unwrap_or(JobManagers {
+            pods: Vec::new(),
+            at: started_at,
+            removed: false,
+        });
         let pods = workload.job_manager_states();
+        if seen.removed && pods.is_empty() {
+            return Ok(());
+        }
         if self.run().taskless {
             self.run().taskless = self.is_still_taskless(&seen, pods != seen.pods, jobs)?;
             let is_due = self.memory.taskless_at.is_none_or(|moment| self.since(moment) >= LIVE_READ_EVERY);
@@ -33,7 +39,10 @@ impl Planner<'_> {
                 self.memory.taskless_at = Some(self.now);
             }
         }
-        if pods == seen.pods {
+        let is_scaled_to_zero = self.own_deployment()?.is_some_and(|it| it.replicas == 0 && !it.lagging);
+        let is_removing = matches!(&self.record.ledger.phase, Phase::Stopping(stop) if matches!(stop.method, Method::Remove { .. }));
+        let removed = self.run().taskless && is_removing && is_scaled_to_zero && pods.is_empty();
+        if pods == seen.pods && !removed {
             return Ok(());
         }
         let one_ended = seen.pods.iter().any(|pod| pod.running && !pods.contains(pod));
@@ -43,7 +52,7 @@ impl Planner<'_> {
         if one_ended && forgets && restarts && self.run().was_healthy {
             self.warn_of_rewind("The JobManager has restarted without high availability");
         }
-        self.run().job_managers = Some(JobManagers { pods, at: self.now });
+        self.run().job_managers = Some(JobManagers { pods, at: self.now, removed });
         Ok(())
     }
 
@@ -64,10 +73,9 @@ impl Planner<'_> {
         if workload.pods.iter().any(has_run) || jobs.into_iter().flatten().any(Job::is_healthy) {
             return Ok(false);
         }
+        // Its TaskManagers go with it.
         if self.own_deployment()?.is_none() {
-            // Its TaskManagers go with it. Only Weir's own removal looks at them first.
-            let removing = matches!(&ledger.phase, Phase::Stopping(stop) if matches!(stop.method, Method::Remove { .. }));
-            return Ok(removing && !changed);
+            return Ok(false);
         }
         let stays = self.deployed_config().duration(keys::TASKMANAGER_IDLE_TIMEOUT);
         let stays = stays.map_or(IDLE_TASK_MANAGER_STAYS, millis).min(IDLE_TASK_MANAGER_STAYS);
