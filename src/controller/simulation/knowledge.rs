@@ -80,6 +80,12 @@ impl Model {
     }
 
     pub fn weir_is_disturbed(&mut self, incident: Incident, until: Millis) {
+        // Weir has yet to record that a JobManager has just ended, and will not learn when it did.
+        let end_is_unrecorded = !self.weir_had_time(self.knowledge.last_job_manager_ended_at, 100)
+            && self.knowledge.last_job_manager_ended_at > 0;
+        if end_is_unrecorded && !self.knowledge.tasks_ran && until - self.now >= LONG_ABSENCE {
+            self.doubt(Cause::NoProofOfIdleRun);
+        }
         let knowledge = &mut self.knowledge;
         let (from, to) = knowledge.disturbed;
         let from = if self.now - to > READ_WITHIN { self.now } else { from };
