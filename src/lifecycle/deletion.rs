@@ -1,6 +1,7 @@
 //! Deletion. It assumes no status, no valid spec and no reachable cluster.
 
 use super::action::Action;
+use super::known_snapshots::last_seen_at;
 use super::ledger::{Cause, HaStore, Method, RestorePoint};
 use super::observed::Query;
 use super::planner::{Next, Planner, SECOND};
@@ -65,12 +66,7 @@ impl Planner<'_> {
 
     /// The last run was lost, and no stop took a savepoint of it.
     fn ran_on_after_its_savepoint(&self) -> bool {
-        let last = self
-            .record
-            .shown
-            .job_status
-            .as_ref()
-            .and_then(|job| job.savepoint_info.as_ref()?.last_savepoint.as_ref());
+        let last = self.record.last_savepoint();
         let of_a_stop = last.is_some_and(|it| it.trigger_type == Some(TriggerType::Upgrade))
             && self.savepoint_of_this_run().is_some();
         let run = self.record.ledger.run.as_ref();
@@ -100,9 +96,7 @@ impl Planner<'_> {
         };
         let state = match (newest.path(), self.newest_known_snapshot()) {
             (Some(path), _) => format!("Its newest state is at {path}"),
-            (None, Some(path)) => {
-                format!("The last snapshot seen was {path}; a newer one may lie beside it.")
-            }
+            (None, Some(path)) => last_seen_at(&path),
             (None, None) => "Weir knows no snapshot of it.".into(),
         };
         self.warn(

@@ -12,6 +12,11 @@ pub fn checkpoint_path(config: &Config<'_>, job_id: &str, id: u64) -> Option<Str
     Some(format!("{}/{job_id}/chk-{id}", config.text(keys::CHECKPOINT_DIR)?.trim_end_matches('/')))
 }
 
+/// How a message names a snapshot that may not be the job's newest.
+pub fn last_seen_at(path: &str) -> String {
+    format!("The last snapshot seen was {path}; a newer one may lie beside it.")
+}
+
 impl Snapshot {
     pub fn restore_point(&self) -> Option<RestorePoint> {
         let path = self.path.clone()?;
@@ -35,7 +40,7 @@ impl Planner<'_> {
 
     /// The newest savepoint that the current or last run took, and when.
     pub(super) fn savepoint_of_this_run(&self) -> Option<(i64, &str)> {
-        let last = self.record.shown.job_status.as_ref()?.savepoint_info.as_ref()?.last_savepoint.as_ref()?;
+        let last = self.record.last_savepoint()?;
         let (at, path) = last.time_stamp.zip(last.location.as_deref())?;
         let ledger = &self.record.ledger;
         (at >= ledger.run.as_ref()?.started_at && ledger.latest_savepoint.as_deref() == Some(path))
@@ -50,10 +55,6 @@ impl Planner<'_> {
         let known = || ledger.ha_checkpoint.iter().chain(&ledger.last_seen).filter(|it| it.path.is_some());
         if let Some(found) = known().find(|it| it.id == id || it.id > id && it.savepoint) {
             return Some(found.clone());
-        }
-        if let Some(path) = run.from.path().filter(|_| run.taskless) {
-            let savepoint = matches!(run.from, RestorePoint::Savepoint { .. });
-            return Some(Snapshot { id, path: Some(path.into()), savepoint, at: run.started_at });
         }
         // With no older id to compare, it may be the snapshot that the run restored, which lies elsewhere.
         if run.from != RestorePoint::Empty && !known().any(|it| it.id < id) {
@@ -99,10 +100,9 @@ impl Planner<'_> {
     /// The end of every message that asks for a restore by hand.
     pub(super) fn how_to_restore_by_hand(&self) -> String {
         match self.newest_known_snapshot() {
-            Some(path) => format!(
-                "The last snapshot seen was {path}; a newer one may lie beside it. To start from it, run: {}",
-                self.restore_command(&path)
-            ),
+            Some(path) => {
+                format!("{} To start from it, run: {}", last_seen_at(&path), self.restore_command(&path))
+            }
             None => format!(
                 "Weir has seen no snapshot of this job. To start from one that you find, run: {}",
                 self.restore_command("PATH")

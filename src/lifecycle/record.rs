@@ -13,7 +13,7 @@ use super::{Millis, adopt, digest};
 use crate::api::V1BETA1;
 use crate::api::deployment::DeploymentSpec;
 use crate::api::job::{JobState, UpgradeMode};
-use crate::api::status::{JobStatus, LARGEST_SPEC, ReconciliationStatus, Status};
+use crate::api::status::{JobStatus, LARGEST_SPEC, ReconciliationStatus, Savepoint, Status};
 
 /// What the Apache operator writes in `upgradeSavepointPath` when the state is in HA data.
 pub const STATE_IS_IN_HA: &str = "KUBERNETES_OPERATOR_LAST_STATE";
@@ -229,6 +229,10 @@ impl Record {
 
     pub(super) fn job_state(&self) -> &str {
         self.shown.job_status.as_ref().and_then(|job| job.state.as_deref()).unwrap_or_default()
+    }
+
+    pub(super) fn last_savepoint(&self) -> Option<&Savepoint> {
+        self.shown.job_status.as_ref()?.savepoint_info.as_ref()?.last_savepoint.as_ref()
     }
 
     pub(super) fn job_state_since(&self) -> Option<Millis> {
