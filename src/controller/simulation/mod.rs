@@ -29,6 +29,7 @@ mod knowledge;
 mod oracle;
 mod plans;
 mod races;
+mod recorded;
 mod search;
 mod tests;
 

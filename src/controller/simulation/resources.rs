@@ -107,10 +107,13 @@ impl Model {
     pub fn save(&mut self, kind: Kind, seen: &Stored, status: &Status) -> Result<Arc<Stored>, Failure> {
         let stored = Stored { status: Some(JsonText::of(status)), ..self.unchanged_since(kind, seen)? };
         if self.trace.is_some() {
-            let (ledger, error) = (status.weir.clone().unwrap_or_default(), &status.error);
-            let [phase, restore, cause] =
-                [&ledger["phase"], &ledger["restore"], &ledger["transition"]["cause"]];
-            self.log(format_args!("  {}: {phase} {restore} {cause} {error:?}", name_of(kind)));
+            let state = status.weir.clone().unwrap_or_default();
+            let [phase, restore, cause] = [&state["phase"], &state["restore"], &state["transition"]["cause"]];
+            let lifecycle = status.lifecycle_state.map_or("", |it| it.name());
+            let conditions = status.conditions.iter().flatten();
+            let reasons: Vec<_> = conditions.filter_map(|it| it.reason.as_deref()).collect();
+            let (name, error) = (name_of(kind), &status.error);
+            self.log(format_args!("  {name}: {phase} {restore} {cause} {lifecycle} {reasons:?} {error:?}"));
         }
         if kind == self.wish.job_kind() {
             self.judge_readiness(seen, status);

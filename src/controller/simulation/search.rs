@@ -106,3 +106,9 @@ fn simpler(history: &History) -> Vec<History> {
     with(&|it| it.wish.shape = Default::default());
     candidates
 }
+
+/// A number from the environment.
+pub fn number(variable: &str, default: u64) -> u64 {
+    std::env::var(variable)
+        .map_or(default, |text| text.parse().unwrap_or_else(|_| panic!("{variable} is no number")))
+}

@@ -6,7 +6,7 @@ use super::ending::Ending;
 use super::engine::Engine;
 use super::history::{History, Incident, Step, When};
 use super::model::Model;
-use super::search::{describe, on_all_cores, play, search};
+use super::search::{describe, number, on_all_cores, play, search};
 use super::transitions::{self, Transition};
 use crate::lifecycle::Millis;
 
@@ -141,11 +141,6 @@ fn a_history_plays_the_same_each_time() {
     let trace = |seed| play(&History::random(seed), true).1.model().trace.clone();
     assert_eq!(trace(1), trace(1));
     assert_ne!(trace(1), trace(2));
-}
-
-pub fn number(variable: &str, default: u64) -> u64 {
-    std::env::var(variable)
-        .map_or(default, |text| text.parse().unwrap_or_else(|_| panic!("{variable} is no number")))
 }
 
 #[test]
