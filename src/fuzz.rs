@@ -9,7 +9,7 @@ use crate::api::{Kind, V1ALPHA1, V1BETA1};
 use crate::conversion::convert;
 use crate::flink::schedule::Schedule;
 use crate::flink::{structured, units};
-use crate::lifecycle::{Launch, RestorePoint, Subject, read_spec};
+use crate::lifecycle::{FlinkResource, Launch, RestorePoint, read_spec};
 use crate::offline::{self, Submission};
 use crate::rules::{Finding, Severity};
 use crate::settings::Settings;
@@ -75,7 +75,7 @@ fn judge_and_render(object: Value) -> Vec<Finding> {
     let is_deployment = |object: &Value| object["kind"] == Kind::Deployment.name();
     let spec = submission.stored.filter(is_deployment).and_then(|object| read_spec(&object["spec"]).ok());
     let Some(spec) = spec else { return findings };
-    let subject = Subject {
+    let resource = FlinkResource {
         kind: Kind::Deployment,
         namespace: "n",
         name: "a",
@@ -83,9 +83,9 @@ fn judge_and_render(object: Value) -> Vec<Finding> {
         generation: 1,
         deleting: false,
         spec: None,
-        refusal: None,
+        validation_error: None,
         defaults: &Value::Null,
-        host: None,
+        session_cluster: None,
     };
     let from = RestorePoint::Savepoint { path: "s3://b/sp".into() };
     let launch = Launch {
@@ -97,7 +97,7 @@ fn judge_and_render(object: Value) -> Vec<Finding> {
         unclaimed: false,
         replaces_ownerless: false,
     };
-    let rendered = render::cluster(&subject, &launch).map(|cluster| cluster.dependents("d"));
+    let rendered = render::cluster(&resource, &launch).map(|cluster| cluster.dependents("d"));
     if findings.iter().all(|finding| finding.severity != Severity::Error) {
         let objects = rendered.unwrap_or_else(|cause| panic!("admitted, and not rendered: {cause}"));
         for file in objects.iter().filter_map(|object| object["data"]["config.yaml"].as_str()) {

@@ -22,6 +22,9 @@ mod render;
 mod rules;
 mod settings;
 
+#[cfg(test)]
+mod simulation;
+
 #[cfg(any(test, fuzzing))]
 pub mod fuzz;
 

@@ -161,7 +161,7 @@ mod tests {
 
     #[test]
     fn a_definition_fits_the_annotation_of_client_side_apply() {
-        for kind in Kind::BOTH {
+        for kind in Kind::ALL {
             assert!(definition(kind).to_string().len() < 262_144 / 4);
         }
     }

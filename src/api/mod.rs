@@ -8,6 +8,7 @@ pub mod crds;
 pub mod deployment;
 pub mod job;
 pub mod options;
+pub mod raw;
 pub mod schema;
 pub mod session_job;
 pub mod status;
@@ -18,7 +19,7 @@ pub const GROUP: &str = "flink.apache.org";
 pub const V1BETA1: &str = "flink.apache.org/v1beta1";
 pub const V1ALPHA1: &str = "flink.apache.org/v1alpha1";
 
-/// The two kinds that Weir serves.
+/// The kinds that Weir serves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Kind {
     Deployment,
@@ -26,10 +27,10 @@ pub enum Kind {
 }
 
 impl Kind {
-    pub const BOTH: [Self; 2] = [Self::Deployment, Self::SessionJob];
+    pub const ALL: [Self; 2] = [Self::Deployment, Self::SessionJob];
 
     pub fn named(name: &str) -> Option<Self> {
-        Self::BOTH.into_iter().find(|kind| kind.name() == name)
+        Self::ALL.into_iter().find(|kind| kind.name() == name)
     }
 
     pub fn name(self) -> &'static str {
@@ -53,4 +54,11 @@ impl Kind {
             Self::SessionJob => "flinksessionjobs",
         }
     }
+}
+
+/// A resource in the namespace of the one that refers to it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Reference {
+    pub kind: Kind,
+    pub name: String,
 }

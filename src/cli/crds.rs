@@ -6,7 +6,7 @@ use super::{Outcome, output};
 use crate::api::{Kind, crds};
 
 pub fn run() -> Outcome {
-    output::print(&output::yaml(Kind::BOTH.map(crds::definition))?)?;
+    output::print(&output::yaml(Kind::ALL.map(crds::definition))?)?;
     Ok(ExitCode::SUCCESS)
 }
 
@@ -18,7 +18,7 @@ mod tests {
 
     #[test]
     fn the_committed_definitions_are_current() {
-        for kind in Kind::BOTH {
+        for kind in Kind::ALL {
             let path = format!("{}/manifests/crds/{}.yaml", env!("CARGO_MANIFEST_DIR"), kind.plural());
             let current = output::yaml([crds::definition(kind)]).unwrap();
             if env::var_os("UPDATE_GENERATED").is_some() {

@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::config::ConfigFile;
 use super::{Outcome, input, output};
 use crate::api::Kind;
-use crate::lifecycle::{self, Host};
+use crate::lifecycle;
 use crate::offline::Submission;
 use crate::rules::Severity;
 use crate::settings::Settings;
@@ -81,10 +81,10 @@ fn describe(
     fn stored(submission: Option<&Submission>) -> &Value {
         submission.and_then(|submission| submission.stored.as_ref()).unwrap_or(&Value::Null)
     }
-    let host = new.cluster_name().map(|name| Host {
+    let host = new.cluster_name().map(|name| lifecycle::SessionCluster {
         name: name.into(),
         spec: lifecycle::read_spec(&stored(cluster)["spec"]).ok(),
-        ..Host::default()
+        ..lifecycle::SessionCluster::default()
     });
     lifecycle::preview(stored(old).clone(), stored(Some(new)).clone(), host, &settings.flink_configuration)
         .map(|preview| preview.text)

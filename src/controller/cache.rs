@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use tokio::sync::{Notify, mpsc};
 
-use super::stored::Stored;
 use crate::api::Kind;
+use crate::api::raw::RawResource;
 use crate::api::status::LifecycleState;
 use crate::lifecycle::{Deployment, Memory, Pod, Workload};
 use crate::render::task_manager_deployment;
@@ -36,7 +36,7 @@ pub type PartKey = (Key, bool, String);
 
 struct Slot {
     /// None once the resource is gone, until its task has seen that.
-    stored: Option<Arc<Stored>>,
+    stored: Option<Arc<RawResource>>,
     host: Option<String>,
     state: Option<LifecycleState>,
     /// Somebody else has replaced its status, and nobody has been told yet.
@@ -76,12 +76,12 @@ impl Cache {
         self.contents.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn get(&self, key: &Key) -> Option<Arc<Stored>> {
+    pub fn get(&self, key: &Key) -> Option<Arc<RawResource>> {
         self.lock().slots.get(key)?.stored.clone()
     }
 
     /// The resource for its task, or None when it is gone and the task must end.
-    pub fn get_or_retire(&self, key: &Key) -> Option<Arc<Stored>> {
+    pub fn get_or_retire(&self, key: &Key) -> Option<Arc<RawResource>> {
         let mut contents = self.lock();
         let stored = contents.slots.get(key)?.stored.clone();
         if stored.is_none() {
@@ -91,7 +91,7 @@ impl Cache {
     }
 
     /// Takes in a resource from a watch, which may still deliver what Weir's own writes have replaced.
-    pub fn put(&self, key: &Key, stored: Stored, relisted: bool) {
+    pub fn put(&self, key: &Key, stored: RawResource, relisted: bool) {
         let mut contents = self.lock();
         let is_listed = contents.is_listed(&key.namespace);
         let Contents { slots, waiting, .. } = &mut *contents;
@@ -113,8 +113,8 @@ impl Cache {
         let is_news = relisted || slot.stored.as_ref().is_none_or(|known| is_newer(&stored, known));
         if is_news {
             slot.overwritten |=
-                !relisted && slot.stored.as_ref().is_some_and(|known| stored.lost_ledger_of(known));
-            slot.host = stored.host_name().filter(|_| key.kind == Kind::SessionJob);
+                !relisted && slot.stored.as_ref().is_some_and(|known| stored.lost_weir_status_of(known));
+            slot.host = crate::lifecycle::parent_of(key.kind, &stored).map(|it| it.name);
             if slot.stored.replace(Arc::new(stored)).is_some() {
                 slot.bell.notify_one();
             }
@@ -123,7 +123,7 @@ impl Cache {
     }
 
     /// Takes in what a resource's own task has read or written.
-    pub fn refresh(&self, key: &Key, stored: &Arc<Stored>) {
+    pub fn refresh(&self, key: &Key, stored: &Arc<RawResource>) {
         if let Some(known) = self
             .lock()
             .slots
@@ -208,11 +208,11 @@ impl Cache {
         workload
     }
 
-    pub fn tenants(&self, cluster: &Key) -> Vec<Arc<Stored>> {
+    pub fn tenants(&self, cluster: &Key) -> Vec<Arc<RawResource>> {
         self.lock().tenants(cluster).filter_map(|slot| slot.stored.clone()).collect()
     }
 
-    pub fn in_namespace(&self, kind: Kind, namespace: &str) -> Vec<Arc<Stored>> {
+    pub fn in_namespace(&self, kind: Kind, namespace: &str) -> Vec<Arc<RawResource>> {
         self.lock().in_namespace(kind, namespace).filter_map(|slot| slot.stored.clone()).collect()
     }
 
@@ -246,7 +246,7 @@ impl Cache {
 impl Contents {
     fn is_listed(&self, namespace: &str) -> bool {
         let watches =
-            Kind::BOTH.map(Watched::Resources).into_iter().chain([Watched::Deployments, Watched::Pods]);
+            Kind::ALL.map(Watched::Resources).into_iter().chain([Watched::Deployments, Watched::Pods]);
         let has_list = |scope: Option<&str>, watched| self.listed.contains(&(scope.map(Into::into), watched));
         watches.into_iter().all(|watched| has_list(None, watched) || has_list(Some(namespace), watched))
     }
@@ -280,8 +280,8 @@ impl Contents {
 }
 
 /// Versions that are no numbers cannot be ordered, and then any other one counts as newer.
-fn is_newer(candidate: &Stored, known: &Stored) -> bool {
-    let number = |stored: &Stored| stored.metadata.resource_version.as_deref()?.parse::<u128>().ok();
+fn is_newer(candidate: &RawResource, known: &RawResource) -> bool {
+    let number = |stored: &RawResource| stored.metadata.resource_version.as_deref()?.parse::<u128>().ok();
     match (number(candidate), number(known)) {
         (Some(candidate), Some(known)) => candidate > known,
         _ => candidate.metadata.resource_version != known.metadata.resource_version,

@@ -7,7 +7,7 @@ use kube::api::{Patch, PatchParams, PostParams};
 use serde_json::json;
 
 use super::kubernetes::{Kubernetes, MANAGER, call, name_of, name_taken};
-use crate::lifecycle::{self, Failure, Subject};
+use crate::lifecycle::{self, Failure, FlinkResource};
 use crate::render;
 
 const FINAL_SAVEPOINT_LABEL: &str = "weir.flink.apache.org/final-savepoint";
@@ -15,10 +15,10 @@ const FINAL_SAVEPOINT_LABEL: &str = "weir.flink.apache.org/final-savepoint";
 impl Kubernetes<'_> {
     pub async fn guard(
         &self,
-        subject: &Subject<'_>,
+        resource: &FlinkResource<'_>,
         deployments: &[lifecycle::Deployment],
     ) -> Result<(), Failure> {
-        let guard = render::guard(subject);
+        let guard = render::guard(resource);
         let uid = match self.create::<ConfigMap>(&guard).await {
             Err(Failure::Outdated) => {
                 call(self.api::<ConfigMap>().get(name_of(&guard))).await?.uid().unwrap_or_default()
@@ -40,8 +40,8 @@ impl Kubernetes<'_> {
         Ok(())
     }
 
-    pub async fn remove_guard(&self, subject: &Subject<'_>) -> Result<(), Failure> {
-        let name = name_of(&render::guard(subject)).to_owned();
+    pub async fn remove_guard(&self, resource: &FlinkResource<'_>) -> Result<(), Failure> {
+        let name = name_of(&render::guard(resource)).to_owned();
         match call(self.api::<ConfigMap>().get_opt(&name)).await? {
             Some(found) => self.delete::<ConfigMap>(&name, &found.uid().unwrap_or_default()).await,
             None => Ok(()),
@@ -49,12 +49,12 @@ impl Kubernetes<'_> {
     }
 
     /// Writes the path into a ConfigMap with no owner, which outlives the resource, and returns its name.
-    pub async fn publish(&self, subject: &Subject<'_>, path: &str) -> Result<String, Failure> {
-        let usual = format!("{}-final-savepoint", subject.name);
-        for name in [usual.clone(), format!("{usual}-{:.8}", subject.uid)] {
+    pub async fn publish(&self, resource: &FlinkResource<'_>, path: &str) -> Result<String, Failure> {
+        let usual = format!("{}-final-savepoint", resource.name);
+        for name in [usual.clone(), format!("{usual}-{:.8}", resource.uid)] {
             let found = call(self.api::<ConfigMap>().get_opt(&name)).await?;
             let is_new = found.is_none();
-            let Some(map) = with_final_path(found, &name, subject, path) else { continue };
+            let Some(map) = with_final_path(found, &name, resource, path) else { continue };
             let (maps, parameters) = (
                 self.api::<ConfigMap>(),
                 PostParams { field_manager: Some(MANAGER.into()), ..PostParams::default() },
@@ -74,10 +74,10 @@ impl Kubernetes<'_> {
 fn with_final_path(
     found: Option<ConfigMap>,
     name: &str,
-    subject: &Subject<'_>,
+    resource: &FlinkResource<'_>,
     path: &str,
 ) -> Option<ConfigMap> {
-    let identity = [("kind", subject.kind.name()), ("name", subject.name)];
+    let identity = [("kind", resource.kind.name()), ("name", resource.name)];
     let is_weirs = |map: &ConfigMap| {
         let says = |(key, value): &(&str, &str)| {
             map.data.as_ref().and_then(|data| data.get(*key)).is_some_and(|it| it == value)
@@ -91,8 +91,8 @@ fn with_final_path(
     map.metadata.name = Some(name.into());
     map.labels_mut().insert(FINAL_SAVEPOINT_LABEL.into(), "true".into());
     let data = map.data.get_or_insert_default();
-    let earlier_uid = data.insert("uid".into(), subject.uid.into()).unwrap_or_else(|| "earlier".into());
-    if let Some(earlier) = data.insert("path".into(), path.into()).filter(|_| earlier_uid != subject.uid) {
+    let earlier_uid = data.insert("uid".into(), resource.uid.into()).unwrap_or_else(|| "earlier".into());
+    if let Some(earlier) = data.insert("path".into(), path.into()).filter(|_| earlier_uid != resource.uid) {
         data.insert(format!("path-{earlier_uid}"), earlier);
     }
     data.extend(identity.map(|(key, value)| (key.into(), value.into())));
@@ -107,9 +107,9 @@ mod tests {
     #[test]
     fn a_final_path_overwrites_no_other() {
         let publish = |found, kind, uid, path| {
-            let (spec, refusal, host) = Default::default();
+            let (spec, validation_error, session_cluster) = Default::default();
             let defaults = &serde_json::Value::Null;
-            let subject = Subject {
+            let resource = FlinkResource {
                 kind,
                 namespace: "",
                 name: "a",
@@ -117,11 +117,11 @@ mod tests {
                 generation: 1,
                 deleting: true,
                 spec,
-                refusal,
+                validation_error,
                 defaults,
-                host,
+                session_cluster,
             };
-            with_final_path(found, "a-final-savepoint", &subject, path)
+            with_final_path(found, "a-final-savepoint", &resource, path)
         };
         assert_eq!(publish(Some(ConfigMap::default()), Kind::Deployment, "1", "/sp/1"), None);
         let first = publish(None, Kind::Deployment, "1", "/sp/1");

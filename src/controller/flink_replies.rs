@@ -71,7 +71,7 @@ pub fn jobs(reply: Reply) -> Answer<Vec<Job>> {
         Ok(Job {
             id,
             name: text(&job["name"]).unwrap_or_default(),
-            state: text(&job["state"])?,
+            state: text(&job["state"])?.as_str().into(),
             started_at: job["start-time"].as_i64().unwrap_or_default(),
             graphless: count("total") == 0,
             all_tasks_up: count("total") > 0

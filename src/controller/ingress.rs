@@ -6,27 +6,31 @@ use kube::api::{Patch, PatchParams};
 use serde_json::Value;
 
 use super::kubernetes::{Kubernetes, MANAGER, call, name_taken};
-use crate::lifecycle::{Failure, Subject};
+use crate::lifecycle::{Failure, FlinkResource};
 
 impl Kubernetes<'_> {
-    pub async fn set_ingress(&self, subject: &Subject<'_>, ingress: Option<Value>) -> Result<(), Failure> {
-        let found = call(self.api::<Ingress>().get_opt(subject.name)).await?;
+    pub async fn set_ingress(
+        &self,
+        resource: &FlinkResource<'_>,
+        ingress: Option<Value>,
+    ) -> Result<(), Failure> {
+        let found = call(self.api::<Ingress>().get_opt(resource.name)).await?;
         let owners = || found.iter().flat_map(|found| found.owner_references());
-        let own = found.as_ref().filter(|_| owners().any(|owner| owner.uid == subject.uid));
+        let own = found.as_ref().filter(|_| owners().any(|owner| owner.uid == resource.uid));
         let of_predecessor =
-            owners().any(|owner| owner.kind == subject.kind.name() && owner.name == subject.name);
+            owners().any(|owner| owner.kind == resource.kind.name() && owner.name == resource.name);
         match (ingress, own) {
             (None, None) => Ok(()),
-            (None, Some(own)) => self.delete::<Ingress>(subject.name, &own.uid().unwrap_or_default()).await,
+            (None, Some(own)) => self.delete::<Ingress>(resource.name, &own.uid().unwrap_or_default()).await,
             // The garbage collector is about to remove it.
             (Some(_), None) if of_predecessor => Err(Failure::Outdated),
-            (Some(_), None) if found.is_some() => Err(name_taken("Ingress", subject.name)),
+            (Some(_), None) if found.is_some() => Err(name_taken("Ingress", resource.name)),
             (Some(mut ingress), own) => {
                 if let Some(own) = own {
                     ingress["metadata"]["uid"] = own.uid().into();
                 }
                 let (parameters, patch) = (PatchParams::apply(MANAGER).force(), Patch::Apply(ingress));
-                call(self.api::<Ingress>().patch(subject.name, &parameters, &patch)).await.map(drop)
+                call(self.api::<Ingress>().patch(resource.name, &parameters, &patch)).await.map(drop)
             }
         }
     }

@@ -16,7 +16,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 use super::views;
-use crate::lifecycle::{self, Failure, Launch, ObjectKind, ObjectName, Subject, Workload};
+use crate::lifecycle::{self, Failure, FlinkResource, Launch, ObjectKind, ObjectName, Workload};
 use crate::render::{self, RUN_ANNOTATION, task_manager_deployment};
 
 pub const MANAGER: &str = "weir";
@@ -117,8 +117,8 @@ impl Kubernetes<'_> {
         }
     }
 
-    pub async fn prepare(&self, subject: &Subject<'_>, launch: &Launch) -> Result<(), Failure> {
-        let cluster = render::cluster(subject, launch).map_err(Failure::Refused)?;
+    pub async fn prepare(&self, resource: &FlinkResource<'_>, launch: &Launch) -> Result<(), Failure> {
+        let cluster = render::cluster(resource, launch).map_err(Failure::Refused)?;
         let uid = self.create_for_run(&cluster.job_manager, launch).await?;
         for dependent in cluster.dependents(&uid) {
             self.create_dependent(&dependent, &uid, launch).await?;
@@ -131,12 +131,12 @@ impl Kubernetes<'_> {
 
     pub async fn recreate(
         &self,
-        subject: &Subject<'_>,
+        resource: &FlinkResource<'_>,
         launch: &Launch,
         owner: &str,
         objects: &[ObjectName],
     ) -> Result<(), Failure> {
-        for dependent in render::cluster(subject, launch).map_err(Failure::Refused)?.dependents(owner) {
+        for dependent in render::cluster(resource, launch).map_err(Failure::Refused)?.dependents(owner) {
             if objects
                 .iter()
                 .any(|it| it.name == name_of(&dependent) && dependent["kind"] == format!("{:?}", it.kind))

@@ -1,7 +1,7 @@
 //! The reconciler's shell: it watches, asks the planner, and carries out one step at a time.
 
 mod artifact;
-mod cache;
+pub mod cache;
 mod deletion;
 mod flink;
 mod flink_replies;
@@ -9,12 +9,8 @@ mod ha_config_maps;
 mod ha_zookeeper;
 mod ingress;
 mod kubernetes;
-mod pass;
-mod reading;
+pub mod reconcile;
 mod resource;
-#[cfg(test)]
-mod simulation;
-mod stored;
 mod views;
 mod watch;
 mod world;
@@ -28,7 +24,7 @@ use tokio::sync::{Notify, Semaphore, mpsc};
 use tokio::task::JoinSet;
 
 use self::cache::{Cache, Key};
-use self::pass::Fault;
+use self::reconcile::Fault;
 use self::world::{RealWorld, Shared};
 use crate::api::Kind;
 use crate::metrics::Metrics;
@@ -36,7 +32,7 @@ use crate::settings::Settings;
 
 /// The passes that may talk to the API server at once. One that waits for Flink does not count.
 const CONCURRENT_PASSES: usize = 16;
-const LONGEST_BACKOFF: Duration = Duration::from_secs(30);
+pub const LONGEST_BACKOFF: Duration = Duration::from_secs(30);
 
 /// Reconciles until it is dropped, which ends every task that it started.
 pub async fn run(client: Client, settings: Arc<Settings>, metrics: Arc<Metrics>) {

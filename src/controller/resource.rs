@@ -6,7 +6,7 @@ use kube::api::{Patch, PatchParams, PostParams};
 use serde_json::json;
 
 use super::kubernetes::{Kubernetes, MANAGER, call};
-use super::stored::{Stored, finalizer};
+use crate::api::raw::{RawResource, finalizer};
 use crate::api::status::Status;
 use crate::api::{Kind, V1BETA1};
 use crate::lifecycle::{Event, Failure};
@@ -14,11 +14,16 @@ use crate::lifecycle::{Event, Failure};
 const LONGEST_EVENT: usize = 1000;
 
 impl Kubernetes<'_> {
-    pub fn resources(&self, kind: Kind) -> Api<Stored> {
+    pub fn resources(&self, kind: Kind) -> Api<RawResource> {
         Api::namespaced_with(self.client.clone(), self.namespace, &kind)
     }
 
-    pub async fn save_status(&self, kind: Kind, stored: &Stored, status: &Status) -> Result<Stored, Failure> {
+    pub async fn save_status(
+        &self,
+        kind: Kind,
+        stored: &RawResource,
+        status: &Status,
+    ) -> Result<RawResource, Failure> {
         let (uid, version) = stored.version();
         let metadata = json!({"name": stored.name(), "uid": uid, "resourceVersion": version});
         let object =
@@ -27,7 +32,12 @@ impl Kubernetes<'_> {
         call(self.resources(kind).replace_subresource("status", stored.name(), &parameters, &object)).await
     }
 
-    pub async fn set_finalizer(&self, kind: Kind, stored: &Stored, present: bool) -> Result<Stored, Failure> {
+    pub async fn set_finalizer(
+        &self,
+        kind: Kind,
+        stored: &RawResource,
+        present: bool,
+    ) -> Result<RawResource, Failure> {
         let own = finalizer(kind);
         let others = stored.metadata.finalizers.iter().flatten().filter(|name| **name != own);
         let finalizers: Vec<_> = others.chain(present.then_some(&own)).collect();
@@ -42,7 +52,7 @@ impl Kubernetes<'_> {
     }
 
     /// An event that cannot be made is still in the log.
-    pub async fn raise(&self, kind: Kind, stored: &Stored, event: &Event) {
+    pub async fn raise(&self, kind: Kind, stored: &RawResource, event: &Event) {
         let (kind, namespace, name) = (kind.name(), stored.namespace(), stored.name());
         match event.warning {
             true => tracing::warn!(kind, namespace, name, reason = event.reason, "{}", event.message),
@@ -110,7 +120,7 @@ mod tests {
         let kubernetes = Kubernetes { client: &client, namespace: "default" };
         for (version, failure) in [("1", Some(Failure::Outdated)), ("2", None)] {
             let stored = json!({"metadata": {"name": "a", "resourceVersion": version}});
-            let stored: Stored = serde_json::from_value(stored).unwrap();
+            let stored: RawResource = serde_json::from_value(stored).unwrap();
             assert_eq!(
                 kubernetes.save_status(Kind::Deployment, &stored, &Status::default()).await.err(),
                 failure

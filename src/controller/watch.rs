@@ -16,10 +16,10 @@ use serde::de::DeserializeOwned;
 use tokio::task::JoinSet;
 
 use super::cache::{Key, Part};
-use super::stored::Stored;
 use super::views;
 use super::world::Shared;
 use crate::api::Kind;
+use crate::api::raw::RawResource;
 
 const PAGE: u32 = 100;
 const LONGEST_PAUSE: Duration = Duration::from_secs(8);
@@ -39,12 +39,12 @@ pub fn start(shared: &Arc<Shared>, tasks: &mut JoinSet<()>) {
 
 async fn resources(shared: Arc<Shared>, scope: Option<String>, kind: Kind) {
     let (cache, mut listed) = (&shared.cache, HashSet::new());
-    let key = |stored: &Stored| Key::new(kind, stored.namespace(), stored.name());
+    let key = |stored: &RawResource| Key::new(kind, stored.namespace(), stored.name());
     let api = match &scope {
         Some(namespace) => Api::namespaced_with(shared.client.clone(), namespace, &kind),
         None => Api::all_with(shared.client.clone(), &kind),
     };
-    follow(api, Config::default(), |event: Event<Stored>| match event {
+    follow(api, Config::default(), |event: Event<RawResource>| match event {
         Event::Init => listed.clear(),
         Event::InitApply(stored) => {
             listed.insert(key(&stored));

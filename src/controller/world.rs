@@ -13,17 +13,16 @@ use super::cache::{Cache, Key};
 use super::flink::{Flink, SavepointRequest};
 use super::ha_zookeeper::ZooKeeper;
 use super::kubernetes::{Kubernetes, call};
-use super::pass::{Fault, Summary, World, pass};
-use super::reading::{Reading, restore_paths, tenant};
-use super::stored::Stored;
+use super::reconcile::{Fault, Summary, World, pass};
 use crate::api::Kind;
 use crate::api::deployment::Mode;
+use crate::api::raw::RawResource;
 use crate::api::status::Status;
 use crate::flink::operator;
 use crate::flink::quorum_guard::QuorumGuard;
 use crate::lifecycle::{
-    Action, Endpoint, Event, Failure, HaData, HaStore, Launch, Memory, Millis, ObjectKind, ObjectName,
-    Observed, Query, Subject, Tenant, Workload,
+    Action, Endpoint, Event, Facts, Failure, FlinkResource, HaData, HaStore, Launch, Memory, Millis,
+    ObjectKind, ObjectName, ParsedResource, Query, Related, Workload, add_resources, parent_of,
 };
 use crate::render;
 use crate::rules::grammar::is_dns_label;
@@ -57,7 +56,7 @@ impl<'a> RealWorld<'a> {
     pub async fn reconcile(
         shared: &'a Shared,
         key: &'a Key,
-        last: Option<Box<Reading>>,
+        last: Option<Box<ParsedResource>>,
         last_fault: &str,
     ) -> Option<Result<Summary, Fault>> {
         let mut world = Self { shared, key, turn: shared.turns.acquire().await.ok() };
@@ -92,58 +91,54 @@ impl<'a> RealWorld<'a> {
         result
     }
 
-    fn keep(&self, stored: Stored) -> Arc<Stored> {
+    fn keep(&self, stored: RawResource) -> Arc<RawResource> {
         let stored = Arc::new(stored);
         self.shared.cache.refresh(self.key, &stored);
         stored
     }
 
-    async fn workload(&self, subject: &Subject<'_>, live: bool) -> Result<Workload, Failure> {
-        let cluster = subject.cluster();
-        let cached = self.shared.cache.workload(&Key::new(Kind::Deployment, subject.namespace, cluster));
+    async fn workload(&self, resource: &FlinkResource<'_>, live: bool) -> Result<Workload, Failure> {
+        let cluster = resource.cluster_name();
+        let cached = self.shared.cache.workload(&Key::new(Kind::Deployment, resource.namespace, cluster));
         // A name that Flink cannot use has no cluster, and would not be a valid selector.
         if !live || !is_dns_label(cluster) {
             return Ok(cached);
         }
         let standalone = cached.task_managers.is_some()
-            || subject.spec.as_ref().is_none_or(|spec| spec.mode() == Mode::Standalone);
+            || resource.spec.as_ref().is_none_or(|spec| spec.mode() == Mode::Standalone);
         self.kubernetes().workload(cluster, standalone).await
     }
 
-    async fn tenants(&self, live: bool) -> Result<Vec<Tenant>, Failure> {
-        let settings = &self.shared.settings;
-        if !live {
-            return Ok(self
-                .shared
-                .cache
-                .tenants(self.key)
-                .iter()
-                .map(|stored| tenant(stored, settings))
-                .collect());
-        }
-        let listed = call(self.kubernetes().resources(Kind::SessionJob).list(&ListParams::default())).await?;
-        Ok(listed
-            .iter()
-            .filter(|stored| stored.host_name().as_ref() == Some(&self.key.name))
-            .map(|stored| tenant(stored, settings))
-            .collect())
-    }
-
-    async fn restore_paths(&self, live: bool) -> Result<Vec<String>, Failure> {
-        let mut paths = Vec::new();
-        for kind in Kind::BOTH {
-            let resources = match live {
-                true => {
-                    let listed = call(self.kubernetes().resources(kind).list(&ListParams::default())).await?;
-                    listed.into_iter().map(Arc::new).collect()
+    async fn related(&self, related: &Related, live: bool) -> Result<Vec<(Kind, Arc<RawResource>)>, Failure> {
+        let (cache, namespace) = (&self.shared.cache, &self.key.namespace);
+        let of_kind = |kind: Kind, found: Vec<Arc<RawResource>>| found.into_iter().map(move |it| (kind, it));
+        let list = async |kind| {
+            let listed = call(self.kubernetes().resources(kind).list(&ListParams::default())).await?;
+            Ok::<Vec<_>, Failure>(listed.into_iter().map(Arc::new).collect())
+        };
+        Ok(match *related {
+            Related::Children(kind) if live => {
+                let is_child =
+                    |raw: &RawResource| parent_of(kind, raw).is_some_and(|it| it.name == self.key.name);
+                of_kind(kind, list(kind).await?).filter(|(_, raw)| is_child(raw)).collect()
+            }
+            Related::Children(kind) | Related::AnyChild(kind) => {
+                of_kind(kind, cache.tenants(self.key)).collect()
+            }
+            Related::Named(ref it) => {
+                Vec::from_iter(cache.get(&Key::new(it.kind, namespace, &it.name)).map(|raw| (it.kind, raw)))
+            }
+            Related::All => {
+                let mut all = Vec::new();
+                for kind in Kind::ALL {
+                    all.extend(of_kind(
+                        kind,
+                        if live { list(kind).await? } else { cache.in_namespace(kind, namespace) },
+                    ));
                 }
-                false => self.shared.cache.in_namespace(kind, &self.key.namespace),
-            };
-            paths.extend(
-                resources.iter().flat_map(|stored| restore_paths(kind, stored, &self.shared.settings)),
-            );
-        }
-        Ok(paths)
+                all
+            }
+        })
     }
 
     async fn ha_data(
@@ -161,16 +156,16 @@ impl<'a> RealWorld<'a> {
 
     async fn submit(
         shared: &Shared,
-        subject: &Subject<'_>,
+        resource: &FlinkResource<'_>,
         endpoint: &Endpoint,
         launch: &Launch,
     ) -> Result<(), Failure> {
-        let config = subject.config(&launch.spec);
+        let config = resource.config(&launch.spec);
         let deadline = operator::SUBMISSION_TIMEOUT.duration(&config).unwrap_or_default();
         let uri = launch.spec.job.as_ref().and_then(|job| job.jar_uri.as_deref()).unwrap_or_default();
-        let jar = artifact::fetch(uri, subject.defaults, &config, deadline).await;
+        let jar = artifact::fetch(uri, resource.defaults, &config, deadline).await;
         let jar = jar.map_err(|cause| Failure::Refused(format!("the jar could not be fetched: {cause}")))?;
-        shared.flink.submit(endpoint, jar, &render::submission(subject, launch), deadline).await
+        shared.flink.submit(endpoint, jar, &render::submission(resource, launch), deadline).await
     }
 
     fn zookeeper<'s>(&self, store: &'s HaStore) -> Option<ZooKeeper<'s>> {
@@ -201,7 +196,7 @@ impl World for RealWorld<'_> {
         self.shared.cache.set_memory(self.key, memory);
     }
 
-    async fn read(&mut self, kind: Kind, name: &str, live: bool) -> Result<Option<Arc<Stored>>, Fault> {
+    async fn read(&mut self, kind: Kind, name: &str, live: bool) -> Result<Option<Arc<RawResource>>, Fault> {
         if !live {
             return Ok(self.shared.cache.get(&Key::new(kind, &self.key.namespace, name)));
         }
@@ -211,32 +206,31 @@ impl World for RealWorld<'_> {
 
     async fn look(
         &mut self,
-        subject: &Subject<'_>,
+        resource: &FlinkResource<'_>,
         query: Query,
         live: bool,
-        observed: &mut Observed,
+        observed: &mut Facts,
     ) -> Result<(), Fault> {
         let flink = &self.shared.flink;
         match query {
-            Query::Workload => observed.workload = Some(self.workload(subject, live).await?),
+            Query::Workload => observed.workload = Some(self.workload(resource, live).await?),
             Query::PodWarning { uid } => {
                 observed.pod_warning = Some(self.kubernetes().pod_warning(&uid).await?)
             }
-            Query::Tenants => observed.tenants = Some(self.tenants(live).await?),
-            Query::HasTenants => observed.has_tenants = Some(!self.shared.cache.tenants(self.key).is_empty()),
-            Query::RestorePaths => observed.restore_paths = Some(self.restore_paths(live).await?),
+            Query::Resources(related) => {
+                let found = self.related(&related, live).await?;
+                add_resources(observed, related, &found, &self.shared.settings);
+            }
             Query::MissingObjects { launch, ingress } => {
-                let mut objects = render::dependent_names(subject, &launch);
+                let mut objects = render::dependent_names(resource, &launch);
                 objects.extend(
-                    ingress.then(|| ObjectName { kind: ObjectKind::Ingress, name: subject.name.into() }),
+                    ingress.then(|| ObjectName { kind: ObjectKind::Ingress, name: resource.name.into() }),
                 );
                 observed.missing_objects = Some(self.kubernetes().missing(objects).await);
             }
-            // The pass answers this one from its cache.
-            Query::Neighbour { .. } => {}
-            Query::Ha { store, job_id } => {
+            Query::HaData { store, job_id } => {
                 let answer = match self
-                    .ha_data(subject.cluster(), &store, job_id.as_deref())
+                    .ha_data(resource.cluster_name(), &store, job_id.as_deref())
                     .await
                     .map_err(Fault::from)
                 {
@@ -262,31 +256,39 @@ impl World for RealWorld<'_> {
         Ok(())
     }
 
-    async fn save(&mut self, stored: &Stored, status: &Status) -> Result<Arc<Stored>, Fault> {
+    async fn save(&mut self, stored: &RawResource, status: &Status) -> Result<Arc<RawResource>, Fault> {
         Ok(self.keep(self.kubernetes().save_status(self.key.kind, stored, status).await?))
     }
 
-    async fn set_finalizer(&mut self, stored: &Stored, present: bool) -> Result<Arc<Stored>, Fault> {
+    async fn set_finalizer(
+        &mut self,
+        stored: &RawResource,
+        present: bool,
+    ) -> Result<Arc<RawResource>, Fault> {
         Ok(self.keep(self.kubernetes().set_finalizer(self.key.kind, stored, present).await?))
     }
 
-    async fn act(&mut self, subject: &Subject<'_>, action: &Action) -> Result<Option<String>, Failure> {
+    async fn act(
+        &mut self,
+        resource: &FlinkResource<'_>,
+        action: &Action,
+    ) -> Result<Option<String>, Failure> {
         let (shared, kubernetes) = (self.shared, self.kubernetes());
         let flink = &shared.flink;
         match action {
-            Action::Prepare(launch) => kubernetes.prepare(subject, launch).await?,
-            Action::Recreate { launch, owner, objects } => {
-                kubernetes.recreate(subject, launch, owner, objects).await?
+            Action::CreateCluster(launch) => kubernetes.prepare(resource, launch).await?,
+            Action::RecreateObjects { launch, owner, objects } => {
+                kubernetes.recreate(resource, launch, owner, objects).await?
             }
-            Action::Guard { deployments } => kubernetes.guard(subject, deployments).await?,
-            Action::RemoveGuard => kubernetes.remove_guard(subject).await?,
-            Action::MarkHa { store, seen } => {
+            Action::AddGuard { deployments } => kubernetes.guard(resource, deployments).await?,
+            Action::RemoveGuard => kubernetes.remove_guard(resource).await?,
+            Action::MarkHaData { store, seen } => {
                 if let Some(zookeeper) = self.zookeeper(store) {
-                    self.aside(zookeeper.mark(seen.as_ref(), subject.uid)).await?;
+                    self.aside(zookeeper.mark(seen.as_ref(), resource.uid)).await?;
                 }
             }
             Action::Scale { deployment, replicas } => kubernetes.scale(deployment, *replicas).await?,
-            Action::Remove { scale_to_zero, deployments, pods } => {
+            Action::RemoveWorkload { scale_to_zero, deployments, pods } => {
                 if let Some(deployment) = scale_to_zero {
                     kubernetes.scale(deployment, 0).await?;
                 }
@@ -297,15 +299,15 @@ impl World for RealWorld<'_> {
                     kubernetes.delete_within::<Pod>(&pod.name, &pod.uid, pod.grace_seconds).await?;
                 }
             }
-            Action::WipeHa { store, objects } => match self.zookeeper(store) {
+            Action::DeleteHaData { store, objects } => match self.zookeeper(store) {
                 Some(zookeeper) => self.aside(zookeeper.wipe(objects)).await?,
                 None => kubernetes.wipe_ha(objects).await?,
             },
-            Action::ReleaseHa { store, objects, drop_graph } => match self.zookeeper(store) {
+            Action::ReleaseHaData { store, objects, drop_graph } => match self.zookeeper(store) {
                 Some(zookeeper) => self.aside(zookeeper.release(objects, *drop_graph)).await?,
                 None => kubernetes.release_ha(objects, *drop_graph).await?,
             },
-            Action::Submit(at, launch) => self.aside(Self::submit(shared, subject, at, launch)).await?,
+            Action::Submit(at, launch) => self.aside(Self::submit(shared, resource, at, launch)).await?,
             Action::Cancel { endpoint, job_id } => self.aside(flink.cancel(endpoint, job_id)).await?,
             Action::Savepoint { endpoint, job_id, trigger_id, directory, format, stop } => {
                 let request = SavepointRequest {
@@ -319,25 +321,25 @@ impl World for RealWorld<'_> {
             Action::Checkpoint { endpoint, job_id, trigger_id, format } => {
                 return self.aside(flink.checkpoint(endpoint, job_id, trigger_id, *format)).await.map(Some);
             }
-            Action::Dispose { endpoint, path } => {
+            Action::DisposeSavepoint { endpoint, path } => {
                 return self.aside(flink.dispose(endpoint, path)).await.map(Some);
             }
             Action::SetIngress { ingress, rest_port } => {
                 kubernetes
                     .set_ingress(
-                        subject,
-                        ingress.as_ref().map(|spec| render::ingress(subject, spec, *rest_port)),
+                        resource,
+                        ingress.as_ref().map(|spec| render::ingress(resource, spec, *rest_port)),
                     )
                     .await?
             }
-            Action::Publish { path } => return kubernetes.publish(subject, path).await.map(Some),
+            Action::PublishFinalPath { path } => return kubernetes.publish(resource, path).await.map(Some),
             // The pass removes it itself, under the resource's version.
             Action::RemoveFinalizer => {}
         }
         Ok(None)
     }
 
-    async fn raise(&mut self, stored: &Stored, event: &Event) {
+    async fn raise(&mut self, stored: &RawResource, event: &Event) {
         self.kubernetes().raise(self.key.kind, stored, event).await;
     }
 }

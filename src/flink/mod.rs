@@ -4,6 +4,7 @@ pub mod catalogue;
 pub mod config;
 pub mod effective;
 pub mod jar_guard;
+pub mod job_state;
 pub mod keys;
 pub mod memory;
 pub mod operator;

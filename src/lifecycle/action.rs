@@ -44,16 +44,16 @@ impl Event {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Action {
     /// Makes a cluster's objects, with the JobManager scaled to zero.
-    Prepare(Launch),
+    CreateCluster(Launch),
     /// Makes those of a running cluster's ConfigMaps and Services again that are gone.
-    Recreate {
+    RecreateObjects {
         launch: Launch,
         /// The uid of the JobManager Deployment.
         owner: String,
         objects: Vec<ObjectName>,
     },
     /// Gives these Deployments a second owner.
-    Guard {
+    AddGuard {
         deployments: Vec<Deployment>,
     },
     RemoveGuard,
@@ -62,22 +62,22 @@ pub enum Action {
         replicas: i64,
     },
     /// Each part is optional.
-    Remove {
+    RemoveWorkload {
         scale_to_zero: Option<Deployment>,
         deployments: Vec<Deployment>,
-        pods: Vec<Eviction>,
+        pods: Vec<PodDeletion>,
     },
-    WipeHa {
+    DeleteHaData {
         store: HaStore,
         objects: Vec<HaObject>,
     },
     /// Writes the resource's uid into the cluster's node in ZooKeeper, and makes that node if need be.
-    MarkHa {
+    MarkHaData {
         store: HaStore,
         seen: Option<HaNode>,
     },
     /// Frees the dead JobManager's leadership, and drops the stored job graph if asked to.
-    ReleaseHa {
+    ReleaseHaData {
         store: HaStore,
         objects: Vec<HaObject>,
         drop_graph: bool,
@@ -102,7 +102,7 @@ pub enum Action {
         trigger_id: String,
         format: CheckpointFormat,
     },
-    Dispose {
+    DisposeSavepoint {
         endpoint: Endpoint,
         path: String,
     },
@@ -111,7 +111,7 @@ pub enum Action {
         rest_port: u16,
     },
     /// Writes the path of the job's last state where it outlives the resource.
-    Publish {
+    PublishFinalPath {
         path: String,
     },
     RemoveFinalizer,
@@ -119,7 +119,7 @@ pub enum Action {
 
 /// A pod to delete.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Eviction {
+pub struct PodDeletion {
     pub name: String,
     pub uid: String,
     /// In place of the pod's own grace period.

@@ -6,14 +6,14 @@ use super::ledger::{Cause, HaStore, Ledger, Phase, RestorePoint, Run, Transition
 use super::observed::{Query, is_terminal};
 use super::planner::{Next, Planner};
 use super::record::{Record, STATE_IS_IN_HA};
-use super::subject::Subject;
+use super::subject::FlinkResource;
 use crate::api::deployment::DeploymentSpec;
 use crate::api::job::{JobSpec, JobState, UpgradeMode};
 use crate::api::status::{JobManagerStatus, ReconciliationState};
 use crate::flink::keys;
 
 /// The ledger that Apache's status fields imply.
-pub fn ledger(record: &mut Record, subject: &Subject<'_>) -> Ledger {
+pub fn ledger(record: &mut Record, subject: &FlinkResource<'_>) -> Ledger {
     drop_autoscaler_edits(record, subject);
     let Some(accepted) = record.accepted.clone() else { return Ledger::default() };
     record.stable.take_if(|spec| spec.job.as_ref().is_some_and(|job| job.state() != JobState::Running));
@@ -56,7 +56,7 @@ pub fn ledger(record: &mut Record, subject: &Subject<'_>) -> Ledger {
         cause: if stable { Cause::First } else { Cause::Upgrade },
         from: restore.clone(),
         flink_version: subject.written_version(deployed),
-        ha: HaStore::of(&subject.config(deployed), subject.cluster()),
+        ha: HaStore::of(&subject.config(deployed), subject.cluster_name()),
         started_at: since,
         came_up: !matches!(
             record.shown.job_manager_deployment_status,
@@ -85,7 +85,7 @@ pub fn ledger(record: &mut Record, subject: &Subject<'_>) -> Ledger {
 
 /// Apache's autoscaler writes its decisions into the recorded options. They are no edit of the
 /// owner's to undo by a restart, and hold until the next one.
-fn drop_autoscaler_edits(record: &mut Record, subject: &Subject<'_>) {
+fn drop_autoscaler_edits(record: &mut Record, subject: &FlinkResource<'_>) {
     let caught_up =
         record.shown.observed_generation == Some(subject.generation) && record.shown.error.is_none();
     let autoscaled = |spec: &&Arc<DeploymentSpec>| subject.config(spec).flag(keys::AUTOSCALER) == Some(true);

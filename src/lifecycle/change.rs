@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use super::ledger::{Cause, RestorePoint};
 use super::planner::Planner;
-use super::subject::Subject;
+use super::subject::FlinkResource;
 use crate::api::deployment::{DeploymentSpec, Mode, Role};
 use crate::api::job::{JobSpec, JobState};
 use crate::flink::config::Config;
@@ -20,7 +20,7 @@ pub fn is_new(nonce: Option<i64>, last: Option<i64>) -> bool {
 
 /// Whether the two specs would run differently. Nonces aside, it is what they mean that counts.
 fn needs_restart(
-    subject: &Subject<'_>,
+    subject: &FlinkResource<'_>,
     defaults: &Value,
     old: &DeploymentSpec,
     new: &DeploymentSpec,

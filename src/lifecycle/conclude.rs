@@ -4,31 +4,31 @@ use super::Millis;
 use super::action::{Action, Failure, Step};
 use super::context::{Context, Specs};
 use super::ledger::{Disposal, HaStore, Method, Phase};
-use super::observed::Observed;
+use super::observed::Facts;
 use super::planner::{Next, Planner};
 use super::record::Record;
 use super::snapshots::Sort;
-use super::subject::Subject;
+use super::subject::FlinkResource;
 
 /// The step that follows from an action's result, which holds Flink's id for a background
 /// operation. None when the result shows in the world and the next plan will see it there.
 pub fn conclude(
-    subject: &Subject<'_>,
+    subject: &FlinkResource<'_>,
     record: &Record,
     action: &Action,
     result: &Result<Option<String>, Failure>,
     now: Millis,
 ) -> Option<Step> {
-    let (specs, observed) = (Specs::of(subject, record), Observed::default());
+    let (specs, observed) = (Specs::of(subject, record), Facts::default());
     let context = Context::new(subject, record, &specs);
     let mut planner = Planner::new(&context, &observed, now, "");
     let starting = record.ledger.phase == Phase::Starting;
     match (action, result) {
-        (Action::Prepare(_) | Action::Submit(..), Ok(_)) if starting => {
+        (Action::CreateCluster(_) | Action::Submit(..), Ok(_)) if starting => {
             planner.launched();
             return Some(planner.finish(Next::Again));
         }
-        (Action::Prepare(_) | Action::Submit(..), Err(Failure::Refused(cause))) if starting => {
+        (Action::CreateCluster(_) | Action::Submit(..), Err(Failure::Refused(cause))) if starting => {
             planner.run().submitted_at = None;
             planner.count_failure(cause.clone());
         }
@@ -52,35 +52,35 @@ pub fn conclude(
         (Action::Checkpoint { .. }, Err(Failure::Refused(cause))) => {
             planner.end_trigger(Sort::Checkpoint, Err(cause))
         }
-        (Action::Dispose { path, .. }, Ok(id)) => {
+        (Action::DisposeSavepoint { path, .. }, Ok(id)) => {
             planner.record.ledger.disposal =
                 Some(Disposal { path: path.clone(), trigger_id: id.clone(), since: now })
         }
-        (Action::Dispose { path, .. }, Err(Failure::Refused(cause))) => {
+        (Action::DisposeSavepoint { path, .. }, Err(Failure::Refused(cause))) => {
             planner.disposal_failed(path.clone(), cause)
         }
         (Action::SetIngress { .. }, Ok(_)) => planner.record.ledger.ingress = planner.ingress_digest(),
         (Action::SetIngress { .. }, Err(Failure::Refused(cause))) => {
             planner.post("IngressFailed", format!("The Ingress was refused: {cause}"))
         }
-        (Action::Publish { path }, Ok(name)) => {
+        (Action::PublishFinalPath { path }, Ok(name)) => {
             planner.record.ledger.published = true;
             let name = name.as_deref().unwrap_or_default();
             planner.note("FinalSnapshot", format!("The ConfigMap {name} holds the path of the job's last state: {path}"));
         }
         // A namespace that is being deleted takes no new ConfigMap.
-        (Action::Publish { path }, Err(Failure::Refused(cause))) => {
+        (Action::PublishFinalPath { path }, Err(Failure::Refused(cause))) => {
             planner.record.ledger.published = true;
             planner.warn("FinalSnapshot", format!("The job's last state is at {path}, which no ConfigMap records: {cause}"));
         }
-        (Action::Guard { .. }, Err(Failure::Refused(cause))) => planner.post(
+        (Action::AddGuard { .. }, Err(Failure::Refused(cause))) => planner.post(
             "GuardFailed",
             format!("A foreground deletion would remove the cluster at once, because its guard was refused: {cause}"),
         ),
-        (Action::WipeHa { store: HaStore::Zookeeper { .. }, .. }, Err(Failure::Unsure(cause))) if subject.deleting => {
+        (Action::DeleteHaData { store: HaStore::Zookeeper { .. }, .. }, Err(Failure::Unsure(cause))) if subject.deleting => {
             planner.count_failure(cause.clone())
         }
-        (Action::Recreate { .. }, Err(Failure::Refused(cause))) => {
+        (Action::RecreateObjects { .. }, Err(Failure::Refused(cause))) => {
             planner.post("RecreateFailed", format!("A ConfigMap or Service of the cluster was deleted, and cannot be made again: {cause}"))
         }
         (Action::RemoveGuard, Ok(_) | Err(Failure::Refused(_))) => planner.record.ledger.guarded = false,

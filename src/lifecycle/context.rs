@@ -9,7 +9,7 @@ use serde_json::Value;
 use super::ledger::{Phase, Run};
 use super::record::Record;
 use super::run_defaults;
-use super::subject::Subject;
+use super::subject::FlinkResource;
 use crate::api::deployment::DeploymentSpec;
 use crate::flink::config::Config;
 
@@ -22,10 +22,10 @@ pub struct Specs<'a> {
 }
 
 impl<'a> Specs<'a> {
-    pub fn of(subject: &Subject<'a>, record: &Record) -> Self {
+    pub fn of(subject: &FlinkResource<'a>, record: &Record) -> Self {
         // A spec that cannot be run leaves the last good one in charge. On a resource that is being
         // deleted it still counts, so that its owner can opt out of what blocks the deletion.
-        let usable = subject.spec.clone().filter(|_| subject.refusal.is_none() || subject.deleting);
+        let usable = subject.spec.clone().filter(|_| subject.validation_error.is_none() || subject.deleting);
         let wanted = usable.or_else(|| record.accepted.clone()).unwrap_or_default();
         let deployed = record.deployed().unwrap_or(&wanted).clone();
         // A suspended job's recorded spec follows its owner's edits, and no longer says how it ran.
@@ -34,7 +34,7 @@ impl<'a> Specs<'a> {
         let mut completed_run =
             run.filter(|run| run.defaults.is_none() && says_how_it_ran && !subject.is_session_job()).cloned();
         completed_run.iter_mut().for_each(|run| run_defaults::complete(run, subject, &deployed));
-        let cluster_run = match &subject.host {
+        let cluster_run = match &subject.session_cluster {
             Some(host) => host.run.as_deref(),
             None => completed_run.as_ref().or(run),
         };
@@ -45,7 +45,7 @@ impl<'a> Specs<'a> {
 }
 
 pub struct Context<'a> {
-    pub(super) subject: &'a Subject<'a>,
+    pub(super) subject: &'a FlinkResource<'a>,
     pub(super) record: &'a Record,
     pub(super) specs: &'a Specs<'a>,
     pub(super) policy: Config<'a>,
@@ -55,9 +55,9 @@ pub struct Context<'a> {
 }
 
 impl<'a> Context<'a> {
-    pub fn new(subject: &'a Subject<'a>, record: &'a Record, specs: &'a Specs<'a>) -> Self {
+    pub fn new(subject: &'a FlinkResource<'a>, record: &'a Record, specs: &'a Specs<'a>) -> Self {
         let deployed_config = subject.config_over(&specs.launch_defaults, &specs.deployed);
-        let rest_port = match subject.host_spec() {
+        let rest_port = match subject.session_cluster_spec() {
             Some(host) => Config::of_deployment(&specs.launch_defaults, host).rest_port(),
             None => deployed_config.rest_port(),
         };

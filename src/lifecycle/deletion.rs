@@ -82,7 +82,7 @@ impl Planner<'_> {
         if let RestorePoint::Savepoint { path } = point.clone()
             && (before_redeploy.is_some() || !self.ran_on_after_its_savepoint())
         {
-            return Some(Action::Publish { path }.into());
+            return Some(Action::PublishFinalPath { path }.into());
         }
         if point == RestorePoint::Initial && ledger.run.as_ref().is_none_or(|run| !run.came_up) {
             return None;
@@ -104,7 +104,7 @@ impl Planner<'_> {
             format!("No savepoint could be taken for the deletion, because the job was not running. {state}"),
         );
         self.record.ledger.published = newest.path().is_none();
-        Some(newest.path().map_or(Next::Again, |path| Action::Publish { path: path.into() }.into()))
+        Some(newest.path().map_or(Next::Again, |path| Action::PublishFinalPath { path: path.into() }.into()))
     }
 
     pub(super) fn finish_deletion(&mut self) -> Result<Next, Query> {

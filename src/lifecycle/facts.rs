@@ -63,7 +63,7 @@ impl<'a> Planner<'a> {
     pub fn ha_data(&mut self, store: &HaStore) -> Result<Option<&'a HaData>, Query> {
         let job_id = self.record.ledger.run.as_ref().map(|run| run.job_id.clone());
         match self.observed.ha.iter().find(|(asked, _)| asked == store) {
-            None => Err(Query::Ha { store: store.clone(), job_id }),
+            None => Err(Query::HaData { store: store.clone(), job_id }),
             Some((_, Ok(data))) => Ok(Some(data)),
             Some((_, Err(cause))) => {
                 self.report("HaUnreadable", format!("The HA data cannot be read: {cause}."));

@@ -65,7 +65,7 @@ impl Planner<'_> {
                     .map(|node| node.object.clone()),
             );
         }
-        Ok((!objects.is_empty()).then(|| Action::WipeHa { store: store.clone(), objects }.into()))
+        Ok((!objects.is_empty()).then(|| Action::DeleteHaData { store: store.clone(), objects }.into()))
     }
 
     /// Leaves exactly the HA data that the recorded restore point needs.
@@ -106,14 +106,14 @@ impl Planner<'_> {
         let marked = data.node.as_ref().and_then(|node| node.owner.as_deref()) == Some(self.subject.uid);
         if store != HaStore::Kubernetes && !marked && !data.node.as_ref().is_some_and(|node| node.has_content)
         {
-            return Ok(Some(Action::MarkHa { store, seen: data.node.clone() }.into()));
+            return Ok(Some(Action::MarkHaData { store, seen: data.node.clone() }.into()));
         }
         let objects = data.objects.clone();
         if for_job || spec.job.is_none() && self.shares_ha_over(defaults, spec) {
             // With the old graph in place Flink would run the old program, whatever the new spec says.
             let drop_graph = for_job && data.has_graph;
             return Ok((drop_graph || data.leader_held)
-                .then(|| Action::ReleaseHa { store, objects, drop_graph }.into()));
+                .then(|| Action::ReleaseHaData { store, objects, drop_graph }.into()));
         }
         if !owned && !objects.is_empty() {
             let names: Vec<_> = objects.iter().map(|object| object.name.as_str()).collect();
@@ -125,7 +125,7 @@ impl Planner<'_> {
                 ),
             );
         }
-        Ok((!objects.is_empty()).then(|| Action::WipeHa { store, objects }.into()))
+        Ok((!objects.is_empty()).then(|| Action::DeleteHaData { store, objects }.into()))
     }
 
     /// Why a start cannot use this store yet: a reason and a message.

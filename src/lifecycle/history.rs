@@ -66,7 +66,8 @@ impl Planner<'_> {
                     return Ok(None);
                 }
                 if !surplus.is_empty() {
-                    let in_use = self.observed.restore_paths.as_ref().ok_or(Query::RestorePaths)?;
+                    let in_use =
+                        self.observed.restore_paths.as_ref().ok_or(Query::Resources(super::Related::All))?;
                     surplus.retain(|path| !in_use.iter().any(|used| same_path(used, path)));
                 }
                 let after_failed = surplus
@@ -76,7 +77,7 @@ impl Planner<'_> {
                 let path = after_failed.or(surplus.first()).cloned();
                 Ok(path
                     .zip(self.endpoint()?)
-                    .map(|(path, endpoint)| Action::Dispose { endpoint, path }.into()))
+                    .map(|(path, endpoint)| Action::DisposeSavepoint { endpoint, path }.into()))
             }
         }
     }

@@ -51,7 +51,11 @@ impl Planner<'_> {
         }
         self.report_missing(&missing);
         self.run().missing = missing;
-        Ok((!objects.is_empty()).then(|| Action::Recreate { launch, owner: deployment.uid.clone(), objects }))
+        Ok((!objects.is_empty()).then(|| Action::RecreateObjects {
+            launch,
+            owner: deployment.uid.clone(),
+            objects,
+        }))
     }
 
     fn report_missing(&mut self, config_maps: &[String]) {

@@ -21,6 +21,7 @@ mod missing_objects;
 mod next_run;
 mod observed;
 mod ownership;
+mod parsed;
 mod planner;
 mod preview;
 mod progress;
@@ -50,10 +51,11 @@ pub use context::{Context, Specs};
 pub use ledger::{HaStore, RestorePoint, Snapshot};
 pub use memory::Memory;
 pub use observed::*;
+pub use parsed::{ParsedResource, add_resources, parent_of};
 pub use planner::plan;
 pub use preview::preview;
 pub use record::Record;
-pub use subject::{Host, Subject, read_spec};
+pub use subject::{FlinkResource, SessionCluster, read_spec};
 
 /// A moment, in milliseconds since 1970, or a span in milliseconds.
 pub type Millis = i64;

@@ -82,7 +82,8 @@ impl<'a> Planner<'a> {
     }
 
     fn await_host(&mut self) -> Result<Option<Next>, Query> {
-        let closing = self.subject.host.as_ref().is_none_or(|host| host.deleting || host.spec.is_none());
+        let closing =
+            self.subject.session_cluster.as_ref().is_none_or(|host| host.deleting || host.spec.is_none());
         Ok((closing || self.jobs()?.is_none()).then(|| self.wait_for_host()))
     }
 
@@ -105,8 +106,8 @@ impl<'a> Planner<'a> {
             }
             _ => self.fresh_id.into(),
         };
-        let cluster = self.subject.host_spec().unwrap_or(spec);
-        let ha = HaStore::of(&self.subject.config_over(defaults, cluster), self.subject.cluster());
+        let cluster = self.subject.session_cluster_spec().unwrap_or(spec);
+        let ha = HaStore::of(&self.subject.config_over(defaults, cluster), self.subject.cluster_name());
         let is_marked = matches!(ha, Some(HaStore::Zookeeper { .. })) && !self.subject.is_session_job();
         Run {
             id: Some(self.fresh_id.into()),

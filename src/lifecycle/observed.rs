@@ -11,6 +11,8 @@ use super::action::Launch;
 use super::ledger::{HaStore, PodState, Snapshot};
 use super::memory::Memory;
 use crate::api::deployment::{Mode, Role};
+use crate::api::{Kind, Reference};
+use crate::flink::job_state::FlinkJobState;
 use crate::flink::version::Version;
 
 /// A failed look means unknown, never absent.
@@ -23,22 +25,13 @@ pub enum Query {
     PodWarning {
         uid: String,
     },
-    /// The session jobs that name this cluster.
-    Tenants,
-    /// Whether there are any, which takes no parsing.
-    HasTenants,
-    /// The snapshots that any resource in the namespace starts from.
-    RestorePaths,
-    /// The mode of another FlinkDeployment in the namespace, if it has ever been started.
-    Neighbour {
-        name: String,
-    },
+    Resources(Related),
     /// Which of a run's ConfigMaps and Services are gone, and whether the Ingress is.
     MissingObjects {
         launch: Box<Launch>,
         ingress: bool,
     },
-    Ha {
+    HaData {
         store: HaStore,
         job_id: Option<String>,
     },
@@ -50,12 +43,25 @@ pub enum Query {
     Progress(Endpoint, Operation),
 }
 
+/// Other resources in the same namespace. [`super::add_resources`] takes them in.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Related {
+    /// Those of this kind whose [`super::parent_of`] is this resource.
+    Children(Kind),
+    /// The same, when it only matters whether there are any. A watch cache may always answer.
+    AnyChild(Kind),
+    /// A watch cache may always answer.
+    Named(Reference),
+    /// Every resource of every kind.
+    All,
+}
+
 #[derive(Clone, Debug, Default)]
-pub struct Observed {
+pub struct Facts {
     pub memory: Memory,
     pub workload: Option<Workload>,
     pub pod_warning: Option<Option<String>>,
-    pub tenants: Option<Vec<Tenant>>,
+    pub tenants: Option<Vec<SessionJob>>,
     pub has_tenants: Option<bool>,
     pub restore_paths: Option<Vec<String>>,
     pub neighbours: Vec<(String, Option<Mode>)>,
@@ -85,7 +91,7 @@ impl Query {
     }
 }
 
-impl Observed {
+impl Facts {
     /// Whether the last answer to this query for a JobManager was a failure.
     pub fn has_failed(&self, query: &Query) -> bool {
         match query {
@@ -223,7 +229,7 @@ impl Workload {
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Tenant {
+pub struct SessionJob {
     pub name: String,
     /// It is not stopped, and its owner wants its state kept.
     pub holds_state: bool,
@@ -269,8 +275,7 @@ pub struct HaObject {
 pub struct Job {
     pub id: String,
     pub name: String,
-    /// Flink's word, such as `RUNNING`.
-    pub state: String,
+    pub state: FlinkJobState,
     pub started_at: Millis,
     pub all_tasks_up: bool,
     /// It has no execution graph, as while it waits for resources, and so shows no checkpoints.
@@ -283,12 +288,12 @@ pub fn is_terminal(state: &str) -> bool {
 
 impl Job {
     pub fn is_terminal(&self) -> bool {
-        is_terminal(&self.state)
+        self.state.is_terminal()
     }
 
     /// Flink says `RUNNING` as soon as it starts scheduling.
     pub fn is_healthy(&self) -> bool {
-        self.state == "RUNNING" && self.all_tasks_up
+        self.state == FlinkJobState::Running && self.all_tasks_up
     }
 }
 

@@ -13,7 +13,7 @@ const TASK_MANAGER_SUFFIX: &str = "-taskmanager";
 impl<'a> Planner<'a> {
     /// Whether it belongs to this resource, or to a session job's cluster.
     pub(super) fn owns(&self, deployment: &Deployment, role: Role) -> bool {
-        let (uid, run) = match &self.subject.host {
+        let (uid, run) = match &self.subject.session_cluster {
             Some(host) => (host.uid.as_str(), host.run.as_deref()),
             None => (self.subject.uid, self.record.ledger.run.as_ref()),
         };
@@ -65,7 +65,10 @@ impl<'a> Planner<'a> {
     fn name_of_a_neighbour(&self, standalone: bool) -> Result<Option<String>, Query> {
         let has_run = |name: &str| match self.observed.neighbours.iter().find(|(asked, _)| asked == name) {
             Some((_, mode)) => Ok(*mode),
-            None => Err(Query::Neighbour { name: name.into() }),
+            None => Err(Query::Resources(super::Related::Named(crate::api::Reference {
+                kind: crate::api::Kind::Deployment,
+                name: name.into(),
+            }))),
         };
         let (own, longer) = (self.subject.name, format!("{}{TASK_MANAGER_SUFFIX}", self.subject.name));
         if let Some(shorter) = own.strip_suffix(TASK_MANAGER_SUFFIX)
@@ -101,7 +104,7 @@ impl<'a> Planner<'a> {
         };
         self.record.ledger.guarded |= needed;
         Ok(match needed {
-            true => (!deployments.is_empty()).then_some(Action::Guard { deployments }),
+            true => (!deployments.is_empty()).then_some(Action::AddGuard { deployments }),
             // Without Weir, a guard would keep the cluster running after its resource has gone.
             false => was_guarded.then_some(Action::RemoveGuard),
         })

@@ -9,10 +9,10 @@ use super::action::{Action, Event, Step};
 use super::context::Context;
 use super::ledger::{Notice, Phase, Redeploy, Retries, Run};
 use super::memory::Memory;
-use super::observed::{Observed, Query};
+use super::observed::{Facts, Query};
 use super::record::Record;
 use super::status::Outlook;
-use super::subject::Subject;
+use super::subject::FlinkResource;
 use super::{Millis, digest, millis};
 use crate::api::deployment::DeploymentSpec;
 use crate::api::job::{JobSpec, JobState};
@@ -24,7 +24,7 @@ pub const SECOND: Millis = 1000;
 pub const MINUTE: Millis = 60 * SECOND;
 
 /// The next step, or the fact that is needed to choose it. `fresh_id` is 32 random hex digits.
-pub fn plan(context: &Context<'_>, observed: &Observed, now: Millis, fresh_id: &str) -> Result<Step, Query> {
+pub fn plan(context: &Context<'_>, observed: &Facts, now: Millis, fresh_id: &str) -> Result<Step, Query> {
     let mut planner = Planner::new(context, observed, now, fresh_id);
     let next = planner.decide()?;
     Ok(planner.finish(next))
@@ -50,7 +50,7 @@ impl From<Action> for Next {
 
 pub(super) struct Planner<'a> {
     pub context: &'a Context<'a>,
-    pub subject: &'a Subject<'a>,
+    pub subject: &'a FlinkResource<'a>,
     /// The spec whose modes, nonces and operator options govern.
     pub wanted: &'a Arc<DeploymentSpec>,
     pub policy: &'a Config<'a>,
@@ -59,7 +59,7 @@ pub(super) struct Planner<'a> {
     /// The operator's defaults as the current or last cluster was launched with them.
     pub launch_defaults: &'a Value,
     pub before: &'a Record,
-    pub observed: &'a Observed,
+    pub observed: &'a Facts,
     pub now: Millis,
     pub fresh_id: &'a str,
     pub record: Record,
@@ -72,7 +72,7 @@ pub(super) struct Planner<'a> {
 }
 
 impl<'a> Planner<'a> {
-    pub fn new(context: &'a Context<'a>, observed: &'a Observed, now: Millis, fresh_id: &'a str) -> Self {
+    pub fn new(context: &'a Context<'a>, observed: &'a Facts, now: Millis, fresh_id: &'a str) -> Self {
         let Context { subject, record: before, specs, .. } = *context;
         let mut record = before.clone();
         record.ledger.retries.take_if(|retries| retries.generation != subject.generation);
@@ -111,7 +111,8 @@ impl<'a> Planner<'a> {
         if std::mem::take(&mut self.record.contested) {
             self.events.push(Event::another_operator());
         }
-        if self.subject.refusal.is_some() && !self.subject.deleting && self.record.accepted.is_none() {
+        if self.subject.validation_error.is_some() && !self.subject.deleting && self.record.accepted.is_none()
+        {
             self.outlook = Outlook::Failed;
             return Ok(Next::Rest);
         }
@@ -235,10 +236,10 @@ impl<'a> Planner<'a> {
                 job.checkpoint_trigger_nonce = served.checkpoint_trigger_nonce;
             }
         }
-        if self.subject.refusal.is_none() {
+        if self.subject.validation_error.is_none() {
             self.record.ledger.accepted_generation = Some(self.subject.generation);
         }
-        self.record.host = self.subject.host.as_ref().map(|host| host.name.clone());
+        self.record.host = self.subject.session_cluster.as_ref().map(|host| host.name.clone());
         let mut spec = self.wanted.clone();
         if spec.job != job {
             Arc::make_mut(&mut spec).job = job;

@@ -8,13 +8,13 @@ use serde_json::Value;
 use super::Millis;
 use super::context::{Context, Specs};
 use super::ledger::{Cause, HaStore, Method, Phase, RestorePoint, Run, Snapshot};
-use super::observed::{Checkpoints, Deployment, HaData, Job, Observed, Pod, Workload};
+use super::observed::{Checkpoints, Deployment, Facts, HaData, Job, Pod, Workload};
 use super::planner::Planner;
 use super::record::Record;
 use super::sight::Sight;
 use super::status::Outlook;
 use super::stop_method::Choice;
-use super::subject::{Host, Subject, read_spec, take_spec};
+use super::subject::{FlinkResource, SessionCluster, read_spec, take_spec};
 use crate::api::Kind;
 use crate::api::deployment::Role;
 use crate::api::job::JobState;
@@ -29,11 +29,16 @@ pub struct Preview {
 }
 
 /// What applying `new` over `old` does. Without a status, `old` is taken to be running well.
-pub fn preview(mut old: Value, mut new: Value, host: Option<Host>, defaults: &Value) -> Option<Preview> {
+pub fn preview(
+    mut old: Value,
+    mut new: Value,
+    host: Option<SessionCluster>,
+    defaults: &Value,
+) -> Option<Preview> {
     // The assumed cluster is the one that this resource or its host owns.
-    let host = host.map(|host| Host { uid: String::new(), ..host });
+    let host = host.map(|host| SessionCluster { uid: String::new(), ..host });
     let spec = take_spec(new.get_mut("spec")?.take()).ok()?;
-    let subject = Subject {
+    let subject = FlinkResource {
         kind: Kind::named(new["kind"].as_str()?)?,
         namespace: new["metadata"]["namespace"].as_str().unwrap_or_default(),
         name: new["metadata"]["name"].as_str().unwrap_or_default(),
@@ -41,9 +46,9 @@ pub fn preview(mut old: Value, mut new: Value, host: Option<Host>, defaults: &Va
         generation: 0,
         deleting: false,
         spec: Some(spec),
-        refusal: None,
+        validation_error: None,
         defaults,
-        host,
+        session_cluster: host,
     };
     let record = match old.get_mut("status").and_then(|status| Status::deserialize(status.take()).ok()) {
         Some(status) => Record::read(status, &subject).ok()?,
@@ -56,11 +61,12 @@ pub fn preview(mut old: Value, mut new: Value, host: Option<Host>, defaults: &Va
     planner.foresee(observed.jobs.as_ref()?.as_ref().ok()?.first()?)
 }
 
-fn assumed_record(old: &Value, subject: &Subject<'_>) -> Option<Record> {
+fn assumed_record(old: &Value, subject: &FlinkResource<'_>) -> Option<Record> {
     let spec = read_spec(&old["spec"]).ok()?;
     let job = spec.job.clone().unwrap_or_default();
     let mut record = Record::default();
-    let ha = HaStore::of(&subject.config(subject.host_spec().unwrap_or(&spec)), subject.cluster());
+    let ha =
+        HaStore::of(&subject.config(subject.session_cluster_spec().unwrap_or(&spec)), subject.cluster_name());
     record.ledger.restore = match job.upgrade_mode() {
         _ if job.state() == JobState::Running || !super::restore::keeps_state(&job) => RestorePoint::Empty,
         crate::api::job::UpgradeMode::LastState if ha.is_some() && !subject.is_session_job() => {
@@ -83,7 +89,7 @@ fn assumed_record(old: &Value, subject: &Subject<'_>) -> Option<Record> {
 }
 
 /// A cluster that answers, with a job that checkpoints as it is configured to.
-fn assumed_world(record: &Record, subject: &Subject<'_>) -> Observed {
+fn assumed_world(record: &Record, subject: &FlinkResource<'_>) -> Facts {
     let spec = record.deployed().cloned().unwrap_or_default();
     let config = subject.config(&spec);
     let state = Some(record.job_state()).filter(|state| !state.is_empty()).unwrap_or("RUNNING");
@@ -133,7 +139,7 @@ fn assumed_world(record: &Record, subject: &Subject<'_>) -> Observed {
         ..checkpoints
     };
     let store = record.ledger.run.as_ref().and_then(|run| run.ha.clone());
-    Observed {
+    Facts {
         workload: Some(Workload {
             job_manager: Some(Deployment {
                 role: Some(Role::JobManager),
@@ -148,7 +154,7 @@ fn assumed_world(record: &Record, subject: &Subject<'_>) -> Observed {
         ha: Vec::from_iter(store.map(|store| (store, Ok(HaData { has_entry: true, ..HaData::default() })))),
         jobs: Some(Ok(vec![Job { state: state.into(), all_tasks_up: true, ..Job::default() }])),
         checkpoints: Some(Ok(checkpoints)),
-        ..Observed::default()
+        ..Facts::default()
     }
 }
 

@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use super::change::initial_path;
 use super::ledger::{Cause, FORMAT, HaStore, Ledger, Phase, RestorePoint, Run};
-use super::subject::Subject;
+use super::subject::FlinkResource;
 use super::{Millis, adopt, digest};
 use crate::api::V1BETA1;
 use crate::api::deployment::DeploymentSpec;
@@ -72,7 +72,7 @@ struct Hosted {
 
 impl Record {
     /// Reads a status that Weir wrote, or adopts one that the Apache operator wrote.
-    pub fn read(mut status: Status, subject: &Subject<'_>) -> Result<Self, Unreadable> {
+    pub fn read(mut status: Status, subject: &FlinkResource<'_>) -> Result<Self, Unreadable> {
         let stored = status.weir.take();
         if let Some(format) =
             stored.as_ref().and_then(|it| it["format"].as_u64()).filter(|it| *it > FORMAT.into())
@@ -121,7 +121,7 @@ impl Record {
 
     /// What can be read of a status that [`Self::read`] refuses, so that a deletion can still stop the
     /// job as its owner asked. Apache's fields say enough, and failing those the spec and the job's id.
-    pub fn salvage(status: &Value, subject: &Subject<'_>) -> Self {
+    pub fn salvage(status: &Value, subject: &FlinkResource<'_>) -> Self {
         let job_id = status["jobStatus"]["jobId"].as_str().map(String::from);
         let job_status = JobStatus::deserialize(&status["jobStatus"])
             .unwrap_or(JobStatus { job_id: job_id.clone(), ..JobStatus::default() });
@@ -133,7 +133,7 @@ impl Record {
         };
         let mut record = Self::read(apaches, subject).unwrap_or_default();
         if let (None, Some(job_id), Some(spec)) = (&record.accepted, job_id, &subject.spec) {
-            let ha = HaStore::of(&subject.config(spec), subject.cluster());
+            let ha = HaStore::of(&subject.config(spec), subject.cluster_name());
             record.ledger.run = Some(Run { job_id, ha, came_up: true, ..Run::default() });
             (record.ledger.phase, record.ledger.restore) = (Phase::Running, RestorePoint::Unknown);
             let last_savepoint = job_status
@@ -143,7 +143,7 @@ impl Record {
             let of_upgrade =
                 status["jobStatus"]["upgradeSavepointPath"].as_str().filter(|path| *path != STATE_IS_IN_HA);
             record.ledger.ancestor = of_upgrade.map(Into::into).or(last_savepoint);
-            record.host = subject.host.as_ref().map(|host| host.name.clone());
+            record.host = subject.session_cluster.as_ref().map(|host| host.name.clone());
             (record.accepted, record.shown.job_status) = (Some(spec.clone()), Some(job_status));
         }
         record.ledger.guarded = !subject.is_session_job();
@@ -191,7 +191,7 @@ impl Record {
     }
 
     /// The snapshots that the job starts from, or that its state may still point into.
-    pub fn restore_paths(&self, subject: &Subject<'_>) -> Vec<String> {
+    pub fn restore_paths(&self, subject: &FlinkResource<'_>) -> Vec<String> {
         let ledger = &self.ledger;
         let recorded = [
             ledger.restore.path(),

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use super::ledger::{HaStore, Run};
-use super::subject::Subject;
+use super::subject::FlinkResource;
 use crate::api::deployment::DeploymentSpec;
 use crate::flink::config::{Config, Origin};
 use crate::flink::keys;
@@ -69,7 +69,7 @@ pub fn as_launched<'a>(defaults: &'a Value, recorded: Option<&RunDefaults>) -> C
 
 /// Completes the record of a run that an earlier Weir or the Apache operator started. It is taken to
 /// have today's defaults, except that its record has always named its HA store.
-pub fn complete(run: &mut Run, subject: &Subject<'_>, spec: &DeploymentSpec) {
+pub fn complete(run: &mut Run, subject: &FlinkResource<'_>, spec: &DeploymentSpec) {
     let mut options = flattened(subject.defaults, is_recorded);
     let today = HaStore::of(&subject.config(spec), subject.name);
     let moved = match (&run.ha, &today) {

@@ -89,9 +89,9 @@ impl Planner<'_> {
                 return Ok(action.into());
             }
         }
-        if let Some(job) = sight.job.filter(|job| matches!(job.state.as_str(), "RESTARTING" | "FAILING")) {
+        if let Some(job) = sight.job.filter(|job| matches!(job.state.name(), "RESTARTING" | "FAILING")) {
             let cause = self.exception()?;
-            self.report("JobException", format!("The job is {}: {cause}", job.state.to_lowercase()));
+            self.report("JobException", format!("The job is {}: {cause}", job.state.name().to_lowercase()));
         }
         if let Some(action) = snapshot {
             return Ok(action.into());
@@ -139,7 +139,7 @@ impl Planner<'_> {
         let config = self.subject.config_over(self.launch_defaults, &spec);
         let replicas = effective::task_manager_replicas(&spec, &config);
         Ok(match &self.workload()?.task_managers {
-            None => Some(Action::Prepare(self.launch())),
+            None => Some(Action::CreateCluster(self.launch())),
             Some(deployment) if !self.owns(deployment, Role::TaskManager) => {
                 self.report_name_taken(&deployment.name);
                 None

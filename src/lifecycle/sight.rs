@@ -42,7 +42,7 @@ impl<'a> Planner<'a> {
     }
 
     fn look_at_session_job(&mut self) -> Result<Sight<'a>, Query> {
-        if self.subject.host_spec().is_none() {
+        if self.subject.session_cluster_spec().is_none() {
             return Ok(Sight {
                 gone: self.workload()?.live(Role::JobManager).next().is_none(),
                 ..Sight::default()
@@ -180,19 +180,20 @@ impl<'a> Planner<'a> {
     }
 
     pub(super) fn wait_for_host(&mut self) -> Next {
-        let name = self.subject.cluster();
+        let name = self.subject.cluster_name();
         // A job that is applied together with its cluster has nothing to complain of at first.
         let first_start = self.record.ledger.transition.filter(|_| self.record.ledger.run.is_none());
         let patience = first_start.map_or(0, |it| (2 * MINUTE).saturating_sub(self.since(it.since)));
-        match self.subject.host_spec() {
+        match self.subject.session_cluster_spec() {
             None => self.report(
                 "NoSessionCluster",
                 format!("Waiting for a session cluster named {name} in this namespace."),
             ),
-            Some(_) if self.subject.host.as_ref().is_some_and(|host| host.deleting) => self.report(
-                "NoSessionCluster",
-                format!("The session cluster {name} is being deleted, and takes no job."),
-            ),
+            Some(_) if self.subject.session_cluster.as_ref().is_some_and(|host| host.deleting) => self
+                .report(
+                    "NoSessionCluster",
+                    format!("The session cluster {name} is being deleted, and takes no job."),
+                ),
             Some(_) if patience > 0 => {}
             Some(_) => self
                 .report("SessionClusterDown", format!("Waiting for the session cluster {name} to answer.")),
@@ -215,7 +216,7 @@ impl<'a> Planner<'a> {
         let mut jobs = self.observed.jobs.iter().flatten().flatten();
         // Weir does not see an application's submission, so cannot tell it from a recovery.
         let may_recover =
-            |job: &Job| run.ha.is_some() && run.submitted_to.is_none() && job.state == "INITIALIZING";
+            |job: &Job| run.ha.is_some() && run.submitted_to.is_none() && job.state.name() == "INITIALIZING";
         jobs.any(|job| {
             job.id == run.job_id && job.graphless && (run.was_healthy || failed_over || may_recover(job))
         })
@@ -231,7 +232,11 @@ impl<'a> Planner<'a> {
             self.record.ledger.restore = self.run().from.clone();
             self.record.ledger.before_redeploy = None;
         }
-        self.show_job_state(if job.state == "RUNNING" && !job.all_tasks_up { "CREATED" } else { &job.state });
+        self.show_job_state(if job.state.name() == "RUNNING" && !job.all_tasks_up {
+            "CREATED"
+        } else {
+            job.state.name()
+        });
         let status = self.record.job_status();
         status.job_id = Some(job.id.clone());
         status.job_name = Some(job.name.clone());

@@ -246,7 +246,7 @@ impl Planner<'_> {
         };
         let served = self.record.accepted.as_ref()?.job.as_ref().and_then(nonce);
         // What stands in for a refused spec has the nonce that was served before, and asks for nothing.
-        if self.subject.refusal.is_none() && is_new(nonce(job), served) {
+        if self.subject.validation_error.is_none() && is_new(nonce(job), served) {
             return Some((TriggerType::Manual, nonce(job)));
         }
         (self.next_periodic(sort)? <= self.now).then_some((TriggerType::Periodic, None))

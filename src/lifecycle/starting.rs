@@ -25,7 +25,7 @@ impl Planner<'_> {
         if deployments.any(|deployment| deployment.run != own || deployment.deleting) {
             return self.settle(self.record.ledger.restore.clone());
         }
-        Ok(Action::Prepare(self.launch()).into())
+        Ok(Action::CreateCluster(self.launch()).into())
     }
 
     fn abandon_or_back_off(&mut self) -> Result<Option<Next>, Query> {
@@ -49,7 +49,8 @@ impl Planner<'_> {
         if sight.job.is_some() {
             return Ok(self.launched());
         }
-        if let Some(since) = self.run().submitted_at.filter(|_| self.subject.host_spec().is_some()) {
+        if let Some(since) = self.run().submitted_at.filter(|_| self.subject.session_cluster_spec().is_some())
+        {
             // An attempt that may still land must not be overlapped, nor left behind unmanaged. From
             // 1.18 on, Flink itself turns away a second submission of one id.
             let may_repeat = self.deployed_version() >= Version(1, 18) && self.owner_request().is_none();

@@ -24,7 +24,7 @@ pub enum Outlook {
 
 impl Planner<'_> {
     pub(super) fn show(&mut self) {
-        if let Some(refusal) = self.subject.refusal.as_ref().filter(|_| !self.subject.deleting) {
+        if let Some(refusal) = self.subject.validation_error.as_ref().filter(|_| !self.subject.deleting) {
             self.problems.insert(0, ("ValidationError".into(), format!("The spec cannot be run: {refusal}")));
         }
         if self.record.ledger.rolled_back {
@@ -120,8 +120,9 @@ impl Planner<'_> {
 
     /// True when the resource is what its present spec says, be that running, suspended or finished.
     fn ready_condition(&self, lifecycle: LifecycleState) -> Condition {
-        let as_asked =
-            self.subject.refusal.is_none() && !self.record.ledger.rolled_back && !self.subject.deleting;
+        let as_asked = self.subject.validation_error.is_none()
+            && !self.record.ledger.rolled_back
+            && !self.subject.deleting;
         match (self.outlook, self.problems.first()) {
             (Outlook::Held, _) => condition(
                 "Ready",

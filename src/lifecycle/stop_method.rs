@@ -115,7 +115,7 @@ impl<'a> Planner<'a> {
     }
 
     pub(super) fn shares_ha_over(&self, defaults: &Value, target: &DeploymentSpec) -> bool {
-        let store_of = |config: &Config<'_>| HaStore::of(config, self.subject.cluster());
+        let store_of = |config: &Config<'_>| HaStore::of(config, self.subject.cluster_name());
         let Some(run) = &self.record.ledger.run else { return false };
         let (Some(old), Some(new)) = (&run.ha, store_of(&self.subject.config_over(defaults, target))) else {
             return false;
@@ -138,7 +138,7 @@ impl<'a> Planner<'a> {
             return Ok(choice);
         }
         // A job that keeps failing has saved nothing, and what it restored is not Flink's to delete.
-        let keeps_failing = sight.job.is_some_and(|job| job.state == "RESTARTING")
+        let keeps_failing = sight.job.is_some_and(|job| job.state.name() == "RESTARTING")
             && !self.deployed_config().has(keys::CLAIM_MODE);
         let can_cancel = checkpoints
             .is_some_and(|it| self.survives_cancel(it) || keeps_failing && self.has_only_its_start(it));

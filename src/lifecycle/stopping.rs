@@ -59,7 +59,7 @@ impl Planner<'_> {
 
     pub(super) fn cancel(&mut self, job: &Job) -> Result<Next, Query> {
         Ok(match self.endpoint()? {
-            Some(endpoint) if job.state != "CANCELLING" => {
+            Some(endpoint) if job.state.name() != "CANCELLING" => {
                 Action::Cancel { endpoint, job_id: job.id.clone() }.into()
             }
             _ => Next::Soon,
@@ -155,7 +155,7 @@ impl Planner<'_> {
                 return Ok(Next::Again);
             }
             // A job that is still being recovered would end without naming its checkpoint.
-            Some(job) if replaced && job.state != "CANCELLING" => {
+            Some(job) if replaced && job.state.name() != "CANCELLING" => {
                 self.run().asked_to_stop = true;
                 return Ok(self.call_off());
             }
@@ -181,7 +181,7 @@ impl Planner<'_> {
     /// JobManager down within a second or two. So that end is recorded at once.
     pub(super) fn job_has_ended(&mut self, job: &Job) -> Result<Next, Query> {
         let never_started = self.run().taskless || job.graphless && !self.hides_checkpoints();
-        if job.state == "FAILED" && never_started {
+        if job.state.name() == "FAILED" && never_started {
             return self.collect(job, &Checkpoints::default());
         }
         self.enter_stop(Method::Collect)
@@ -205,20 +205,20 @@ impl Planner<'_> {
         let by_savepoint =
             newest.is_some_and(|newest| newest.savepoint) && newest != checkpoints.restored.as_ref();
         if self.run().asked_to_stop
-            && (job.state != "FINISHED" || by_savepoint)
+            && (job.state.name() != "FINISHED" || by_savepoint)
             && self.record.ledger.transition.is_none()
         {
             self.begin_transition(Cause::Recovery);
         }
-        if job.state == "FAILED" {
+        if job.state.name() == "FAILED" {
             let cause = self.exception()?;
             self.post("JobFailed", format!("The job failed: {cause}"));
         }
-        if job.state == "FINISHED" && !by_savepoint {
+        if job.state.name() == "FINISHED" && !by_savepoint {
             self.mark_stable();
         }
         self.run().witness = Some(self.workload()?.incarnation());
-        let kept = match job.state.as_str() {
+        let kept = match job.state.name() {
             "CANCELED" => checkpoints.kept_on_cancel,
             "FAILED" => checkpoints.kept_on_failure,
             _ => false,

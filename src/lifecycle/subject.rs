@@ -14,7 +14,7 @@ use crate::flink::effective;
 use crate::flink::version::Version;
 
 #[derive(Clone, Debug)]
-pub struct Subject<'a> {
+pub struct FlinkResource<'a> {
     pub kind: Kind,
     pub namespace: &'a str,
     pub name: &'a str,
@@ -24,14 +24,14 @@ pub struct Subject<'a> {
     /// None when it cannot be read. A session job's spec is a subset of a deployment's.
     pub spec: Option<Arc<DeploymentSpec>>,
     /// Why the spec cannot be run.
-    pub refusal: Option<String>,
+    pub validation_error: Option<String>,
     pub defaults: &'a Value,
-    pub host: Option<Host>,
+    pub session_cluster: Option<SessionCluster>,
 }
 
 /// A session job's cluster.
 #[derive(Clone, Debug, Default)]
-pub struct Host {
+pub struct SessionCluster {
     pub name: String,
     pub uid: String,
     /// The spec that it runs; None when there is no such session cluster.
@@ -56,18 +56,18 @@ pub fn take_spec(mut spec: Value) -> Result<Arc<DeploymentSpec>, serde_json::Err
     Ok(Arc::new(DeploymentSpec { flink_configuration, pod_template, ..DeploymentSpec::deserialize(&spec)? }))
 }
 
-impl Subject<'_> {
+impl FlinkResource<'_> {
     pub fn is_session_job(&self) -> bool {
         self.kind == Kind::SessionJob
     }
 
-    pub fn host_spec(&self) -> Option<&DeploymentSpec> {
-        self.host.as_ref()?.spec.as_deref()
+    pub fn session_cluster_spec(&self) -> Option<&DeploymentSpec> {
+        self.session_cluster.as_ref()?.spec.as_deref()
     }
 
     /// The name of the Flink cluster: the resource's own, or its session cluster's.
-    pub fn cluster(&self) -> &str {
-        self.host.as_ref().map_or(self.name, |host| &host.name)
+    pub fn cluster_name(&self) -> &str {
+        self.session_cluster.as_ref().map_or(self.name, |host| &host.name)
     }
 
     /// The one merged configuration: the operator's defaults, the cluster's, the resource's.
@@ -78,17 +78,21 @@ impl Subject<'_> {
     pub fn config_over<'s>(&'s self, defaults: &'s Value, spec: &'s DeploymentSpec) -> Config<'s> {
         Config::default()
             .with(Origin::Operator, Some(defaults))
-            .with(Origin::Cluster, self.host_spec().and_then(|host| host.flink_configuration.as_ref()))
+            .with(
+                Origin::Cluster,
+                self.session_cluster_spec().and_then(|host| host.flink_configuration.as_ref()),
+            )
             .with(Origin::Resource, spec.flink_configuration.as_ref())
     }
 
     pub fn version(&self, spec: &DeploymentSpec) -> Version {
-        effective::version(self.host_spec().unwrap_or(spec))
+        effective::version(self.session_cluster_spec().unwrap_or(spec))
     }
 
     /// Two versions that Weir does not know are still two, and share no HA data.
     pub fn written_version(&self, spec: &DeploymentSpec) -> String {
-        let written = self.host_spec().unwrap_or(spec).flink_version.as_deref().and_then(Version::parse);
+        let written =
+            self.session_cluster_spec().unwrap_or(spec).flink_version.as_deref().and_then(Version::parse);
         written.unwrap_or(Version::NEWEST_KNOWN).to_string()
     }
 }

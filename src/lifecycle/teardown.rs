@@ -1,7 +1,7 @@
 //! Removing what is left of a run, until it is proven gone.
 
 use super::Millis;
-use super::action::{Action, Eviction};
+use super::action::{Action, PodDeletion};
 use super::observed::{Deployment, Pod, Query};
 use super::planner::{MINUTE, Next, Planner, SECOND};
 use crate::api::deployment::Role;
@@ -41,7 +41,7 @@ impl Planner<'_> {
         }
         deployments.extend(job_manager.filter(|_| job_manager_gone).cloned());
         if scale_to_zero.is_some() || !deployments.is_empty() || !pods.is_empty() {
-            return Ok(Some(Action::Remove { scale_to_zero, deployments, pods }.into()));
+            return Ok(Some(Action::RemoveWorkload { scale_to_zero, deployments, pods }.into()));
         }
         let lingering = workload.pods.iter().find(|pod| !pod.exited);
         if lingering.is_some() || workload.job_manager.is_some() || self.own_task_managers()?.is_some() {
@@ -61,10 +61,10 @@ impl Planner<'_> {
         self.show_task_managers(workload);
         let (deployments, pods) = self.workers()?;
         Ok((!deployments.is_empty() || !pods.is_empty())
-            .then(|| Action::Remove { scale_to_zero: None, deployments, pods }.into()))
+            .then(|| Action::RemoveWorkload { scale_to_zero: None, deployments, pods }.into()))
     }
 
-    fn workers(&self) -> Result<(Vec<Deployment>, Vec<Eviction>), Query> {
+    fn workers(&self) -> Result<(Vec<Deployment>, Vec<PodDeletion>), Query> {
         if let Some(deployment) = self.own_task_managers()? {
             return Ok((Vec::from_iter((!deployment.deleting).then(|| deployment.clone())), Vec::new()));
         }
@@ -83,7 +83,7 @@ impl Planner<'_> {
             return Ok(None);
         }
         let sight = self.look()?;
-        let host_deleting = self.subject.host.as_ref().is_some_and(|host| host.deleting);
+        let host_deleting = self.subject.session_cluster.as_ref().is_some_and(|host| host.deleting);
         let waited = self.record.ledger.transition.map_or(0, |transition| self.since(transition.since));
         // A cluster with HA would bring the job back, unless it stays down and is going away itself.
         let stays_down = self.run().ha.is_none() || host_deleting && waited > MINUTE;
@@ -102,8 +102,8 @@ impl Planner<'_> {
     }
 }
 
-fn eviction(pod: &Pod, now: Millis) -> Eviction {
+fn eviction(pod: &Pod, now: Millis) -> PodDeletion {
     let settled = pod.started && now.saturating_sub(pod.created_at) > YOUNG_POD;
     let grace_seconds = (!settled).then_some(YOUNG_POD_GRACE_SECONDS);
-    Eviction { name: pod.name.clone(), uid: pod.uid.clone(), grace_seconds }
+    PodDeletion { name: pod.name.clone(), uid: pod.uid.clone(), grace_seconds }
 }

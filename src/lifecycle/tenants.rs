@@ -4,7 +4,7 @@
 //! together at least one sees the other. The cluster is the one that gives way.
 
 use super::ledger::Cause;
-use super::observed::{Query, Tenant};
+use super::observed::{Query, SessionJob};
 use super::planner::{MINUTE, Planner};
 use crate::api::deployment::Role;
 use crate::flink::operator;
@@ -15,11 +15,16 @@ const PATIENCE: i64 = 2 * MINUTE;
 impl<'a> Planner<'a> {
     pub(super) fn has_tenants(&self) -> Result<bool, Query> {
         let listed = self.observed.tenants.as_ref().map(|tenants| !tenants.is_empty());
-        listed.or(self.observed.has_tenants).ok_or(Query::HasTenants)
+        listed
+            .or(self.observed.has_tenants)
+            .ok_or(Query::Resources(super::Related::AnyChild(crate::api::Kind::SessionJob)))
     }
 
-    fn tenants(&self) -> Result<&'a [Tenant], Query> {
-        self.observed.tenants.as_deref().ok_or(Query::Tenants)
+    fn tenants(&self) -> Result<&'a [SessionJob], Query> {
+        self.observed
+            .tenants
+            .as_deref()
+            .ok_or(Query::Resources(super::Related::Children(crate::api::Kind::SessionJob)))
     }
 
     /// Jobs outlive their cluster only through its HA data, and the outcome of a submission or a
@@ -29,7 +34,7 @@ impl<'a> Planner<'a> {
         if (serving || self.run().ha.is_some()) && self.would_lose_a_tenant(cause)? {
             return Ok(true);
         }
-        let busy = |tenant: &Tenant| tenant.busy_since.is_some_and(|since| self.since(since) < PATIENCE);
+        let busy = |tenant: &SessionJob| tenant.busy_since.is_some_and(|since| self.since(since) < PATIENCE);
         Ok(serving && self.tenants()?.iter().any(busy))
     }
 
@@ -47,7 +52,7 @@ impl<'a> Planner<'a> {
         if self.shares_ha_over(self.defaults_for(&target, cause), &target) {
             return Ok(false);
         }
-        let Some(Tenant { name, .. }) = self.tenants()?.iter().find(|tenant| tenant.holds_state) else {
+        let Some(SessionJob { name, .. }) = self.tenants()?.iter().find(|tenant| tenant.holds_state) else {
             return Ok(false);
         };
         self.report("UpgradeBlocked", format!("This restart would lose the state of the session job {name}. Suspend the stateful jobs of this cluster first."));
@@ -67,19 +72,19 @@ impl<'a> Planner<'a> {
         if !self.is_on(operator::BLOCK_ON_SESSION_JOBS) {
             return Ok(false);
         }
-        let Some(Tenant { name, .. }) = self.tenants()?.first() else { return Ok(false) };
+        let Some(SessionJob { name, .. }) = self.tenants()?.first() else { return Ok(false) };
         self.hold_deletion(&format!("the session job {name} to be deleted"), operator::BLOCK_ON_SESSION_JOBS);
         Ok(true)
     }
 
     pub(super) fn host_is_gone_for_good(&self) -> Result<bool, Query> {
         let workload = self.workload()?;
-        Ok(self.subject.host.as_ref().is_some_and(|host| host.deleting || host.spec.is_none())
+        Ok(self.subject.session_cluster.as_ref().is_some_and(|host| host.deleting || host.spec.is_none())
             && workload.job_manager.as_ref().is_none_or(|deployment| deployment.deleting)
             && workload.live(Role::JobManager).next().is_none())
     }
 
     pub(super) fn host_is_stopping(&self) -> bool {
-        self.subject.host.as_ref().is_some_and(|host| host.stopping)
+        self.subject.session_cluster.as_ref().is_some_and(|host| host.stopping)
     }
 }

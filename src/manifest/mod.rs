@@ -109,7 +109,7 @@ impl Document {
             // A Kustomize patch target or a Helm value may name a kind too, but has no spec.
             Some(kind) if group.is_none() => Kind::named(kind).is_some() && self.value["spec"].is_object(),
             Some(kind) => {
-                in_group && (!kind.is_ascii() || Kind::BOTH.iter().any(|known| is_near(kind, known.name())))
+                in_group && (!kind.is_ascii() || Kind::ALL.iter().any(|known| is_near(kind, known.name())))
             }
             None => in_group,
         }

@@ -53,7 +53,7 @@ impl Checker<'_> {
     }
 
     fn schema_of(&mut self, manifest: &Value) -> Option<&'static Value> {
-        let kind = Kind::named(self.one_of(manifest, "kind", &Kind::BOTH.map(Kind::name))?)?;
+        let kind = Kind::named(self.one_of(manifest, "kind", &Kind::ALL.map(Kind::name))?)?;
         crds::schema(kind, self.one_of(manifest, "apiVersion", kind.api_versions())?)
     }
 

@@ -105,7 +105,7 @@ fn the_schemas_use_only_what_is_checked_here() {
             }
         }
     }
-    for kind in Kind::BOTH {
+    for kind in Kind::ALL {
         kind.api_versions().iter().for_each(|version| visit("", crds::schema(kind, version).unwrap()));
     }
 }

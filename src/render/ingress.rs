@@ -4,11 +4,11 @@ use serde_json::{Value, json};
 
 use super::{extend, owner};
 use crate::api::deployment::IngressSpec;
-use crate::lifecycle::Subject;
+use crate::lifecycle::FlinkResource;
 
-pub fn ingress(subject: &Subject<'_>, spec: &IngressSpec, rest_port: u16) -> Value {
+pub fn ingress(resource: &FlinkResource<'_>, spec: &IngressSpec, rest_port: u16) -> Value {
     let fill = |template: &str| {
-        template.replace("{{name}}", subject.name).replace("{{namespace}}", subject.namespace)
+        template.replace("{{name}}", resource.name).replace("{{namespace}}", resource.namespace)
     };
     let address = fill(spec.template.as_deref().unwrap_or_default().trim());
     let address =
@@ -17,7 +17,7 @@ pub fn ingress(subject: &Subject<'_>, spec: &IngressSpec, rest_port: u16) -> Val
     let host = host.split_once(':').map_or(host, |(host, _port)| host);
 
     let backend =
-        json!({"service": {"name": format!("{}-rest", subject.name), "port": {"number": rest_port}}});
+        json!({"service": {"name": format!("{}-rest", resource.name), "port": {"number": rest_port}}});
     let mut route = json!({"pathType": "ImplementationSpecific", "backend": backend});
     extend(&mut route, (!path.is_empty()).then_some(("path", path)));
     let mut rule = json!({"http": {"paths": [route]}});
@@ -34,7 +34,7 @@ pub fn ingress(subject: &Subject<'_>, spec: &IngressSpec, rest_port: u16) -> Val
     extend(&mut labels, spec.labels.clone().unwrap_or_default());
     json!({
         "apiVersion": "networking.k8s.io/v1", "kind": "Ingress",
-        "metadata": {"name": subject.name, "labels": labels, "annotations": spec.annotations.clone().unwrap_or_default(), "ownerReferences": owner(subject, true)},
+        "metadata": {"name": resource.name, "labels": labels, "annotations": spec.annotations.clone().unwrap_or_default(), "ownerReferences": owner(resource, true)},
         "spec": content,
     })
 }

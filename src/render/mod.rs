@@ -32,7 +32,7 @@ use crate::api::deployment::{DeploymentSpec, Mode, Role};
 use crate::api::{Kind, V1BETA1};
 use crate::flink::config::Config;
 use crate::flink::version::Version;
-use crate::lifecycle::{Launch, Subject};
+use crate::lifecycle::{FlinkResource, Launch};
 
 /// The annotation that ties a Deployment or a pod to one run.
 pub const RUN_ANNOTATION: &str = "weir.flink.apache.org/run";
@@ -43,7 +43,7 @@ pub const STANDALONE: &str = "flink-standalone-kubernetes";
 
 /// What every part of one run is made from.
 struct Blueprint<'a> {
-    subject: &'a Subject<'a>,
+    resource: &'a FlinkResource<'a>,
     launch: &'a Launch,
     spec: &'a DeploymentSpec,
     config: Config<'a>,
@@ -51,10 +51,10 @@ struct Blueprint<'a> {
 }
 
 impl<'a> Blueprint<'a> {
-    fn new(subject: &'a Subject<'a>, launch: &'a Launch) -> Self {
+    fn new(resource: &'a FlinkResource<'a>, launch: &'a Launch) -> Self {
         let spec = &*launch.spec;
-        let config = subject.config_over(&launch.defaults, spec);
-        Self { subject, launch, spec, config, version: subject.version(spec) }
+        let config = resource.config_over(&launch.defaults, spec);
+        Self { resource, launch, spec, config, version: resource.version(spec) }
     }
 
     fn is_standalone(&self) -> bool {
@@ -62,7 +62,7 @@ impl<'a> Blueprint<'a> {
     }
 
     fn labels(&self) -> Value {
-        json!({"app": self.subject.name, "type": if self.is_standalone() { STANDALONE } else { NATIVE }})
+        json!({"app": self.resource.name, "type": if self.is_standalone() { STANDALONE } else { NATIVE }})
     }
 
     fn selector(&self, role: Role) -> Value {
@@ -76,9 +76,9 @@ pub fn task_manager_deployment(cluster: &str) -> String {
     format!("{cluster}-taskmanager")
 }
 
-fn owner(subject: &Subject<'_>, controller: bool) -> Value {
+fn owner(resource: &FlinkResource<'_>, controller: bool) -> Value {
     json!([{
-        "apiVersion": V1BETA1, "kind": Kind::Deployment.name(), "name": subject.name, "uid": subject.uid,
+        "apiVersion": V1BETA1, "kind": Kind::Deployment.name(), "name": resource.name, "uid": resource.uid,
         "controller": controller, "blockOwnerDeletion": true,
     }])
 }

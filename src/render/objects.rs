@@ -8,7 +8,7 @@ use super::{Blueprint, GUARD_PREFIX, RUN_ANNOTATION, extend, field, owner, task_
 use crate::api::deployment::Role;
 use crate::flink::config::Key;
 use crate::flink::effective;
-use crate::lifecycle::{Launch, ObjectKind, ObjectName, Subject};
+use crate::lifecycle::{FlinkResource, Launch, ObjectKind, ObjectName};
 
 const LOG_FILES: [(&str, &str); 2] = [
     ("log4j-console.properties", include_str!("log4j-console.properties")),
@@ -38,8 +38,8 @@ impl Cluster {
     }
 }
 
-pub fn cluster(subject: &Subject<'_>, launch: &Launch) -> Result<Cluster, String> {
-    let blueprint = Blueprint::new(subject, launch);
+pub fn cluster(resource: &FlinkResource<'_>, launch: &Launch) -> Result<Cluster, String> {
+    let blueprint = Blueprint::new(resource, launch);
     let options = blueprint.cluster_options();
     let mut dependents = vec![blueprint.config_map(&options), blueprint.rest_service()];
     dependents.extend((!blueprint.is_standalone()).then(|| blueprint.template_map()));
@@ -55,55 +55,55 @@ pub fn cluster(subject: &Subject<'_>, launch: &Launch) -> Result<Cluster, String
 }
 
 /// The ConfigMaps and Services of [`cluster`], without the work of rendering them.
-pub fn dependent_names(subject: &Subject<'_>, launch: &Launch) -> Vec<ObjectName> {
-    let blueprint = Blueprint::new(subject, launch);
+pub fn dependent_names(resource: &FlinkResource<'_>, launch: &Launch) -> Vec<ObjectName> {
+    let blueprint = Blueprint::new(resource, launch);
     // Another operator makes the last two by rules of its own.
     let own = launch.run_id.is_some();
     let objects = [
         (ObjectKind::ConfigMap, blueprint.config_map_name(), true),
         (ObjectKind::Service, blueprint.rest_service_name(), true),
         (ObjectKind::ConfigMap, blueprint.template_map_name(), own && !blueprint.is_standalone()),
-        (ObjectKind::Service, subject.name.into(), own && blueprint.has_internal_service()),
+        (ObjectKind::Service, resource.name.into(), own && blueprint.has_internal_service()),
     ];
     objects.into_iter().filter(|(.., made)| *made).map(|(kind, name, _)| ObjectName { kind, name }).collect()
 }
 
 /// An empty ConfigMap with no owner. What it owns outlasts a foreground deletion of the resource.
-pub fn guard(subject: &Subject<'_>) -> Value {
-    let labels = json!({"app": subject.name, "weir.flink.apache.org/guard": "true"});
-    json!({"apiVersion": "v1", "kind": "ConfigMap", "metadata": {"name": format!("{GUARD_PREFIX}{}", subject.uid), "labels": labels}})
+pub fn guard(resource: &FlinkResource<'_>) -> Value {
+    let labels = json!({"app": resource.name, "weir.flink.apache.org/guard": "true"});
+    json!({"apiVersion": "v1", "kind": "ConfigMap", "metadata": {"name": format!("{GUARD_PREFIX}{}", resource.uid), "labels": labels}})
 }
 
 impl Blueprint<'_> {
     pub(super) fn config_map_name(&self) -> String {
-        format!("flink-config-{}", self.subject.name)
+        format!("flink-config-{}", self.resource.name)
     }
 
     pub(super) fn template_map_name(&self) -> String {
-        format!("pod-template-{}", self.subject.name)
+        format!("pod-template-{}", self.resource.name)
     }
 
     fn rest_service_name(&self) -> String {
-        format!("{}-rest", self.subject.name)
+        format!("{}-rest", self.resource.name)
     }
 
     fn deployment(&self, role: Role, options: &Options) -> Result<Value, String> {
         let (name, replicas) = match role {
-            Role::JobManager => (self.subject.name.to_owned(), 0),
+            Role::JobManager => (self.resource.name.to_owned(), 0),
             Role::TaskManager => (
-                task_manager_deployment(self.subject.name),
+                task_manager_deployment(self.resource.name),
                 effective::task_manager_replicas(self.spec, &self.config),
             ),
         };
         let mut annotations = self.annotations_of(role);
         extend(
             &mut annotations,
-            [("flinkdeployment.flink.apache.org/generation", self.subject.generation.to_string())],
+            [("flinkdeployment.flink.apache.org/generation", self.resource.generation.to_string())],
         );
         extend(&mut annotations, self.launch.run_id.clone().map(|run| (RUN_ANNOTATION, run)));
         Ok(json!({
             "apiVersion": "apps/v1", "kind": "Deployment",
-            "metadata": {"name": name, "labels": self.labels_of(role), "annotations": annotations, "ownerReferences": owner(self.subject, false)},
+            "metadata": {"name": name, "labels": self.labels_of(role), "annotations": annotations, "ownerReferences": owner(self.resource, false)},
             "spec": {"replicas": replicas, "selector": {"matchLabels": self.selector(role)}, "template": self.pod(role, options)?},
         }))
     }
@@ -180,6 +180,6 @@ impl Blueprint<'_> {
         ];
         let options =
             [Key(&["kubernetes.internal-service.annotations"]), Key(&["kubernetes.internal-service.labels"])];
-        self.service(self.subject.name.into(), &ports, ("clusterIP", "None"), options)
+        self.service(self.resource.name.into(), &ports, ("clusterIP", "None"), options)
     }
 }

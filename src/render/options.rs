@@ -118,7 +118,7 @@ impl Blueprint<'_> {
 
     pub(super) fn cluster_options(&self) -> Options {
         let mut options = Options::given(self, Origin::Operator);
-        let (name, namespace) = (self.subject.name, self.subject.namespace);
+        let (name, namespace) = (self.resource.name, self.resource.namespace);
         options.set("kubernetes.cluster-id", name);
         options.set("kubernetes.namespace", namespace);
         options.unless_given("kubernetes.rest-service.exposed.type", "ClusterIP");
@@ -225,7 +225,7 @@ impl Blueprint<'_> {
             keys::DEFAULT_PARALLELISM,
             effective::parallelism(self.spec, &self.config).unwrap_or(1).max(1),
         );
-        options.unless_given("pipeline.name", self.subject.name);
+        options.unless_given("pipeline.name", self.resource.name);
         // The JobManager must outlive its job, or nobody could ask it what the job left.
         options.set("execution.shutdown-on-application-finish", false);
         options.unless_given("execution.submit-failed-job-on-application-error", true);
@@ -238,7 +238,7 @@ impl Blueprint<'_> {
                 options.set(&format!("{store}.delete-on-commit"), false);
                 options.set(
                     &format!("{store}.storage-path"),
-                    format!("{}/{store}/{}/{run}", storage.trim_end_matches('/'), self.subject.name),
+                    format!("{}/{store}/{}/{run}", storage.trim_end_matches('/'), self.resource.name),
                 );
             }
         }

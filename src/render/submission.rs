@@ -6,11 +6,11 @@ use super::{Blueprint, extend};
 use crate::flink::keys;
 use crate::flink::structured::one_line;
 use crate::flink::version::Version;
-use crate::lifecycle::{Launch, Subject};
+use crate::lifecycle::{FlinkResource, Launch};
 
 /// Flink refuses a body with a field that it does not know, so each is sent only from its version on.
-pub fn submission(subject: &Subject<'_>, launch: &Launch) -> Value {
-    let blueprint = Blueprint::new(subject, launch);
+pub fn submission(resource: &FlinkResource<'_>, launch: &Launch) -> Value {
+    let blueprint = Blueprint::new(resource, launch);
     let job = launch.spec.job.clone().unwrap_or_default();
     let mut body = json!({"jobId": launch.job_id, "programArgsList": job.args.clone().unwrap_or_default()});
     let lenient = job.allow_non_restored_state.or(blueprint.config.flag(keys::IGNORE_UNCLAIMED_STATE));

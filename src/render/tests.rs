@@ -1,7 +1,7 @@
 use serde_json::{Value, json};
 
 use super::*;
-use crate::lifecycle::{Host, RestorePoint, read_spec};
+use crate::lifecycle::{RestorePoint, SessionCluster, read_spec};
 
 fn spec(changes: Value) -> Value {
     let mut spec = json!({
@@ -14,9 +14,9 @@ fn spec(changes: Value) -> Value {
     spec
 }
 
-fn subject() -> Subject<'static> {
+fn resource() -> FlinkResource<'static> {
     let (spec, refusal, host) = Default::default();
-    Subject {
+    FlinkResource {
         kind: Kind::Deployment,
         namespace: "shop",
         name: "orders",
@@ -24,9 +24,9 @@ fn subject() -> Subject<'static> {
         generation: 1,
         deleting: false,
         spec,
-        refusal,
+        validation_error: refusal,
         defaults: &Value::Null,
-        host,
+        session_cluster: host,
     }
 }
 
@@ -43,7 +43,7 @@ fn launch(spec: &Value, run: &str, from: RestorePoint) -> Launch {
 }
 
 fn files(launch: &Launch) -> Value {
-    cluster(&subject(), launch).unwrap().dependents("d").remove(0)["data"].take()
+    cluster(&resource(), launch).unwrap().dependents("d").remove(0)["data"].take()
 }
 
 fn old_format(changes: Value, from: RestorePoint) -> String {
@@ -51,13 +51,13 @@ fn old_format(changes: Value, from: RestorePoint) -> String {
 }
 
 fn job_manager_pod(changes: Value) -> Value {
-    cluster(&subject(), &launch(&spec(changes), "run", RestorePoint::Empty)).unwrap().job_manager["spec"]["template"].take()
+    cluster(&resource(), &launch(&spec(changes), "run", RestorePoint::Empty)).unwrap().job_manager["spec"]["template"].take()
 }
 
 #[test]
 fn hazard_18_every_object_has_its_name_labels_and_owner() {
     let made = cluster(
-        &subject(),
+        &resource(),
         &launch(
             &spec(json!({"flinkConfiguration": {"high-availability.type": null}})),
             "run",
@@ -217,12 +217,12 @@ fn hazard_49_a_submission_has_only_the_fields_that_its_cluster_knows() {
         ("v1_20", vec!["claimMode", "flinkConfiguration"]),
     ];
     for (version, fields) in table {
-        let host = Host {
+        let host = SessionCluster {
             spec: read_spec(&spec(json!({"flinkVersion": version, "job": null}))).ok(),
-            ..Host::default()
+            ..SessionCluster::default()
         };
         let body = submission(
-            &Subject { host: Some(host), ..subject() },
+            &FlinkResource { session_cluster: Some(host), ..resource() },
             &launch(&job, "run", RestorePoint::Savepoint { path: "/sp".into() }),
         );
         let always = ["jobId", "programArgsList", "savepointPath"];
@@ -240,8 +240,11 @@ fn a_submission_names_the_clusters_default_parallelism_since_flink_would_not_rea
     for version in ["v1_14", "v1_15", "v2_2"] {
         let cluster =
             json!({"flinkVersion": version, "job": null, "flinkConfiguration": {"parallelism.default": 4}});
-        let host = Host { spec: read_spec(&spec(cluster)).ok(), ..Host::default() };
-        assert_eq!(submission(&Subject { host: Some(host), ..subject() }, &job)["parallelism"], 4);
+        let host = SessionCluster { spec: read_spec(&spec(cluster)).ok(), ..SessionCluster::default() };
+        assert_eq!(
+            submission(&FlinkResource { session_cluster: Some(host), ..resource() }, &job)["parallelism"],
+            4
+        );
     }
 }
 

@@ -9,7 +9,7 @@ use crate::api::deployment::DeploymentSpec;
 use crate::api::{Kind, V1ALPHA1, V1BETA1};
 use crate::conversion::convert;
 use crate::defaults;
-use crate::lifecycle::{self, Host};
+use crate::lifecycle;
 use crate::rules::{self, Finding, Review, SessionCluster, Severity};
 use crate::settings::Settings;
 
@@ -109,10 +109,10 @@ pub fn review(
 /// What the reconciler will do about an update that stops the job, so that a dry run shows it.
 fn plan_line(old: Value, new: Value, cluster: &Cluster, settings: &Settings) -> Option<String> {
     let spec = if let Cluster::Found(spec) = cluster { Some(Arc::from(spec.clone())) } else { None };
-    let host = new["spec"]["deploymentName"].as_str().map(|name| Host {
+    let host = new["spec"]["deploymentName"].as_str().map(|name| lifecycle::SessionCluster {
         name: name.into(),
         spec,
-        ..Host::default()
+        ..lifecycle::SessionCluster::default()
     });
     let preview = lifecycle::preview(old, new, host, &settings.flink_configuration)?;
     preview.disrupts.then(|| format!("plan: {}", preview.text))

@@ -148,6 +148,6 @@ fn a_session_cluster_that_apache_left_finished_is_recovered_with_its_ha_data() {
         scene.record = Record::read(serde_json::from_value(status).unwrap(), &scene.subject()).unwrap();
         scene.ha().objects.push(HaObject::default());
         let action = scene.advance();
-        assert!(matches!(action, Some(Action::Prepare(_))), "{action:?}");
+        assert!(matches!(action, Some(Action::CreateCluster(_))), "{action:?}");
     }
 }

@@ -13,7 +13,7 @@ fn hazard_32_a_savepoint_on_deletion_shows_what_blocks_it_takes_an_opt_out_and_i
 
     let mut scene = deleting();
     scene.stop_with_savepoint("/sp/last");
-    assert_eq!(scene.advance(), Some(Action::Publish { path: "/sp/last".into() }));
+    assert_eq!(scene.advance(), Some(Action::PublishFinalPath { path: "/sp/last".into() }));
 }
 
 #[test]
@@ -28,7 +28,7 @@ fn hazard_33_deletion_needs_no_status_no_valid_spec_and_no_answer() {
 
     let mut scene = Scene { deleting: true, ..Scene::running(&[]) };
     scene.silence();
-    assert!(matches!(scene.advance(), Some(Action::Remove { .. })));
+    assert!(matches!(scene.advance(), Some(Action::RemoveWorkload { .. })));
 
     let mut scene = Scene { deleting: true, ..Scene::session_job(&[], &[]).started() };
     scene.host.as_mut().unwrap().spec = None;
@@ -41,9 +41,9 @@ fn hazard_34_ha_data_goes_after_the_job_manager_and_before_the_finalizer() {
     let mut scene = Scene { deleting: true, ..Scene::running(&[]) };
     assert!(matches!(scene.advance(), Some(Action::Cancel { .. })));
     scene.job().state = "CANCELED".into();
-    assert!(matches!(scene.advance(), Some(Action::Remove { .. })));
+    assert!(matches!(scene.advance(), Some(Action::RemoveWorkload { .. })));
     scene.world.workload = Some(Workload::default());
-    assert!(matches!(scene.advance(), Some(Action::WipeHa { .. })));
+    assert!(matches!(scene.advance(), Some(Action::DeleteHaData { .. })));
     *scene.ha() = HaData::default();
     assert_eq!(scene.advance(), Some(Action::RemoveFinalizer));
 }
@@ -51,13 +51,13 @@ fn hazard_34_ha_data_goes_after_the_job_manager_and_before_the_finalizer() {
 #[test]
 fn hazard_35_a_session_cluster_waits_for_its_jobs_and_they_still_cancel() {
     let mut cluster = Scene { deleting: true, ..Scene::running(&[json!({"job": null})]) };
-    cluster.world.tenants = Some(vec![Tenant { name: "guest".into(), ..Tenant::default() }]);
+    cluster.world.tenants = Some(vec![SessionJob { name: "guest".into(), ..SessionJob::default() }]);
     cluster.assert_waits("the session job guest to be deleted");
     cluster.world.tenants = Some(Vec::new());
     cluster.silence();
     cluster.assert_waits("the JobManager to list its jobs");
     cluster.world.jobs = Some(Ok(Vec::new()));
-    assert!(matches!(cluster.advance(), Some(Action::Remove { .. })));
+    assert!(matches!(cluster.advance(), Some(Action::RemoveWorkload { .. })));
 
     let mut job = Scene { deleting: true, ..Scene::session_job(&[], &[]).started() };
     job.host.as_mut().unwrap().deleting = true;
@@ -67,12 +67,13 @@ fn hazard_35_a_session_cluster_waits_for_its_jobs_and_they_still_cancel() {
 #[test]
 fn a_session_cluster_that_is_deleted_between_two_runs_keeps_its_ha_data_for_its_jobs() {
     let mut cluster = Scene::running(&[json!({"job": null})]);
-    cluster.world.tenants = Some(vec![Tenant { name: "guest".into(), holds_state: true, busy_since: None }]);
-    assert!(matches!(cluster.upgrade().advance(), Some(Action::Remove { .. })));
+    cluster.world.tenants =
+        Some(vec![SessionJob { name: "guest".into(), holds_state: true, busy_since: None }]);
+    assert!(matches!(cluster.upgrade().advance(), Some(Action::RemoveWorkload { .. })));
     (cluster.deleting, cluster.world.workload) = (true, Some(Workload::default()));
     cluster.assert_waits("the session job guest to be deleted");
     cluster.world.tenants = Some(Vec::new());
-    assert!(matches!(cluster.advance(), Some(Action::WipeHa { .. })));
+    assert!(matches!(cluster.advance(), Some(Action::DeleteHaData { .. })));
 }
 
 #[test]
@@ -81,8 +82,8 @@ fn a_cluster_that_a_deletion_still_needs_is_guarded_until_the_end() {
     assert!(!is_guarded(&mut Scene::running(&[])));
     let mut cluster = Scene::running(&[json!({"job": null})]);
     assert!(!is_guarded(&mut cluster));
-    cluster.world.tenants = Some(vec![Tenant::default()]);
-    assert!(matches!(cluster.step().action, Some(Action::Guard { .. })));
+    cluster.world.tenants = Some(vec![SessionJob::default()]);
+    assert!(matches!(cluster.step().action, Some(Action::AddGuard { .. })));
     cluster.world.tenants = Some(Vec::new());
     assert_eq!(cluster.step().action, Some(Action::RemoveGuard));
 
@@ -107,7 +108,7 @@ fn without_a_savepoint_on_deletion_the_ha_data_stays_and_its_checkpoint_is_named
         scene.world.workload = Some(Workload::default());
         scene.deleting = true;
         let publish = scene.advance().unwrap();
-        assert_eq!(publish, Action::Publish { path: "/chk/5".into() });
+        assert_eq!(publish, Action::PublishFinalPath { path: "/chk/5".into() });
         assert!(scene.event("FinalSavepointSkipped").contains("/chk/5"));
         scene.conclude(&publish, Ok(None));
         assert_eq!(scene.advance(), Some(Action::RemoveGuard));
@@ -140,7 +141,11 @@ fn a_status_that_cannot_be_read_does_not_cost_a_running_job_its_savepoint_on_del
             scene.deleting = true;
             scene.record = Record::salvage(&status, &scene.subject());
             scene.stop_with_savepoint("/sp/last");
-            assert_eq!(scene.advance(), Some(Action::Publish { path: "/sp/last".into() }), "{damage}");
+            assert_eq!(
+                scene.advance(),
+                Some(Action::PublishFinalPath { path: "/sp/last".into() }),
+                "{damage}"
+            );
         }
     }
 }

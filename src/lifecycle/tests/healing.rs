@@ -92,7 +92,7 @@ fn hazard_27_an_ended_job_stays_ended_without_its_job_manager() {
         scene.end_job(end);
         scene.advance();
         scene.now += 86_400 * SECOND;
-        assert!(matches!(scene.advance(), Some(Action::Remove { scale_to_zero: Some(_), .. })));
+        assert!(matches!(scene.advance(), Some(Action::RemoveWorkload { scale_to_zero: Some(_), .. })));
         scene.world.workload = Some(Workload::default());
         assert_eq!((scene.advance(), scene.record.job_state()), (None, end));
         assert_eq!(scene.record.ledger.last_seen, snapshot(5, "/chk/5"));
@@ -215,7 +215,7 @@ fn a_deleted_object_is_made_again_or_reported() {
         scene.world.missing_objects = Some(gone.clone());
         assert_eq!(scene.advance(), None, "it is too soon to look again");
         scene.now += 60 * SECOND;
-        let Some(Action::Recreate { objects, launch, .. }) = scene.advance() else {
+        let Some(Action::RecreateObjects { objects, launch, .. }) = scene.advance() else {
             panic!("nothing is made")
         };
         assert_eq!((&objects[..], launch.unclaimed), (&gone[usize::from(adopted)..], true));

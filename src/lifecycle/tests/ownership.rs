@@ -54,7 +54,7 @@ fn deleting_a_resource_that_never_ran_leaves_the_ha_data_that_it_found() {
 
 #[test]
 fn a_node_in_zookeeper_is_marked_before_a_start_and_another_ones_is_never_touched() {
-    assert!(matches!(in_zookeeper(Scene::new, None).advance(), Some(Action::MarkHa { seen: None, .. })));
+    assert!(matches!(in_zookeeper(Scene::new, None).advance(), Some(Action::MarkHaData { seen: None, .. })));
     for owner in ["", "another uid"] {
         let mut scene = in_zookeeper(Scene::new, Some(owner));
         scene.ha().objects.push(HaObject::default());
@@ -86,7 +86,7 @@ fn a_start_goes_through_when_the_new_quorum_is_the_old_one_spelt_otherwise() {
     scene.world.ha.push((new, Ok(only_the_mark.clone())));
     scene.step();
     (scene.world.workload, *scene.ha()) = (Some(Workload::default()), only_the_mark);
-    assert!(matches!(scene.advance(), Some(Action::Prepare(_))));
+    assert!(matches!(scene.advance(), Some(Action::CreateCluster(_))));
 }
 
 #[test]
@@ -96,7 +96,7 @@ fn a_slow_deletion_still_tries_to_remove_its_node_and_a_failing_one_ends() {
     (scene.world.workload, scene.ha().leader_held) = (Some(Workload::default()), false);
     scene.now += 600 * SECOND;
     for _ in 0..5 {
-        let wipe = scene.advance().filter(|action| matches!(action, Action::WipeHa { .. })).unwrap();
+        let wipe = scene.advance().filter(|action| matches!(action, Action::DeleteHaData { .. })).unwrap();
         scene.conclude(&wipe, Err(Failure::Unsure("no rights".into())));
     }
     assert_eq!(scene.advance(), Some(Action::RemoveFinalizer));

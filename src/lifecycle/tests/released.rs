@@ -13,11 +13,11 @@ fn scene_of(name: &str) -> Scene {
     let object = stored(name);
     let mut scene = Scene { spec: object["spec"].clone(), ..Scene::new(&[]) };
     scene.generation = object["metadata"]["generation"].as_i64().unwrap();
-    scene.host = object["spec"]["deploymentName"].as_str().map(|name| Host {
+    scene.host = object["spec"]["deploymentName"].as_str().map(|name| SessionCluster {
         name: name.into(),
         uid: "uid".into(),
         spec: read_spec(&stored("session-cluster")["spec"]).ok(),
-        ..Host::default()
+        ..SessionCluster::default()
     });
     scene.record =
         Record::read(serde_json::from_value(object["status"].clone()).unwrap(), &scene.subject()).unwrap();

@@ -117,7 +117,7 @@ fn hazard_13_the_job_id_stays_for_ha_data_alone_and_is_recorded_first() {
 fn hazard_15_a_start_is_repeated_for_the_same_run_and_an_old_deployment_is_never_taken_for_it() {
     let mut scene = Scene::new(&[]);
     let unrecorded = scene.advance();
-    assert!(matches!(unrecorded, Some(Action::Prepare(_))));
+    assert!(matches!(unrecorded, Some(Action::CreateCluster(_))));
     scene.bring_up_cluster();
     scene.workload().job_manager.as_mut().unwrap().replicas = 0;
     scene.workload().pods.clear();
@@ -125,7 +125,7 @@ fn hazard_15_a_start_is_repeated_for_the_same_run_and_an_old_deployment_is_never
 
     let mut scene = Scene::running(&[]);
     scene.workload().job_manager.as_mut().unwrap().run = Some("an earlier run".into());
-    assert!(matches!(scene.advance(), Some(Action::Remove { .. })));
+    assert!(matches!(scene.advance(), Some(Action::RemoveWorkload { .. })));
 }
 
 #[test]
@@ -150,7 +150,7 @@ fn hazard_19_a_job_manager_that_never_came_up_leaves_the_savepoint_usable_and_on
 fn hazard_34_leftover_ha_data_is_wiped_before_a_first_start() {
     let mut scene = Scene::new(&[]);
     scene.ha().objects.push(HaObject::default());
-    assert!(matches!(scene.advance(), Some(Action::WipeHa { .. })));
+    assert!(matches!(scene.advance(), Some(Action::DeleteHaData { .. })));
 }
 
 #[test]
@@ -169,7 +169,7 @@ fn hazard_46_ha_data_to_restore_loses_its_graph_and_nothing_else() {
     let mut scene = Scene::running(&[]);
     scene.upgrade().advance();
     scene.world.workload = Some(Workload::default());
-    assert!(matches!(scene.advance(), Some(Action::ReleaseHa { drop_graph: true, .. })));
+    assert!(matches!(scene.advance(), Some(Action::ReleaseHaData { drop_graph: true, .. })));
     // A JobManager that shows up again is removed, and the data stays.
     scene.bring_up_cluster();
     assert_eq!(scene.launch().from, RestorePoint::HaData);

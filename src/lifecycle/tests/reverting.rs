@@ -75,7 +75,7 @@ fn a_job_manager_that_came_up_and_never_got_a_task_manager_leaves_the_savepoint_
         scene.advance();
         scene.now += 5 * SECOND;
     }
-    assert!(matches!(scene.upgrade().advance(), Some(Action::Remove { .. })));
+    assert!(matches!(scene.upgrade().advance(), Some(Action::RemoveWorkload { .. })));
     scene.workload().job_manager.as_mut().unwrap().replicas = 0;
     scene.workload().pods.clear();
     assert_eq!(scene.launch().from, savepoint("/sp/1"));

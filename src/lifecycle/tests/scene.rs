@@ -19,10 +19,10 @@ pub struct Scene {
     pub generation: i64,
     pub deleting: bool,
     pub refusal: Option<String>,
-    pub host: Option<Host>,
+    pub host: Option<SessionCluster>,
     pub defaults: &'static Value,
     pub record: Record,
-    pub world: Observed,
+    pub world: Facts,
     pub now: Millis,
     pub events: Vec<Event>,
     pub steps: u32,
@@ -79,7 +79,7 @@ impl Scene {
             "job": {"jarURI": "local:///job.jar", "upgradeMode": "last-state"},
         });
         changes.iter().for_each(|change| json_patch::merge(&mut spec, change));
-        let world = Observed {
+        let world = Facts {
             workload: Some(Workload::default()),
             pod_warning: Some(None),
             tenants: Some(Vec::new()),
@@ -91,7 +91,7 @@ impl Scene {
             exception: Some(Some("boom".into())),
             restore_paths: Some(Vec::new()),
             missing_objects: Some(Vec::new()),
-            ..Observed::default()
+            ..Facts::default()
         };
         let (record, events) = Default::default();
         Self {
@@ -119,11 +119,11 @@ impl Scene {
         let mut scene = Self::new(&[]);
         scene.spec = json!({"job": {"jarURI": "https://example.org/job.jar", "upgradeMode": "last-state"}});
         changes.iter().for_each(|change| json_patch::merge(&mut scene.spec, change));
-        scene.host = Some(Host {
+        scene.host = Some(SessionCluster {
             name: "inn".into(),
             uid: "uid".into(),
             spec: Some(cluster.typed()),
-            ..Host::default()
+            ..SessionCluster::default()
         });
         scene.bring_up_cluster();
         scene
@@ -145,18 +145,18 @@ impl Scene {
         loop {
             let action = self.advance().unwrap_or_else(|| panic!("nothing starts: {:?}", self.error()));
             match &action {
-                Action::Prepare(launch) | Action::Submit(_, launch) => {
+                Action::CreateCluster(launch) | Action::Submit(_, launch) => {
                     self.conclude(&action, Ok(None));
                     return launch.clone();
                 }
-                Action::Remove { .. } => self.world.workload = Some(Workload::default()),
-                Action::MarkHa { store, .. } => {
+                Action::RemoveWorkload { .. } => self.world.workload = Some(Workload::default()),
+                Action::MarkHaData { store, .. } => {
                     let data =
                         self.world.ha.iter_mut().find(|(it, _)| it == store).unwrap().1.as_mut().unwrap();
                     data.node = Some(HaNode { owner: Some("uid".into()), ..HaNode::default() });
                 }
-                Action::WipeHa { .. } => *self.ha() = HaData::default(),
-                Action::ReleaseHa { .. } => (self.ha().has_graph, self.ha().leader_held) = (false, false),
+                Action::DeleteHaData { .. } => *self.ha() = HaData::default(),
+                Action::ReleaseHaData { .. } => (self.ha().has_graph, self.ha().leader_held) = (false, false),
                 Action::Cancel { .. } => self.end_job("CANCELED"),
                 other => panic!("{other:?} on the way to a start"),
             }
@@ -265,8 +265,8 @@ impl Scene {
         read_spec(&self.spec).unwrap()
     }
 
-    pub fn subject(&self) -> Subject<'static> {
-        Subject {
+    pub fn subject(&self) -> FlinkResource<'static> {
+        FlinkResource {
             kind: if self.host.is_some() { Kind::SessionJob } else { Kind::Deployment },
             namespace: "default",
             name: "orders",
@@ -274,9 +274,9 @@ impl Scene {
             generation: self.generation,
             deleting: self.deleting,
             spec: read_spec(&self.spec).ok(),
-            refusal: self.refusal.clone(),
+            validation_error: self.refusal.clone(),
             defaults: self.defaults,
-            host: self.host.clone(),
+            session_cluster: self.host.clone(),
         }
     }
 
@@ -310,7 +310,7 @@ impl Scene {
                 Err(Query::Progress(_, operation)) => {
                     self.world.progress.push((operation, Ok(Progress::Unknown)))
                 }
-                Err(Query::Neighbour { name }) => self.world.neighbours.push((name, None)),
+                Err(Query::Resources(Related::Named(it))) => self.world.neighbours.push((it.name, None)),
                 Err(query) => panic!("the scene cannot answer {query:?}"),
             }
         }
@@ -320,7 +320,7 @@ impl Scene {
     pub fn advance(&mut self) -> Option<Action> {
         loop {
             let step = self.step();
-            if let Some(Action::Guard { .. }) = step.action {
+            if let Some(Action::AddGuard { .. }) = step.action {
                 let workload = self.workload();
                 workload
                     .job_manager

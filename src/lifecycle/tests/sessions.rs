@@ -84,7 +84,7 @@ fn a_session_cluster_restarts_only_when_its_jobs_state_survives_that() {
     let hosting = |changes: Value| {
         let mut scene = Scene::running(&[json!({"job": null}), changes]);
         scene.world.tenants =
-            Some(vec![Tenant { name: "guest".into(), holds_state: true, busy_since: None }]);
+            Some(vec![SessionJob { name: "guest".into(), holds_state: true, busy_since: None }]);
         scene
     };
     hosting(no_ha()).upgrade().assert_waits("would lose the state of the session job guest");
@@ -96,24 +96,24 @@ fn a_session_cluster_restarts_only_when_its_jobs_state_survives_that() {
     let mut scene = hosting(json!({}));
     scene.upgrade().advance();
     scene.world.workload = Some(Workload::default());
-    assert!(matches!(scene.advance(), Some(Action::ReleaseHa { drop_graph: false, .. })));
+    assert!(matches!(scene.advance(), Some(Action::ReleaseHaData { drop_graph: false, .. })));
 }
 
 #[test]
 fn a_session_cluster_lets_a_jobs_start_or_stop_finish_first_but_not_for_ever() {
     let mut scene = Scene::running(&[json!({"job": null})]);
-    scene.world.tenants = Some(vec![Tenant { busy_since: Some(scene.now), ..Tenant::default() }]);
+    scene.world.tenants = Some(vec![SessionJob { busy_since: Some(scene.now), ..SessionJob::default() }]);
     assert_eq!((scene.upgrade().advance(), &scene.record.ledger.phase), (None, &Phase::Running));
     scene.now += 121 * SECOND;
-    assert!(matches!(scene.advance(), Some(Action::Remove { .. })));
+    assert!(matches!(scene.advance(), Some(Action::RemoveWorkload { .. })));
 }
 
 #[test]
 fn of_a_cluster_and_a_job_that_begin_together_the_cluster_gives_way() {
     let mut cluster = Scene::running(&[json!({"job": null})]);
     cluster.world.tenants = Some(Vec::new());
-    assert!(matches!(cluster.upgrade().advance(), Some(Action::Remove { .. })));
-    cluster.world.tenants = Some(vec![Tenant { busy_since: Some(cluster.now), ..Tenant::default() }]);
+    assert!(matches!(cluster.upgrade().advance(), Some(Action::RemoveWorkload { .. })));
+    cluster.world.tenants = Some(vec![SessionJob { busy_since: Some(cluster.now), ..SessionJob::default() }]);
     assert_eq!((cluster.advance(), &cluster.record.ledger.phase), (None, &Phase::Running));
 
     let mut upgrading = Scene::session_job(&[], &[]).started();

@@ -43,7 +43,7 @@ fn savepoint_files_stay_unless_an_option_says_otherwise() {
             .edit(option(".savepoint.dispose-on-delete", dispose))
             .edit(option(".snapshot.resource.enabled", resources));
         let action = scene.edit(option(".savepoint.history.max.count", 1)).advance();
-        assert_eq!(matches!(action, Some(Action::Dispose { .. })), deletes);
+        assert_eq!(matches!(action, Some(Action::DisposeSavepoint { .. })), deletes);
         assert_eq!(
             history(&scene).contains(&"/sp/2".into()),
             deletes,
@@ -67,7 +67,7 @@ fn hazard_23_neither_the_restore_point_nor_the_newest_nor_a_manual_one_is_dispos
         scene.now += 60 * SECOND;
         assert_eq!(scene.edit(limit).edit(option(".savepoint.cleanup.enabled", false)).advance(), None);
         let disposal = scene.edit(option(".savepoint.cleanup.enabled", true)).advance().unwrap();
-        assert!(matches!(&disposal, Action::Dispose { path, .. } if path == "/sp/2"));
+        assert!(matches!(&disposal, Action::DisposeSavepoint { path, .. } if path == "/sp/2"));
         scene.conclude(&disposal, Ok(Some("d".into())));
         scene
             .world

@@ -131,7 +131,7 @@ fn hazard_14_a_job_manager_without_ha_that_restarts_during_the_stop_proves_nothi
     let mut scene = Scene::running(&[mode("savepoint"), no_ha()]);
     scene.upgrade().advance();
     scene.workload().pods[0].restarts = 1;
-    assert!(matches!(scene.advance(), Some(Action::Remove { .. })));
+    assert!(matches!(scene.advance(), Some(Action::RemoveWorkload { .. })));
     scene.world.workload = Some(Workload::default());
     scene.assert_waits("will not start it empty");
 }
@@ -164,14 +164,14 @@ fn hazard_26_only_the_savepoint_on_deletion_drains() {
 fn hazard_44_the_task_managers_stay_until_the_job_manager_has_exited() {
     let mut scene = Scene::running(&[]);
     assert!(
-        matches!(scene.upgrade().advance(), Some(Action::Remove { scale_to_zero: Some(_), deployments, pods }) if deployments.is_empty() && pods.is_empty())
+        matches!(scene.upgrade().advance(), Some(Action::RemoveWorkload { scale_to_zero: Some(_), deployments, pods }) if deployments.is_empty() && pods.is_empty())
     );
     scene.workload().job_manager.as_mut().unwrap().replicas = 0;
     scene.workload().pods[0].terminating = true;
     assert_eq!(scene.advance(), None);
     scene.workload().pods.remove(0);
     assert!(
-        matches!(scene.advance(), Some(Action::Remove { deployments, pods, .. }) if deployments.len() == 1 && pods.len() == 1)
+        matches!(scene.advance(), Some(Action::RemoveWorkload { deployments, pods, .. }) if deployments.len() == 1 && pods.len() == 1)
     );
 }
 
@@ -243,13 +243,13 @@ fn a_suspended_jobs_job_manager_stays_until_it_is_replaced() {
     let mut scene = Scene::running(&[mode("savepoint"), no_ha()]);
     scene.edit(json!({"job": {"state": "suspended"}})).stop_with_savepoint("/sp/1");
     assert!(
-        matches!(scene.advance(), Some(Action::Remove { scale_to_zero: None, pods, .. }) if pods.len() == 1)
+        matches!(scene.advance(), Some(Action::RemoveWorkload { scale_to_zero: None, pods, .. }) if pods.len() == 1)
     );
     scene.workload().pods.remove(1);
     assert_eq!((scene.advance(), scene.lifecycle()), (None, LifecycleState::Suspended));
     // The new process would run the job again.
     scene.workload().pods[0].restarts = 1;
-    assert!(matches!(scene.advance(), Some(Action::Remove { scale_to_zero: Some(_), .. })));
+    assert!(matches!(scene.advance(), Some(Action::RemoveWorkload { scale_to_zero: Some(_), .. })));
 }
 
 #[test]
@@ -258,7 +258,7 @@ fn a_task_manager_that_is_still_starting_gets_a_short_grace_period() {
         let mut scene = Scene::running(&[mode("savepoint"), no_ha()]);
         scene.edit(json!({"job": {"state": "suspended"}})).stop_with_savepoint("/sp/1");
         scene.workload().pods[1].created_at = scene.now - age;
-        let Some(Action::Remove { pods, .. }) = scene.advance() else { panic!("nothing is removed") };
+        let Some(Action::RemoveWorkload { pods, .. }) = scene.advance() else { panic!("nothing is removed") };
         assert_eq!(pods[0].grace_seconds, grace);
     }
 }

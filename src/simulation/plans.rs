@@ -12,8 +12,8 @@ use super::search::number;
 use super::search::on_all_cores;
 use crate::api::Kind;
 use crate::api::job::JobState;
-use crate::lifecycle::{Host, preview, read_spec};
-use crate::rules::{self, Review, SessionCluster, Severity};
+use crate::lifecycle::{SessionCluster, preview, read_spec};
+use crate::rules::{self, Review, Severity};
 
 fn object(model: &Model, kind: Kind) -> Value {
     let stored = model.resource(kind).unwrap();
@@ -26,9 +26,13 @@ fn object(model: &Model, kind: Kind) -> Value {
 fn printed_plan(model: &Model, kind: Kind, old: &Value) -> Option<String> {
     let (new, settings) = (object(model, kind), model.settings());
     let spec = (kind == Kind::SessionJob).then(|| read_spec(&model.wish.spec(Kind::Deployment)).unwrap());
-    let cluster = spec.as_deref().map_or(SessionCluster::Unknown, SessionCluster::Found);
+    let cluster = spec.as_deref().map_or(rules::SessionCluster::Unknown, rules::SessionCluster::Found);
     let findings = rules::judge(Review { object: &new, old: Some(old), cluster }, settings);
-    let host = spec.map(|spec| Host { name: CLUSTER.into(), spec: Some(spec), ..Host::default() });
+    let host = spec.map(|spec| SessionCluster {
+        name: CLUSTER.into(),
+        spec: Some(spec),
+        ..SessionCluster::default()
+    });
     let allowed = findings.iter().all(|finding| finding.severity != Severity::Error);
     allowed.then(|| preview(old.clone(), new, host, &settings.flink_configuration).unwrap().text)
 }

@@ -3,13 +3,13 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::reading::{Reading, mode_if_started};
-use super::stored::Stored;
 use crate::api::Kind;
 use crate::api::job::UpgradeMode;
+use crate::api::raw::RawResource;
 use crate::api::status::{LifecycleState, Status};
 use crate::lifecycle::{
-    self, Action, Context, Event, Failure, Memory, Millis, Observed, Query, Record, Specs, Step, Subject,
+    self, Action, Context, Event, Facts, Failure, FlinkResource, Memory, Millis, ParsedResource, Query,
+    Record, Specs, Step,
 };
 use crate::settings::Settings;
 
@@ -38,31 +38,31 @@ pub trait World: Send {
         kind: Kind,
         name: &str,
         live: bool,
-    ) -> impl Future<Output = Result<Option<Arc<Stored>>, Fault>> + Send;
+    ) -> impl Future<Output = Result<Option<Arc<RawResource>>, Fault>> + Send;
     fn look(
         &mut self,
-        subject: &Subject<'_>,
+        resource: &FlinkResource<'_>,
         query: Query,
         live: bool,
-        observed: &mut Observed,
+        observed: &mut Facts,
     ) -> impl Future<Output = Result<(), Fault>> + Send;
     /// These two fail with [`Fault::Outdated`] unless the resource is still `stored`.
     fn save(
         &mut self,
-        stored: &Stored,
+        stored: &RawResource,
         status: &Status,
-    ) -> impl Future<Output = Result<Arc<Stored>, Fault>> + Send;
+    ) -> impl Future<Output = Result<Arc<RawResource>, Fault>> + Send;
     fn set_finalizer(
         &mut self,
-        stored: &Stored,
+        stored: &RawResource,
         present: bool,
-    ) -> impl Future<Output = Result<Arc<Stored>, Fault>> + Send;
+    ) -> impl Future<Output = Result<Arc<RawResource>, Fault>> + Send;
     fn act(
         &mut self,
-        subject: &Subject<'_>,
+        resource: &FlinkResource<'_>,
         action: &Action,
     ) -> impl Future<Output = Result<Option<String>, Failure>> + Send;
-    fn raise(&mut self, stored: &Stored, event: &Event) -> impl Future<Output = ()> + Send;
+    fn raise(&mut self, stored: &RawResource, event: &Event) -> impl Future<Output = ()> + Send;
 }
 
 #[derive(Debug, Default)]
@@ -71,14 +71,14 @@ pub struct Summary {
     pub state: Option<LifecycleState>,
     pub upgrade: Option<(UpgradeMode, Duration)>,
     /// For the next pass.
-    pub reading: Option<Box<Reading>>,
+    pub reading: Option<Box<ParsedResource>>,
 }
 
 pub async fn pass(
     world: &mut impl World,
     kind: Kind,
-    mut stored: Arc<Stored>,
-    mut last: Option<Box<Reading>>,
+    mut stored: Arc<RawResource>,
+    mut last: Option<Box<ParsedResource>>,
     settings: &Settings,
 ) -> Result<Summary, Fault> {
     let is_new = !stored.has_finalizer(kind);
@@ -92,10 +92,15 @@ pub async fn pass(
     // A new resource is sure to need a decision, so a plan on cached facts would be wasted.
     let (mut summary, mut live) = (Summary::default(), is_new);
     for _ in 0..MOST_STEPS {
-        let reading = Reading::of(world, kind, &stored, last.take(), settings, live).await?;
+        let parent = match ParsedResource::parent(kind, &stored, last.as_deref(), settings) {
+            Some(parent) => world.read(parent.kind, &parent.name, live).await?,
+            None => None,
+        };
+        let reading =
+            ParsedResource::parse(kind, &stored, parent, last.take(), settings).map_err(Fault::Failed)?;
         let reading = last.insert(reading);
-        let (subject, record) = (reading.subject(kind, settings), &reading.record);
-        let step = decide(world, &subject, record, live).await?;
+        let (resource, record) = (reading.resource(kind, settings), &reading.record);
+        let step = decide(world, &resource, record, live).await?;
         // A cache may lag. It may show how things stand, but never decide anything.
         let decides = step.action.is_some() || step.record.ledger != record.ledger;
         if !live && (decides || step.memory.proves_more_than(&world.recall())) {
@@ -121,8 +126,8 @@ pub async fn pass(
         if !saved {
             confirm_current(world, kind, &stored).await?;
         }
-        let result = world.act(&subject, action).await;
-        match (lifecycle::conclude(&subject, &step.record, action, &result, world.now()), result) {
+        let result = world.act(&resource, action).await;
+        match (lifecycle::conclude(&resource, &step.record, action, &result, world.now()), result) {
             (Some(sequel), _) => commit_result(world, kind, &mut stored, &step.record, &sequel).await?,
             (None, Ok(_)) => {}
             (None, Err(Failure::Outdated)) => return Err(Fault::Outdated),
@@ -137,23 +142,18 @@ pub async fn pass(
 
 async fn decide(
     world: &mut impl World,
-    subject: &Subject<'_>,
+    resource: &FlinkResource<'_>,
     record: &Record,
     live: bool,
 ) -> Result<Step, Fault> {
-    let (mut observed, fresh_id) =
-        (Observed { memory: world.recall(), ..Observed::default() }, world.fresh_id());
-    let specs = Specs::of(subject, record);
-    let context = Context::new(subject, record, &specs);
+    let (mut observed, fresh_id) = (Facts { memory: world.recall(), ..Facts::default() }, world.fresh_id());
+    let specs = Specs::of(resource, record);
+    let context = Context::new(resource, record, &specs);
     loop {
         match lifecycle::plan(&context, &observed, world.now(), &fresh_id) {
             Ok(step) => return Ok(step),
-            Err(Query::Neighbour { name }) => {
-                let neighbour = world.read(Kind::Deployment, &name, false).await?;
-                observed.neighbours.push((name, neighbour.and_then(|stored| mode_if_started(&stored))));
-            }
             Err(query) => {
-                world.look(subject, query.clone(), live, &mut observed).await?;
+                world.look(resource, query.clone(), live, &mut observed).await?;
                 let failed = query.endpoint().filter(|_| observed.has_failed(&query));
                 observed.silent.extend(failed.map(|endpoint| endpoint.address));
             }
@@ -164,7 +164,7 @@ async fn decide(
 /// Stores a step's record if it differs, and only then raises its events.
 async fn commit(
     world: &mut impl World,
-    stored: &mut Arc<Stored>,
+    stored: &mut Arc<RawResource>,
     before: &Record,
     step: &Step,
 ) -> Result<bool, Fault> {
@@ -182,7 +182,7 @@ async fn commit(
 async fn commit_result(
     world: &mut impl World,
     kind: Kind,
-    stored: &mut Arc<Stored>,
+    stored: &mut Arc<RawResource>,
     before: &Record,
     sequel: &Step,
 ) -> Result<(), Fault> {
@@ -198,7 +198,7 @@ async fn commit_result(
 }
 
 /// An action on an unchanged record has no write to prove that the record is still the latest.
-async fn confirm_current(world: &mut impl World, kind: Kind, stored: &Stored) -> Result<(), Fault> {
+async fn confirm_current(world: &mut impl World, kind: Kind, stored: &RawResource) -> Result<(), Fault> {
     let current = world.read(kind, stored.name(), true).await?;
     if current.is_some_and(|current| current.metadata.resource_version == stored.metadata.resource_version) {
         Ok(())

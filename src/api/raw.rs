@@ -16,7 +16,7 @@ use crate::api::text::JsonText;
 use crate::api::{GROUP, Kind};
 
 #[derive(Clone, Debug, Default, Deserialize)]
-pub struct Stored {
+pub struct RawResource {
     #[serde(deserialize_with = "lean_metadata")]
     pub metadata: ObjectMeta,
     pub spec: Option<JsonText>,
@@ -59,7 +59,7 @@ pub fn finalizer(kind: Kind) -> String {
     format!("{}.{GROUP}/finalizer", kind.plural())
 }
 
-impl Stored {
+impl RawResource {
     pub fn name(&self) -> &str {
         self.metadata.name.as_deref().unwrap_or_default()
     }
@@ -98,27 +98,18 @@ impl Stored {
     }
 
     /// Whether its status has lost Weir's record since `earlier`, as when Apache's operator writes it.
-    pub fn lost_ledger_of(&self, earlier: &Self) -> bool {
+    pub fn lost_weir_status_of(&self, earlier: &Self) -> bool {
         #[derive(Deserialize)]
         struct Marked {
             weir: Option<serde::de::IgnoredAny>,
         }
-        let has_ledger = |stored: &Self| stored.status::<Marked>().is_ok_and(|status| status.weir.is_some());
-        self.metadata.uid == earlier.metadata.uid && !has_ledger(self) && has_ledger(earlier)
-    }
-
-    /// The session cluster that a session job names.
-    pub fn host_name(&self) -> Option<String> {
-        #[derive(Deserialize)]
-        #[serde(rename_all = "camelCase")]
-        struct Named {
-            deployment_name: Option<String>,
-        }
-        self.spec::<Named>().ok()?.deployment_name
+        let has_weir_status =
+            |stored: &Self| stored.status::<Marked>().is_ok_and(|status| status.weir.is_some());
+        self.metadata.uid == earlier.metadata.uid && !has_weir_status(self) && has_weir_status(earlier)
     }
 }
 
-impl Resource for Stored {
+impl Resource for RawResource {
     type DynamicType = Kind;
     type Scope = DynamicResourceScope;
 

@@ -15,12 +15,12 @@ use super::model::Model;
 use super::owner::{self, CLUSTER, NAMESPACE, name_of};
 use crate::api::Kind;
 use crate::api::deployment::Role;
+use crate::api::raw::RawResource;
 use crate::controller::LONGEST_BACKOFF;
 use crate::controller::cache::{Cache, Key, Part};
-use crate::controller::pass::{Fault, Summary, pass};
-use crate::controller::reading::Reading;
-use crate::controller::stored::Stored;
+use crate::controller::reconcile::{Fault, Summary, pass};
 use crate::lifecycle::Millis;
+use crate::lifecycle::ParsedResource;
 use crate::settings::Settings;
 
 const WATCH_LATENCY: Millis = 2;
@@ -34,7 +34,7 @@ pub static SETTINGS: LazyLock<[Settings; 2]> = LazyLock::new(|| {
 /// What one watch knows after an event.
 #[derive(Clone)]
 enum Listing {
-    Resource(Kind, Option<Arc<Stored>>),
+    Resource(Kind, Option<Arc<RawResource>>),
     Parts(Vec<Part>),
 }
 
@@ -85,7 +85,7 @@ pub struct Task {
     world: SimulatedWorld,
     bell: Arc<Notify>,
     backoff: Millis,
-    reading: Option<Box<Reading>>,
+    reading: Option<Box<ParsedResource>>,
     pass: Option<LocalBoxFuture<'static, Result<Summary, Fault>>>,
     pub due: Option<Millis>,
 }
@@ -176,7 +176,7 @@ impl Reconciler {
             Listing::Resource(kind, stored) => {
                 let key = Key::new(kind, NAMESPACE, name_of(kind));
                 match stored {
-                    Some(stored) => self.cache.put(&key, Stored::clone(&stored), relisted),
+                    Some(stored) => self.cache.put(&key, RawResource::clone(&stored), relisted),
                     None => self.cache.remove(&key),
                 }
                 if relisted {

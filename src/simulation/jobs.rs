@@ -8,7 +8,7 @@ use super::model::{Happening, Model};
 use super::owner::Quality;
 use super::storage::{JobData, Sort, State, checkpoint_path};
 use crate::api::deployment::Role;
-use crate::lifecycle::{Checkpoints, Millis, is_terminal};
+use crate::lifecycle::{Checkpoints, Millis};
 
 pub const CHECKPOINT_INTERVAL: Millis = 2_000;
 const FIRST_CHECKPOINT: Millis = 600;
@@ -79,7 +79,7 @@ pub struct Job {
 
 impl Job {
     pub fn is_alive(&self) -> bool {
-        !is_terminal(self.state)
+        !crate::flink::job_state::FlinkJobState::from(self.state).is_terminal()
     }
 }
 

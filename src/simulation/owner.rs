@@ -107,7 +107,7 @@ impl Wish {
     }
 
     pub fn kinds(&self) -> &'static [Kind] {
-        if self.shape == Shape::Session { &Kind::BOTH } else { &[Kind::Deployment] }
+        if self.shape == Shape::Session { &Kind::ALL } else { &[Kind::Deployment] }
     }
 
     /// `serial` is a number that no earlier edit had.

@@ -15,7 +15,7 @@ use super::rest::Background;
 use super::storage::{Ha, Snapshot};
 use super::workload::{Configuration, Deployment, Pod};
 use crate::api::deployment::Role;
-use crate::controller::stored::Stored;
+use crate::api::raw::RawResource;
 use crate::lifecycle::Millis;
 use crate::settings::Settings;
 
@@ -53,7 +53,7 @@ pub struct Model {
     pub foreground: bool,
     pub previous_wish: Wish,
     /// By kind.
-    pub resources: [Option<Arc<Stored>>; 2],
+    pub resources: [Option<Arc<RawResource>>; 2],
     pub to_create: [bool; 2],
     pub published: Option<String>,
 

@@ -8,18 +8,18 @@ use kube::api::ObjectMeta;
 use super::model::Model;
 use super::owner::{Edit, NAMESPACE, name_of};
 use crate::api::Kind;
+use crate::api::raw::{RawResource, finalizer};
 use crate::api::status::Status;
 use crate::api::text::JsonText;
-use crate::controller::stored::{Stored, finalizer};
 use crate::lifecycle::Failure;
 
 impl Model {
-    pub fn resource(&self, kind: Kind) -> Option<&Arc<Stored>> {
+    pub fn resource(&self, kind: Kind) -> Option<&Arc<RawResource>> {
         self.resources[kind as usize].as_ref()
     }
 
     /// An object that is being deleted goes with its last finalizer.
-    fn store(&mut self, kind: Kind, mut stored: Stored) -> Arc<Stored> {
+    fn store(&mut self, kind: Kind, mut stored: RawResource) -> Arc<RawResource> {
         stored.metadata.resource_version = Some(self.next_serial().to_string());
         let stored = Arc::new(stored);
         let gone = stored.is_deleting() && !stored.has_finalizer(kind);
@@ -43,7 +43,7 @@ impl Model {
     }
 
     fn create_wanted(&mut self) {
-        for kind in Kind::BOTH {
+        for kind in Kind::ALL {
             if self.resource(kind).is_some() || !std::mem::take(&mut self.to_create[kind as usize]) {
                 continue;
             }
@@ -56,7 +56,7 @@ impl Model {
             };
             self.store(
                 kind,
-                Stored { metadata, spec: Some(JsonText::of(&self.wish.spec(kind))), status: None },
+                RawResource { metadata, spec: Some(JsonText::of(&self.wish.spec(kind))), status: None },
             );
             if kind == self.wish.job_kind() {
                 self.oracle.created(&self.wish);
@@ -73,11 +73,11 @@ impl Model {
         self.oracle.edited(&self.wish);
         self.knowledge.edited_at = self.now;
         self.knowledge.state_was_unwanted |= !self.wish.keeps_state();
-        for kind in Kind::BOTH {
+        for kind in Kind::ALL {
             let Some(stored) = self.resource(kind) else { continue };
             let spec = Some(JsonText::of(&self.wish.spec(kind)));
             if stored.spec != spec {
-                let mut stored = Stored { spec, ..Stored::clone(stored) };
+                let mut stored = RawResource { spec, ..RawResource::clone(stored) };
                 stored.metadata.generation = stored.metadata.generation.map(|it| it + 1);
                 self.store(kind, stored);
             }
@@ -88,7 +88,7 @@ impl Model {
         let kind = if self.wish.kinds().contains(&kind) { kind } else { Kind::Deployment };
         self.to_create[kind as usize] = false;
         let Some(stored) = self.resource(kind).filter(|it| !it.is_deleting()) else { return };
-        let mut stored = Stored::clone(stored);
+        let mut stored = RawResource::clone(stored);
         self.deletion_begins(kind);
         if in_foreground && kind == Kind::Deployment {
             self.foreground = true;
@@ -99,13 +99,18 @@ impl Model {
         self.store(kind, stored);
     }
 
-    fn unchanged_since(&self, kind: Kind, seen: &Stored) -> Result<Stored, Failure> {
-        let same = |it: &&Arc<Stored>| it.metadata.resource_version == seen.metadata.resource_version;
-        self.resource(kind).filter(same).map(|it| Stored::clone(it)).ok_or(Failure::Outdated)
+    fn unchanged_since(&self, kind: Kind, seen: &RawResource) -> Result<RawResource, Failure> {
+        let same = |it: &&Arc<RawResource>| it.metadata.resource_version == seen.metadata.resource_version;
+        self.resource(kind).filter(same).map(|it| RawResource::clone(it)).ok_or(Failure::Outdated)
     }
 
-    pub fn save(&mut self, kind: Kind, seen: &Stored, status: &Status) -> Result<Arc<Stored>, Failure> {
-        let stored = Stored { status: Some(JsonText::of(status)), ..self.unchanged_since(kind, seen)? };
+    pub fn save(
+        &mut self,
+        kind: Kind,
+        seen: &RawResource,
+        status: &Status,
+    ) -> Result<Arc<RawResource>, Failure> {
+        let stored = RawResource { status: Some(JsonText::of(status)), ..self.unchanged_since(kind, seen)? };
         if self.trace.is_some() {
             let state = status.weir.clone().unwrap_or_default();
             let [phase, restore, cause] = [&state["phase"], &state["restore"], &state["transition"]["cause"]];
@@ -127,9 +132,9 @@ impl Model {
     pub fn set_finalizer(
         &mut self,
         kind: Kind,
-        seen: &Stored,
+        seen: &RawResource,
         present: bool,
-    ) -> Result<Arc<Stored>, Failure> {
+    ) -> Result<Arc<RawResource>, Failure> {
         let mut stored = self.unchanged_since(kind, seen)?;
         stored.metadata.finalizers = present.then(|| vec![finalizer(kind)]);
         Ok(self.store(kind, stored))

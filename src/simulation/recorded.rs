@@ -11,7 +11,7 @@ use super::model::Model;
 use super::search::{describe, number};
 use super::transitions::{self, Transition};
 
-const RECORDING: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/src/controller/simulation/recorded.txt");
+const RECORDING: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/src/simulation/recorded.txt");
 
 /// One line for each write, after the number of reads from Kubernetes and from Flink that led to it.
 fn calls_of(transition: &Transition) -> String {

@@ -8,23 +8,22 @@ use super::owner::{CLUSTER, NAMESPACE};
 use super::rest::Work;
 use crate::api::Kind;
 use crate::api::deployment::{Mode, Role};
+use crate::api::raw::RawResource;
 use crate::api::status::Status;
 use crate::controller::cache::Key;
-use crate::controller::pass::{Fault, World};
-use crate::controller::reading::{restore_paths, tenant};
-use crate::controller::stored::Stored;
+use crate::controller::reconcile::{Fault, World};
 use crate::lifecycle::{
-    About, Action, Endpoint, Event, Failure, Memory, Millis, ObjectKind, ObjectName, Observed, Operation,
-    Query, Subject, Workload,
+    About, Action, Endpoint, Event, Facts, Failure, FlinkResource, Memory, Millis, ObjectKind, ObjectName,
+    Operation, Query, Related, Workload, add_resources,
 };
 
 impl SimulatedWorld {
-    fn keep(&self, stored: Arc<Stored>) -> Arc<Stored> {
+    fn keep(&self, stored: Arc<RawResource>) -> Arc<RawResource> {
         self.cache.refresh(&self.key, &stored);
         stored
     }
 
-    async fn workload(&self, subject: &Subject<'_>, live: bool) -> Result<Workload, Failure> {
+    async fn workload(&self, resource: &FlinkResource<'_>, live: bool) -> Result<Workload, Failure> {
         let cached = self.cache.workload(&Key::new(Kind::Deployment, NAMESPACE, CLUSTER));
         if !live {
             return Ok(cached);
@@ -32,7 +31,7 @@ impl SimulatedWorld {
         let job_manager = self.get("Deployment", |model| model.view_deployment(Role::JobManager)).await?;
         let mut task_managers = None;
         if cached.task_managers.is_some()
-            || subject.spec.as_ref().is_none_or(|it| it.mode() == Mode::Standalone)
+            || resource.spec.as_ref().is_none_or(|it| it.mode() == Mode::Standalone)
         {
             task_managers = self.get("Deployment", |model| model.view_deployment(Role::TaskManager)).await?;
         }
@@ -68,7 +67,7 @@ impl World for SimulatedWorld {
         self.cache.set_memory(&self.key, memory);
     }
 
-    async fn read(&mut self, kind: Kind, name: &str, live: bool) -> Result<Option<Arc<Stored>>, Fault> {
+    async fn read(&mut self, kind: Kind, name: &str, live: bool) -> Result<Option<Arc<RawResource>>, Fault> {
         if !live {
             return Ok(self.cache.get(&Key::new(kind, NAMESPACE, name)));
         }
@@ -78,37 +77,35 @@ impl World for SimulatedWorld {
 
     async fn look(
         &mut self,
-        subject: &Subject<'_>,
+        resource: &FlinkResource<'_>,
         query: Query,
         live: bool,
-        observed: &mut Observed,
+        observed: &mut Facts,
     ) -> Result<(), Fault> {
         match query {
-            Query::Workload => observed.workload = Some(self.workload(subject, live).await?),
+            Query::Workload => observed.workload = Some(self.workload(resource, live).await?),
             Query::PodWarning { .. } => {
                 let warning = |model: &Model| model.configuration.is_none().then(|| "FailedMount".into());
                 observed.pod_warning = Some(self.get("events", warning).await?);
             }
-            Query::Tenants => {
-                let found = match live {
-                    true => {
-                        self.get("session jobs", |model| {
-                            Vec::from_iter(model.resource(Kind::SessionJob).cloned())
+            Query::Resources(related) => {
+                let of = |model: &Model, kind| Some((kind, model.resource(kind)?.clone()));
+                let found: Vec<_> = match related {
+                    Related::Children(kind) if live => {
+                        self.get("session jobs", |model| Vec::from_iter(of(model, kind))).await?
+                    }
+                    Related::Children(kind) | Related::AnyChild(kind) => {
+                        self.cache.tenants(&self.key).into_iter().map(|it| (kind, it)).collect()
+                    }
+                    Related::Named(_) => Vec::new(),
+                    Related::All => {
+                        self.get("resources", |model| {
+                            Kind::ALL.into_iter().filter_map(|kind| of(model, kind)).collect()
                         })
                         .await?
                     }
-                    false => self.cache.tenants(&self.key),
                 };
-                observed.tenants = Some(found.iter().map(|stored| tenant(stored, self.settings)).collect());
-            }
-            Query::HasTenants => observed.has_tenants = Some(!self.cache.tenants(&self.key).is_empty()),
-            Query::RestorePaths => {
-                let paths = |model: &Model| {
-                    let resources =
-                        Kind::BOTH.into_iter().filter_map(|kind| Some((kind, model.resource(kind)?)));
-                    resources.flat_map(|(kind, stored)| restore_paths(kind, stored, self.settings)).collect()
-                };
-                observed.restore_paths = Some(self.get("resources", paths).await?);
+                add_resources(observed, related, &found, self.settings);
             }
             Query::MissingObjects { .. } => {
                 let name =
@@ -116,8 +113,7 @@ impl World for SimulatedWorld {
                 let missing = |model: &Model| Vec::from_iter(model.configuration.is_none().then_some(name));
                 observed.missing_objects = Some(self.get("configuration", missing).await.unwrap_or_default());
             }
-            Query::Neighbour { .. } => {}
-            Query::Ha { store, job_id } => {
+            Query::HaData { store, job_id } => {
                 observed
                     .ha
                     .push((store, Ok(self.get("HA data", |model| model.read_ha(job_id.as_deref())).await?)));
@@ -145,36 +141,44 @@ impl World for SimulatedWorld {
         Ok(())
     }
 
-    async fn save(&mut self, stored: &Stored, status: &Status) -> Result<Arc<Stored>, Fault> {
+    async fn save(&mut self, stored: &RawResource, status: &Status) -> Result<Arc<RawResource>, Fault> {
         Ok(self.keep(self.write(SAVE, |model| model.save(self.key.kind, stored, status)).await?))
     }
 
-    async fn set_finalizer(&mut self, stored: &Stored, present: bool) -> Result<Arc<Stored>, Fault> {
+    async fn set_finalizer(
+        &mut self,
+        stored: &RawResource,
+        present: bool,
+    ) -> Result<Arc<RawResource>, Fault> {
         Ok(self.keep(
             self.write("set the finalizer", |model| model.set_finalizer(self.key.kind, stored, present))
                 .await?,
         ))
     }
 
-    async fn act(&mut self, subject: &Subject<'_>, action: &Action) -> Result<Option<String>, Failure> {
+    async fn act(
+        &mut self,
+        resource: &FlinkResource<'_>,
+        action: &Action,
+    ) -> Result<Option<String>, Failure> {
         match action {
-            Action::Prepare(launch) => self.prepare(subject, launch).await?,
-            Action::Recreate { launch, owner, .. } => {
-                self.recreate(subject, launch, owner.parse().unwrap()).await?
+            Action::CreateCluster(launch) => self.prepare(resource, launch).await?,
+            Action::RecreateObjects { launch, owner, .. } => {
+                self.recreate(resource, launch, owner.parse().unwrap()).await?
             }
-            Action::Guard { deployments } => {
-                self.change("create the guard", |model| model.guard = Some(subject.uid.into())).await?;
+            Action::AddGuard { deployments } => {
+                self.change("create the guard", |model| model.guard = Some(resource.uid.into())).await?;
                 for deployment in deployments {
                     self.write("guard a Deployment", |model| model.guard_deployment(deployment)).await?;
                 }
             }
             Action::RemoveGuard => {
-                self.change("delete the guard", |model| model.delete_guard(subject.uid)).await?
+                self.change("delete the guard", |model| model.delete_guard(resource.uid)).await?
             }
             Action::Scale { deployment, replicas } => {
                 self.write("scale", |model| model.scale(deployment, *replicas)).await?
             }
-            Action::Remove { scale_to_zero, deployments, pods } => {
+            Action::RemoveWorkload { scale_to_zero, deployments, pods } => {
                 if let Some(deployment) = scale_to_zero {
                     self.write("scale to zero", |model| model.scale(deployment, 0)).await?;
                 }
@@ -185,18 +189,18 @@ impl World for SimulatedWorld {
                     self.change("delete a pod", |model| model.delete_pod(uid)).await?;
                 }
             }
-            Action::WipeHa { objects, .. } => {
+            Action::DeleteHaData { objects, .. } => {
                 for object in objects {
                     self.change("delete HA data", |model| model.delete_ha_object(object)).await?;
                 }
             }
-            Action::ReleaseHa { objects, drop_graph, .. } => {
+            Action::ReleaseHaData { objects, drop_graph, .. } => {
                 for object in objects {
                     self.write("release HA data", |model| model.release_ha_object(object, *drop_graph))
                         .await?;
                 }
             }
-            Action::Submit(at, launch) => self.submit(subject, at, launch).await?,
+            Action::Submit(at, launch) => self.submit(resource, at, launch).await?,
             Action::Cancel { endpoint, job_id } => {
                 self.tell("cancel", endpoint, |model, it| model.cancel(it, job_id)).await?
             }
@@ -211,19 +215,19 @@ impl World for SimulatedWorld {
                 self.trigger("take a checkpoint", endpoint, key, Work::Checkpoint).await?;
                 return Ok(Some(trigger_id.clone()));
             }
-            Action::Dispose { endpoint, path } => {
+            Action::DisposeSavepoint { endpoint, path } => {
                 let trigger_id = self.fresh_id();
                 let key = Operation::Disposal { trigger_id: trigger_id.clone() };
                 self.trigger("dispose of a savepoint", endpoint, key, Work::Disposal(path.clone())).await?;
                 return Ok(Some(trigger_id));
             }
-            Action::Publish { path } => self.change("publish", |model| model.publish(path)).await?,
-            Action::MarkHa { .. } | Action::SetIngress { .. } | Action::RemoveFinalizer => {}
+            Action::PublishFinalPath { path } => self.change("publish", |model| model.publish(path)).await?,
+            Action::MarkHaData { .. } | Action::SetIngress { .. } | Action::RemoveFinalizer => {}
         }
         Ok(None)
     }
 
-    async fn raise(&mut self, _: &Stored, event: &Event) {
+    async fn raise(&mut self, _: &RawResource, event: &Event) {
         self.change(RAISE, |model| model.log(format_args!("  {}", event.message))).await.ok();
     }
 }

@@ -12,34 +12,39 @@ use super::owner::Quality;
 use crate::api::deployment::{Mode, Role};
 use crate::flink::config::Key;
 use crate::flink::keys;
-use crate::lifecycle::{Endpoint, Failure, Launch, Subject};
+use crate::lifecycle::{Endpoint, Failure, FlinkResource, Launch};
 use crate::render;
 
 impl SimulatedWorld {
-    pub async fn prepare(&self, subject: &Subject<'_>, launch: &Launch) -> Result<(), Failure> {
-        let (program, task_managers) = render_cluster(subject, launch)?;
-        let owner = self.create_for_run(Role::JobManager, subject, &program, 0).await?;
+    pub async fn prepare(&self, resource: &FlinkResource<'_>, launch: &Launch) -> Result<(), Failure> {
+        let (program, task_managers) = render_cluster(resource, launch)?;
+        let owner = self.create_for_run(Role::JobManager, resource, &program, 0).await?;
         self.create_configuration(owner, &program).await?;
         if let Some(replicas) = task_managers {
-            self.create_for_run(Role::TaskManager, subject, &program, replicas).await?;
+            self.create_for_run(Role::TaskManager, resource, &program, replicas).await?;
         }
         Ok(())
     }
 
-    pub async fn recreate(&self, subject: &Subject<'_>, launch: &Launch, owner: u64) -> Result<(), Failure> {
-        self.create_configuration(owner, &render_cluster(subject, launch)?.0).await
+    pub async fn recreate(
+        &self,
+        resource: &FlinkResource<'_>,
+        launch: &Launch,
+        owner: u64,
+    ) -> Result<(), Failure> {
+        self.create_configuration(owner, &render_cluster(resource, launch)?.0).await
     }
 
     async fn create_for_run(
         &self,
         role: Role,
-        subject: &Subject<'_>,
+        resource: &FlinkResource<'_>,
         program: &Arc<Program>,
         replicas: i64,
     ) -> Result<u64, Failure> {
         match self
             .write("create a Deployment", |model| {
-                model.create_deployment(role, subject.uid, program, replicas)
+                model.create_deployment(role, resource.uid, program, replicas)
             })
             .await
         {
@@ -74,8 +79,13 @@ impl SimulatedWorld {
     }
 
     /// The JobManager goes on with `main` whether or not anybody waits for the reply.
-    pub async fn submit(&self, subject: &Subject<'_>, at: &Endpoint, launch: &Launch) -> Result<(), Failure> {
-        let body = render::submission(subject, launch);
+    pub async fn submit(
+        &self,
+        resource: &FlinkResource<'_>,
+        at: &Endpoint,
+        launch: &Launch,
+    ) -> Result<(), Failure> {
+        let body = render::submission(resource, launch);
         let given = body["flinkConfiguration"].as_object().into_iter().flatten();
         let mut options: Vec<_> =
             given.filter_map(|(name, value)| Some((name.as_str(), value.as_str()?))).collect();
@@ -108,8 +118,11 @@ impl SimulatedWorld {
 }
 
 /// What the cluster's configuration file says, and how many TaskManagers Weir makes for it.
-fn render_cluster(subject: &Subject<'_>, launch: &Launch) -> Result<(Arc<Program>, Option<i64>), Failure> {
-    let cluster = render::cluster(subject, launch).map_err(Failure::Refused)?;
+fn render_cluster(
+    resource: &FlinkResource<'_>,
+    launch: &Launch,
+) -> Result<(Arc<Program>, Option<i64>), Failure> {
+    let cluster = render::cluster(resource, launch).map_err(Failure::Refused)?;
     let dependents = cluster.dependents("");
     let mut files = dependents.iter().filter_map(|it| it["data"].as_object()).flatten();
     let file = files.find(|(name, _)| ["config.yaml", "flink-conf.yaml"].contains(&name.as_str()));

@@ -8,8 +8,8 @@ use super::storage::{Sort, State};
 use crate::api::Kind;
 use crate::api::deployment::Role;
 use crate::api::job::RestoreStrategy;
+use crate::api::raw::RawResource;
 use crate::api::status::Status;
-use crate::controller::stored::Stored;
 use crate::lifecycle::Millis;
 
 /// The starts, other than from the newest state, that the owner has asked for.
@@ -304,7 +304,7 @@ impl Model {
     }
 
     /// A job that has been healthy all along is never written as not ready.
-    pub fn judge_readiness(&mut self, before: &Stored, status: &Status) {
+    pub fn judge_readiness(&mut self, before: &RawResource, status: &Status) {
         let is_ready = |status: &Status| {
             let mut conditions = status.conditions.iter().flatten();
             conditions.any(|it| it.type_.as_deref() == Some("Ready") && it.status.as_deref() == Some("True"))

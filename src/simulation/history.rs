@@ -209,8 +209,8 @@ pub fn request(rng: &mut Rng) -> Incident {
         78..79 => Edit::Checkpoint,
         79..83 => Edit::Redeploy,
         83..90 => Edit::Revert,
-        90..93 => return Incident::Delete(pick(rng, &Kind::BOTH)),
-        93..96 => return Incident::DeleteInForeground(pick(rng, &Kind::BOTH)),
+        90..93 => return Incident::Delete(pick(rng, &Kind::ALL)),
+        93..96 => return Incident::DeleteInForeground(pick(rng, &Kind::ALL)),
         _ => return Incident::Create,
     })
 }
