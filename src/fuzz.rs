@@ -14,7 +14,7 @@ use crate::offline::{self, Submission};
 use crate::rules::{Finding, Severity};
 use crate::settings::Settings;
 use crate::webhook::conversion::Batch;
-use crate::webhook::review::{Cluster, Stage};
+use crate::webhook::review::{CachedCluster, Stage};
 use crate::webhook::{admission, conversion};
 use crate::{manifest, render};
 
@@ -71,7 +71,7 @@ pub fn manifest(bytes: &[u8]) {
 fn judge_and_render(object: Value) -> Vec<Finding> {
     let settings = Settings::default();
     let submission = Submission::new(object, &settings);
-    let findings = submission.judge(None, None, &settings);
+    let findings = submission.validate(None, None, &settings);
     let is_deployment = |object: &Value| object["kind"] == Kind::Deployment.name();
     let spec = submission.stored.filter(is_deployment).and_then(|object| read_spec(&object["spec"]).ok());
     let Some(spec) = spec else { return findings };
@@ -134,7 +134,8 @@ pub fn conversion(bytes: &[u8]) {
 pub fn review(bytes: &[u8]) {
     let Ok(body) = str::from_utf8(bytes) else { return };
     for stage in [Stage::Mutate, Stage::Validate] {
-        let Ok(answer) = admission::answer(stage, body, &Settings::default(), |_, _| Cluster::Absent) else {
+        let Ok(answer) = admission::answer(stage, body, &Settings::default(), |_, _| CachedCluster::Absent)
+        else {
             return;
         };
         let reply: Value = serde_json::from_slice(&answer.reply).expect("the reply is JSON");

@@ -69,7 +69,7 @@ fn describe(
     cluster: Option<&Submission>,
     settings: &Settings,
 ) -> Result<String, String> {
-    let findings = new.judge(old, cluster, settings);
+    let findings = new.validate(old, cluster, settings);
     let errors: Vec<_> = findings
         .iter()
         .filter(|finding| finding.severity == Severity::Error)

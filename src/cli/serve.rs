@@ -25,9 +25,9 @@ use crate::leadership::Candidate;
 use crate::metrics::Metrics;
 use crate::settings::Settings;
 use crate::tls::files::Folder;
-use crate::tls::secret::Keeper;
+use crate::tls::secret::SecretRotator;
 use crate::tls::{self, Identity, Policy, Publisher};
-use crate::webhook::{self, Lanes, SessionClusters, Webhooks};
+use crate::webhook::{self, ConnectionThreads, SessionClusters, Webhooks};
 
 /// The name of the Service, the Lease and both webhook configurations.
 const NAME: &str = "weir";
@@ -91,12 +91,16 @@ pub fn run(arguments: Arguments) -> Outcome {
     tls::provider().install_default().ok();
     let threads = thread::available_parallelism().map_or(1, usize::from).clamp(2, MOST_THREADS);
     let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(threads).enable_all().build()?;
-    let outcome = runtime.block_on(serve(arguments, settings, Arc::new(Lanes::start(threads)?)));
+    let outcome = runtime.block_on(serve(arguments, settings, Arc::new(ConnectionThreads::start(threads)?)));
     runtime.shutdown_background();
     outcome
 }
 
-async fn serve(arguments: Arguments, settings: Arc<Settings>, lanes: Arc<Lanes>) -> Outcome {
+async fn serve(
+    arguments: Arguments,
+    settings: Arc<Settings>,
+    connection_threads: Arc<ConnectionThreads>,
+) -> Outcome {
     let in_pod = env::var_os("KUBERNETES_SERVICE_HOST").is_some() && Path::new(POD_TOKEN).exists();
     let stop = stop_on_signal()?;
     let client = connect(arguments.kubeconfig.as_deref(), in_pod).await?;
@@ -118,7 +122,7 @@ async fn serve(arguments: Arguments, settings: Arc<Settings>, lanes: Arc<Lanes>)
             listener,
             None,
             routes,
-            lanes.clone(),
+            connection_threads.clone(),
             CancellationToken::new(),
             Duration::ZERO,
         ));
@@ -128,7 +132,8 @@ async fn serve(arguments: Arguments, settings: Arc<Settings>, lanes: Arc<Lanes>)
     let drain = arguments.drain.unwrap_or(Duration::from_secs(if in_pod { 8 } else { 0 }));
     let routes = webhook::tls_routes(webhooks);
     let tls = Some(identity.acceptor()?);
-    let serving = tokio::spawn(webhook::serve(listener, tls, routes, lanes, stop.clone(), drain));
+    let serving =
+        tokio::spawn(webhook::serve(listener, tls, routes, connection_threads, stop.clone(), drain));
     tracing::info!(version = env!("CARGO_PKG_VERSION"), "listening on https://{address}");
 
     match client.clone() {
@@ -166,8 +171,8 @@ fn provide_certificates(
             authority_lifetime: arguments.ca_lifetime,
             certificate_lifetime: arguments.cert_lifetime,
         };
-        let keeper = Keeper::new(client.clone(), SECRET.into(), policy, Publisher::new(client, NAME));
-        tasks.spawn(async move { keeper.run(&identity, &metrics).await });
+        let rotator = SecretRotator::new(client.clone(), SECRET.into(), policy, Publisher::new(client, NAME));
+        tasks.spawn(async move { rotator.run(&identity, &metrics).await });
         return Ok(());
     }
     let path = arguments.cert_dir.clone().unwrap_or_else(|| "certs".into());

@@ -13,7 +13,7 @@ use serde_json::Value;
 use url::Url;
 
 use super::flink::describe;
-use crate::flink::config::{Config, Origin};
+use crate::flink::config::{Config, ConfigLayer};
 use crate::flink::jar_guard::JarGuard;
 use crate::flink::operator;
 
@@ -77,7 +77,7 @@ fn headers(config: &Config<'_>, guard: &JarGuard, url: &Url) -> Result<HeaderMap
     let key = operator::ARTIFACT_HEADERS.key;
     let of_operator = config
         .entries()
-        .any(|(name, entry)| name.starts_with(key.name()) && entry.origin == Origin::Operator);
+        .any(|(name, entry)| name.starts_with(key.name()) && entry.layer == ConfigLayer::Operator);
     if of_operator && !guard.shares_headers_with(url.host_str().unwrap_or_default()) {
         return Ok(HeaderMap::new());
     }

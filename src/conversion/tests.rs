@@ -4,7 +4,7 @@ use serde_json::json;
 use super::*;
 use crate::api::arbitrary;
 use crate::api::v1alpha1::SPEC_CARRIER_PREFIX;
-use crate::flink::config::{Config, Origin};
+use crate::flink::config::{Config, ConfigLayer};
 use crate::offline;
 use crate::settings::Settings;
 
@@ -32,7 +32,7 @@ fn edited(spec: Value, status: Value, merge_patch: Value) -> Value {
 }
 
 fn options(object: &Value) -> Vec<(String, String)> {
-    let config = Config::default().with(Origin::Resource, object["spec"].get("flinkConfiguration"));
+    let config = Config::default().with(ConfigLayer::Resource, object["spec"].get("flinkConfiguration"));
     config.entries().map(|(name, entry)| (name.to_owned(), entry.text().into_owned())).collect()
 }
 

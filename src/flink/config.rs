@@ -9,9 +9,9 @@ use super::units;
 
 /// One option under all its names, the one that wins first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Key(pub &'static [&'static str]);
+pub struct OptionKey(pub &'static [&'static str]);
 
-impl Key {
+impl OptionKey {
     pub fn name(self) -> &'static str {
         self.0.first().copied().unwrap_or_default()
     }
@@ -19,7 +19,7 @@ impl Key {
 
 /// The layer that set an option. A later one overrides an earlier one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Origin {
+pub enum ConfigLayer {
     Operator,
     Cluster,
     Resource,
@@ -29,7 +29,7 @@ pub enum Origin {
 pub struct Entry<'a> {
     /// A string, number, boolean or list.
     pub value: &'a Value,
-    pub origin: Origin,
+    pub layer: ConfigLayer,
 }
 
 impl<'a> Entry<'a> {
@@ -63,11 +63,11 @@ fn bit_of(name: &str) -> u128 {
 
 impl<'a> Config<'a> {
     /// Lays a flat or nested `flinkConfiguration` over this one. A null sets nothing.
-    pub fn with(mut self, origin: Origin, layer: Option<&'a Value>) -> Self {
-        let Some(layer) = layer.and_then(Value::as_object) else { return self };
-        self.entries.reserve(layer.len());
-        for (key, value) in layer {
-            self.append(Cow::Borrowed(key), value, origin);
+    pub fn with(mut self, layer: ConfigLayer, options: Option<&'a Value>) -> Self {
+        let Some(options) = options.and_then(Value::as_object) else { return self };
+        self.entries.reserve(options.len());
+        for (key, value) in options {
+            self.append(Cow::Borrowed(key), value, layer);
         }
         if !self.entries.is_sorted_by(|(one, _), (next, _)| one < next) {
             // Reversed, since the first of equal names stays and the last one set must win.
@@ -78,17 +78,17 @@ impl<'a> Config<'a> {
         self
     }
 
-    fn append(&mut self, key: Cow<'a, str>, value: &'a Value, origin: Origin) {
+    fn append(&mut self, key: Cow<'a, str>, value: &'a Value, layer: ConfigLayer) {
         match value {
             Value::Null => {}
             Value::Object(children) => {
                 for (child, value) in children {
-                    self.append(Cow::Owned(format!("{key}.{child}")), value, origin);
+                    self.append(Cow::Owned(format!("{key}.{child}")), value, layer);
                 }
             }
             _ => {
                 self.bits |= bit_of(&key);
-                self.entries.push((key, Entry { value, origin }));
+                self.entries.push((key, Entry { value, layer }));
             }
         }
     }
@@ -109,13 +109,13 @@ impl<'a> Config<'a> {
 
     /// The name under which an option is set, and its entry: the latest layer wins, then the
     /// newest name.
-    pub fn find(&self, key: Key) -> Option<(&'static str, &Entry<'a>)> {
+    pub fn find(&self, key: OptionKey) -> Option<(&'static str, &Entry<'a>)> {
         let set = key.0.iter().rev().filter_map(|name| Some((*name, self.named(name)?)));
-        set.max_by_key(|(_, entry)| entry.origin)
+        set.max_by_key(|(_, entry)| entry.layer)
     }
 
     /// The trimmed value. A blank one counts as not set.
-    pub fn text(&self, key: Key) -> Option<Cow<'a, str>> {
+    pub fn text(&self, key: OptionKey) -> Option<Cow<'a, str>> {
         let text = match self.find(key)?.1.text() {
             Cow::Borrowed(text) => Cow::Borrowed(text.trim()),
             owned => owned,
@@ -123,28 +123,28 @@ impl<'a> Config<'a> {
         (!text.is_empty()).then_some(text)
     }
 
-    pub fn has(&self, key: Key) -> bool {
+    pub fn has(&self, key: OptionKey) -> bool {
         self.text(key).is_some()
     }
 
-    pub fn flag(&self, key: Key) -> Option<bool> {
+    pub fn flag(&self, key: OptionKey) -> Option<bool> {
         self.text(key)?.to_ascii_lowercase().parse().ok()
     }
 
-    pub fn integer(&self, key: Key) -> Option<i64> {
+    pub fn integer(&self, key: OptionKey) -> Option<i64> {
         self.text(key)?.parse().ok()
     }
 
-    pub fn number(&self, key: Key) -> Option<f64> {
+    pub fn number(&self, key: OptionKey) -> Option<f64> {
         self.text(key)?.parse().ok().filter(|number: &f64| number.is_finite())
     }
 
-    pub fn duration(&self, key: Key) -> Option<Duration> {
+    pub fn duration(&self, key: OptionKey) -> Option<Duration> {
         let text = self.text(key)?;
         units::duration(&text).or_else(|| units::iso_duration(&text))
     }
 
-    pub fn size(&self, key: Key) -> Option<u64> {
+    pub fn size(&self, key: OptionKey) -> Option<u64> {
         units::size(&self.text(key)?)
     }
 }
@@ -155,21 +155,22 @@ mod tests {
 
     use super::*;
 
-    const DIR: Key = Key(&["new.dir", "old.dir"]);
+    const DIR: OptionKey = OptionKey(&["new.dir", "old.dir"]);
 
     #[test]
     fn nested_and_flat_mean_the_same() {
         let (nested, flat) =
             (json!({"new": {"dir": "a", "n": 1}}), json!({"new.dir": "a", "new.n": 1, "gone": null}));
-        let read = |layer| Config::default().with(Origin::Resource, Some(layer));
+        let read = |options| Config::default().with(ConfigLayer::Resource, Some(options));
         assert_eq!(read(&nested), read(&flat));
     }
 
     #[test]
     fn a_name_is_listed_once_with_its_last_value() {
         let (defaults, own) = (json!({"b": 1, "a.x": 1, "d": 1}), json!({"a": {"x": 2}, "a-": 2, "b": 2}));
-        let config =
-            Config::default().with(Origin::Operator, Some(&defaults)).with(Origin::Resource, Some(&own));
+        let config = Config::default()
+            .with(ConfigLayer::Operator, Some(&defaults))
+            .with(ConfigLayer::Resource, Some(&own));
         let listed = Vec::from_iter(config.entries().map(|(name, entry)| format!("{name}={}", entry.text())));
         assert_eq!(listed, ["a-=2", "a.x=2", "b=2", "d=1"]);
     }
@@ -178,8 +179,8 @@ mod tests {
     fn a_later_layer_wins_under_any_name_and_then_the_newer_name() {
         let (defaults, own, both) =
             (json!({"new.dir": "a"}), json!({"old.dir": "b"}), json!({"old.dir": "b", "new.dir": "c"}));
-        let base = Config::default().with(Origin::Operator, Some(&defaults));
-        assert_eq!(base.clone().with(Origin::Resource, Some(&own)).text(DIR).as_deref(), Some("b"));
-        assert_eq!(base.with(Origin::Resource, Some(&both)).text(DIR).as_deref(), Some("c"));
+        let base = Config::default().with(ConfigLayer::Operator, Some(&defaults));
+        assert_eq!(base.clone().with(ConfigLayer::Resource, Some(&own)).text(DIR).as_deref(), Some("b"));
+        assert_eq!(base.with(ConfigLayer::Resource, Some(&both)).text(DIR).as_deref(), Some("c"));
     }
 }

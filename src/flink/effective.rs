@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::config::{Config, Origin};
+use super::config::{Config, ConfigLayer};
 use super::version::Version;
 use super::{keys, pod, units};
 use crate::api::deployment::{DeploymentSpec, Role};
@@ -19,8 +19,8 @@ pub enum HighAvailability {
 impl<'a> Config<'a> {
     pub fn of_deployment(defaults: &'a Value, spec: &'a DeploymentSpec) -> Self {
         Self::default()
-            .with(Origin::Operator, Some(defaults))
-            .with(Origin::Resource, spec.flink_configuration.as_ref())
+            .with(ConfigLayer::Operator, Some(defaults))
+            .with(ConfigLayer::Resource, spec.flink_configuration.as_ref())
     }
 
     pub fn high_availability(&self) -> HighAvailability {

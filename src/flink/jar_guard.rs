@@ -6,7 +6,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use serde_json::Value;
 use url::{Host, Url};
 
-use super::config::{Config, Origin};
+use super::config::{Config, ConfigLayer};
 use super::{operator, units};
 
 #[derive(Clone, Debug)]
@@ -19,8 +19,8 @@ pub struct JarGuard {
 
 impl JarGuard {
     pub fn new(defaults: &Value) -> Self {
-        let settings = Config::default().with(Origin::Operator, Some(defaults));
-        let items = |option: operator::Honoured| {
+        let settings = Config::default().with(ConfigLayer::Operator, Some(defaults));
+        let items = |option: operator::OperatorOption| {
             let text = option.text(&settings).to_lowercase();
             text.split([';', ','])
                 .map(|item| item.trim_matches([' ', '[', ']']).to_owned())

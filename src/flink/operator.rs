@@ -3,12 +3,12 @@
 
 use std::time::Duration;
 
-use super::config::{Config, Key};
+use super::config::{Config, OptionKey};
 use super::units;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Honoured {
-    pub key: Key,
+pub struct OperatorOption {
+    pub key: OptionKey,
     /// Empty when there is none.
     pub default: &'static str,
     /// For the manual.
@@ -16,7 +16,7 @@ pub struct Honoured {
     meaning: &'static str,
 }
 
-impl Honoured {
+impl OperatorOption {
     pub fn text(self, config: &Config<'_>) -> String {
         config.text(self.key).map_or_else(|| self.default.to_owned(), Into::into)
     }
@@ -34,19 +34,19 @@ impl Honoured {
     }
 }
 
-macro_rules! honoured {
+macro_rules! operator_options {
     ($($constant:ident = $($name:literal)|+, $default:literal, $meaning:literal;)*) => {
-        $(pub const $constant: Honoured = Honoured {
-            key: Key(&[$(concat!("kubernetes.operator.", $name)),+]),
+        $(pub const $constant: OperatorOption = OperatorOption {
+            key: OptionKey(&[$(concat!("kubernetes.operator.", $name)),+]),
             default: $default,
             #[cfg(test)]
             meaning: $meaning,
         };)*
-        pub const HONOURED: &[Honoured] = &[$($constant),*];
+        pub const OPERATOR_OPTIONS: &[OperatorOption] = &[$($constant),*];
     };
 }
 
-honoured! {
+operator_options! {
     LAST_STATE_FALLBACK = "job.upgrade.last-state-fallback.enabled", "true",
         "Upgrades an unhealthy `savepoint` job from its last state.";
     MAX_CHECKPOINT_AGE = "job.upgrade.last-state.max.allowed.checkpoint.age", "",
@@ -144,13 +144,13 @@ mod tests {
     #[test]
     fn the_manual_lists_every_option_that_is_honoured() {
         let path = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/configuration.md");
-        let row = |option: &Honoured| {
+        let row = |option: &OperatorOption| {
             let default =
                 if option.default.is_empty() { "none".into() } else { format!("`{}`", option.default) };
             format!("| `{}` | {default} | {} |\n", option.key.name(), option.meaning)
         };
         let committed = fs::read_to_string(path).unwrap();
-        let rows: String = HONOURED.iter().map(row).collect();
+        let rows: String = OPERATOR_OPTIONS.iter().map(row).collect();
         let current = format!(
             "{}{MARK}\n| Option | Default | Meaning |\n|---|---|---|\n{rows}",
             committed.split_once(MARK).unwrap().0

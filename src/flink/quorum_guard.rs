@@ -5,7 +5,7 @@ use std::net::{IpAddr, Ipv6Addr};
 
 use serde_json::Value;
 
-use super::config::{Config, Origin};
+use super::config::{Config, ConfigLayer};
 use super::jar_guard::embedded;
 use super::operator;
 
@@ -34,7 +34,7 @@ impl QuorumGuard {
     pub fn new(defaults: &Value) -> Self {
         Self {
             allowed: operator::ZOOKEEPER_QUORUMS
-                .text(&Config::default().with(Origin::Operator, Some(defaults))),
+                .text(&Config::default().with(ConfigLayer::Operator, Some(defaults))),
         }
     }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde_json::Value;
 
-use super::config::{Config, Key, text_of};
+use super::config::{Config, OptionKey, text_of};
 
 struct Split {
     items: Vec<String>,
@@ -96,7 +96,7 @@ pub fn pairs(text: &str) -> BTreeMap<String, String> {
 }
 
 impl Config<'_> {
-    pub fn list(&self, key: Key) -> Vec<String> {
+    pub fn list(&self, key: OptionKey) -> Vec<String> {
         match self.find(key).map(|(_, entry)| entry.value) {
             None => Vec::new(),
             Some(Value::Array(items)) => items.iter().map(one_line).collect(),
@@ -109,7 +109,7 @@ impl Config<'_> {
     }
 
     /// A map, given in one value or as one option for each of its keys.
-    pub fn map(&self, key: Key) -> BTreeMap<String, String> {
+    pub fn map(&self, key: OptionKey) -> BTreeMap<String, String> {
         match self.text(key) {
             Some(text) => pairs(&text),
             None => self.under(key.name()),

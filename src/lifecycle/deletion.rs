@@ -8,7 +8,7 @@ use super::planner::{Next, Planner, SECOND};
 use super::sight::Sight;
 use super::stop_method::Choice;
 use crate::api::status::TriggerType;
-use crate::flink::operator::{self, Honoured};
+use crate::flink::operator::{self, OperatorOption};
 
 /// Longer than the session of a JobManager that was killed.
 const ZOOKEEPER_PATIENCE: i64 = 90 * SECOND;
@@ -57,7 +57,7 @@ impl Planner<'_> {
         Ok(true)
     }
 
-    pub(super) fn hold_deletion(&mut self, what: &str, option: Honoured) {
+    pub(super) fn hold_deletion(&mut self, what: &str, option: OperatorOption) {
         self.report(
             "DeletionBlocked",
             format!("The deletion waits for {what}. To go on without, set {} to false.", option.key.name()),

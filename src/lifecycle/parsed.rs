@@ -8,7 +8,7 @@ use super::{Facts, FlinkResource, Record, Related, SessionCluster, SessionJob};
 use crate::api::deployment::{DeploymentSpec, Mode};
 use crate::api::raw::RawResource;
 use crate::api::{Kind, Reference, V1BETA1};
-use crate::rules::{self, Review, Severity};
+use crate::rules::{self, Severity, ValidationRequest};
 use crate::settings::Settings;
 
 /// The resource that this one's spec says it runs on. A change of either concerns the other.
@@ -222,10 +222,13 @@ fn refusal(
         }
         old
     });
-    let cluster =
-        subject.session_cluster_spec().map_or(rules::SessionCluster::Unknown, rules::SessionCluster::Found);
-    let findings =
-        rules::judge(Review { object: &object(stored.spec().ok()?), old: old.as_ref(), cluster }, settings);
+    let cluster = subject
+        .session_cluster_spec()
+        .map_or(rules::SessionClusterLookup::Unknown, rules::SessionClusterLookup::Found);
+    let findings = rules::validate(
+        ValidationRequest { object: &object(stored.spec().ok()?), old: old.as_ref(), cluster },
+        settings,
+    );
     let errors: Vec<_> = findings
         .iter()
         .filter(|finding| finding.severity == Severity::Error)

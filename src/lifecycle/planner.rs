@@ -17,7 +17,7 @@ use super::{Millis, digest, millis};
 use crate::api::deployment::DeploymentSpec;
 use crate::api::job::{JobSpec, JobState};
 use crate::flink::config::Config;
-use crate::flink::operator::{self, Honoured};
+use crate::flink::operator::{self, OperatorOption};
 use crate::flink::version::Version;
 
 pub const SECOND: Millis = 1000;
@@ -185,11 +185,11 @@ impl<'a> Planner<'a> {
         self.now.saturating_sub(moment)
     }
 
-    pub fn is_on(&self, option: Honoured) -> bool {
+    pub fn is_on(&self, option: OperatorOption) -> bool {
         option.is_on(self.policy)
     }
 
-    pub fn span(&self, option: Honoured) -> Millis {
+    pub fn span(&self, option: OperatorOption) -> Millis {
         option.duration(self.policy).map_or(0, millis)
     }
 

@@ -10,7 +10,7 @@ use serde_json::{Map, Value, json};
 use super::ledger::{HaStore, Run};
 use super::subject::FlinkResource;
 use crate::api::deployment::DeploymentSpec;
-use crate::flink::config::{Config, Origin};
+use crate::flink::config::{Config, ConfigLayer};
 use crate::flink::keys;
 use crate::flink::version::Version;
 
@@ -34,7 +34,7 @@ impl From<RunDefaults> for Options {
 }
 
 fn flattened(defaults: &Value, keep: impl Fn(&str) -> bool) -> Options {
-    let config = Config::default().with(Origin::Operator, Some(defaults));
+    let config = Config::default().with(ConfigLayer::Operator, Some(defaults));
     let kept = config.entries().filter(|(name, _)| keep(name));
     kept.map(|(name, entry)| (name.to_owned(), entry.value.clone())).collect()
 }
@@ -51,7 +51,7 @@ pub fn to_record(defaults: &Value) -> RunDefaults {
 /// Today's defaults, with the recorded ones in place of their present values.
 pub fn as_launched<'a>(defaults: &'a Value, recorded: Option<&RunDefaults>) -> Cow<'a, Value> {
     let is_unchanged = |recorded: &RunDefaults| {
-        let config = Config::default().with(Origin::Operator, Some(defaults));
+        let config = Config::default().with(ConfigLayer::Operator, Some(defaults));
         let today = config.entries().filter(|(name, _)| recorded.0.contains_key(*name) || is_recorded(name));
         today
             .map(|(name, entry)| (name, entry.value))

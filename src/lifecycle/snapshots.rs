@@ -13,7 +13,7 @@ use crate::api::status::{
     Checkpoint, CheckpointFormat, CheckpointInfo, SavepointFormat, SavepointInfo, TriggerType,
 };
 use crate::flink::keys;
-use crate::flink::operator::{self, Honoured};
+use crate::flink::operator::{self, OperatorOption};
 use crate::flink::schedule::Schedule;
 use crate::flink::version::Version;
 
@@ -111,7 +111,7 @@ impl Planner<'_> {
 
     /// Whether a snapshot that was asked for at `since` has had its time. The job's code may have set a
     /// longer timeout than its options, which only Flink can tell.
-    pub(super) fn is_overdue(&self, since: Millis, grace: Honoured) -> Result<bool, Query> {
+    pub(super) fn is_overdue(&self, since: Millis, grace: OperatorOption) -> Result<bool, Query> {
         let is_past = |timeout: Millis| self.since(since) > timeout.saturating_add(self.span(grace));
         let configured =
             self.deployed_config().duration(keys::CHECKPOINT_TIMEOUT).map_or(10 * MINUTE, millis);

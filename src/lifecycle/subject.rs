@@ -9,7 +9,7 @@ use serde_json::Value;
 use super::ledger::Run;
 use crate::api::deployment::DeploymentSpec;
 use crate::api::{Kind, options};
-use crate::flink::config::{Config, Origin};
+use crate::flink::config::{Config, ConfigLayer};
 use crate::flink::effective;
 use crate::flink::version::Version;
 
@@ -77,12 +77,12 @@ impl FlinkResource<'_> {
 
     pub fn config_over<'s>(&'s self, defaults: &'s Value, spec: &'s DeploymentSpec) -> Config<'s> {
         Config::default()
-            .with(Origin::Operator, Some(defaults))
+            .with(ConfigLayer::Operator, Some(defaults))
             .with(
-                Origin::Cluster,
+                ConfigLayer::Cluster,
                 self.session_cluster_spec().and_then(|host| host.flink_configuration.as_ref()),
             )
-            .with(Origin::Resource, spec.flink_configuration.as_ref())
+            .with(ConfigLayer::Resource, spec.flink_configuration.as_ref())
     }
 
     pub fn version(&self, spec: &DeploymentSpec) -> Version {

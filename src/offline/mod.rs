@@ -14,7 +14,7 @@ pub use self::schema::enforce;
 pub use self::schema::nearest;
 use crate::api::deployment::DeploymentSpec;
 use crate::api::{Kind, V1ALPHA1, V1BETA1};
-use crate::rules::{self, Finding, Review, SessionCluster, Severity};
+use crate::rules::{self, Finding, SessionClusterLookup, Severity, ValidationRequest};
 use crate::settings::Settings;
 use crate::{conversion, defaults};
 
@@ -53,11 +53,11 @@ impl Submission {
     }
 
     /// Every finding, errors first: on a create, or on an update of `old`.
-    pub fn judge(&self, old: Option<&Self>, cluster: Option<&Self>, settings: &Settings) -> Vec<Finding> {
+    pub fn validate(&self, old: Option<&Self>, cluster: Option<&Self>, settings: &Settings) -> Vec<Finding> {
         let Some(object) = &self.stored else { return self.misfits.clone() };
         let cluster =
             cluster.and_then(|cluster| DeploymentSpec::deserialize(&cluster.stored.as_ref()?["spec"]).ok());
-        let cluster = cluster.as_ref().map_or(SessionCluster::Unknown, SessionCluster::Found);
+        let cluster = cluster.as_ref().map_or(SessionClusterLookup::Unknown, SessionClusterLookup::Found);
         let old = old.and_then(|old| old.stored.as_ref());
         // A write of the resource itself never changes its status.
         let mut object = object.clone();
@@ -67,7 +67,7 @@ impl Submission {
                 old.and_then(|old| old.get("status")).map(|status| ("status".to_owned(), status.clone())),
             );
         }
-        merge(&self.misfits, rules::judge(Review { object: &object, old, cluster }, settings))
+        merge(&self.misfits, rules::validate(ValidationRequest { object: &object, old, cluster }, settings))
     }
 }
 

@@ -17,7 +17,7 @@ fn sound() -> Value {
 fn findings(merge_patch: &Value) -> Vec<Finding> {
     let (mut manifest, settings) = (sound(), Settings::default());
     json_patch::merge(&mut manifest, merge_patch);
-    Submission::new(manifest, &settings).judge(None, None, &settings)
+    Submission::new(manifest, &settings).validate(None, None, &settings)
 }
 
 #[test]

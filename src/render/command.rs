@@ -5,7 +5,7 @@ use serde_json::json;
 use super::draft::Draft;
 use super::{Blueprint, extend};
 use crate::api::deployment::Role;
-use crate::flink::config::Key;
+use crate::flink::config::OptionKey;
 use crate::flink::keys;
 use crate::flink::version::Version;
 
@@ -14,7 +14,7 @@ pub const POD_IP: &str = "_POD_IP_ADDRESS";
 impl Blueprint<'_> {
     pub(super) fn set_command(&self, draft: &mut Draft, role: Role) {
         let entry_point =
-            self.config.text(Key(&["kubernetes.entry.path"])).unwrap_or("/docker-entrypoint.sh".into());
+            self.config.text(OptionKey(&["kubernetes.entry.path"])).unwrap_or("/docker-entrypoint.sh".into());
         let arguments = match (self.is_standalone(), role) {
             (true, Role::TaskManager) => vec!["taskmanager".into()],
             (true, Role::JobManager) => self.standalone_arguments(),

@@ -5,8 +5,8 @@
 macro_rules! of_role {
     ($role:expr, $name:literal) => {
         match $role {
-            Role::JobManager => Key(&[concat!("kubernetes.jobmanager.", $name)]),
-            Role::TaskManager => Key(&[concat!("kubernetes.taskmanager.", $name)]),
+            Role::JobManager => OptionKey(&[concat!("kubernetes.jobmanager.", $name)]),
+            Role::TaskManager => OptionKey(&[concat!("kubernetes.taskmanager.", $name)]),
         }
     };
 }

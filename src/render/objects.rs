@@ -6,7 +6,7 @@ use super::config_file::config_file;
 use super::options::{Options, POD_TEMPLATE_FILE};
 use super::{Blueprint, GUARD_PREFIX, RUN_ANNOTATION, extend, field, owner, task_manager_deployment};
 use crate::api::deployment::Role;
-use crate::flink::config::Key;
+use crate::flink::config::OptionKey;
 use crate::flink::effective;
 use crate::lifecycle::{FlinkResource, Launch, ObjectKind, ObjectName};
 
@@ -137,7 +137,13 @@ impl Blueprint<'_> {
         )
     }
 
-    fn service(&self, name: String, ports: &[(&str, u16)], shape: (&str, &str), options: [Key; 2]) -> Value {
+    fn service(
+        &self,
+        name: String,
+        ports: &[(&str, u16)],
+        shape: (&str, &str),
+        options: [OptionKey; 2],
+    ) -> Value {
         let ports: Vec<_> = ports
             .iter()
             .filter(|(_, port)| *port > 0)
@@ -159,7 +165,7 @@ impl Blueprint<'_> {
     fn rest_service(&self) -> Value {
         let exposed = self
             .config
-            .text(Key(&["kubernetes.rest-service.exposed.type"]))
+            .text(OptionKey(&["kubernetes.rest-service.exposed.type"]))
             .unwrap_or_default()
             .to_lowercase();
         let shape = match exposed.as_str() {
@@ -168,8 +174,10 @@ impl Blueprint<'_> {
             "headless_clusterip" => ("clusterIP", "None"),
             _ => ("type", "ClusterIP"),
         };
-        let options =
-            [Key(&["kubernetes.rest-service.annotations"]), Key(&["kubernetes.rest-service.labels"])];
+        let options = [
+            OptionKey(&["kubernetes.rest-service.annotations"]),
+            OptionKey(&["kubernetes.rest-service.labels"]),
+        ];
         self.service(self.rest_service_name(), &[("rest", self.config.rest_port())], shape, options)
     }
 
@@ -178,8 +186,10 @@ impl Blueprint<'_> {
             ("jobmanager-rpc", options.port("jobmanager.rpc.port")),
             ("blobserver", options.port("blob.server.port")),
         ];
-        let options =
-            [Key(&["kubernetes.internal-service.annotations"]), Key(&["kubernetes.internal-service.labels"])];
+        let options = [
+            OptionKey(&["kubernetes.internal-service.annotations"]),
+            OptionKey(&["kubernetes.internal-service.labels"]),
+        ];
         self.service(self.resource.name.into(), &ports, ("clusterIP", "None"), options)
     }
 }

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::Blueprint;
 use crate::api::deployment::Role;
 use crate::api::job::{JobSpec, UpgradeMode};
-use crate::flink::config::{Key, Origin, text_of};
+use crate::flink::config::{ConfigLayer, OptionKey, text_of};
 use crate::flink::effective::{self, HighAvailability};
 use crate::flink::version::Version;
 use crate::flink::{keys, pod};
@@ -58,16 +58,16 @@ pub struct Options {
 
 impl Options {
     /// The owner's options from `origin` up, each under the name that this version reads.
-    fn given(blueprint: &Blueprint<'_>, origin: Origin) -> Self {
+    fn given(blueprint: &Blueprint<'_>, origin: ConfigLayer) -> Self {
         let passed_on = |name: &str| !NOT_FOR_THE_CLUSTER.iter().any(|prefix| name.starts_with(prefix));
         let given =
-            blueprint.config.entries().filter(|(name, entry)| entry.origin >= origin && passed_on(name));
+            blueprint.config.entries().filter(|(name, entry)| entry.layer >= origin && passed_on(name));
         let mut options = Self {
             values: given.map(|(name, entry)| (name.to_owned(), entry.value.clone())).collect(),
             version: blueprint.version,
         };
         for key in keys::RENAMED.iter().map(|renamed| renamed.key) {
-            if let Some((_, entry)) = blueprint.config.find(key).filter(|(_, entry)| entry.origin >= origin) {
+            if let Some((_, entry)) = blueprint.config.find(key).filter(|(_, entry)| entry.layer >= origin) {
                 options.put(key, entry.value.clone());
             }
         }
@@ -79,11 +79,11 @@ impl Options {
         options
     }
 
-    fn remove(&mut self, key: Key) {
+    fn remove(&mut self, key: OptionKey) {
         self.values.retain(|name, _| !key.0.contains(&name.as_str()));
     }
 
-    fn put(&mut self, key: Key, value: impl Into<Value>) {
+    fn put(&mut self, key: OptionKey, value: impl Into<Value>) {
         self.remove(key);
         self.set(keys::name_in(key, self.version), value);
     }
@@ -111,13 +111,13 @@ impl Options {
 impl Blueprint<'_> {
     /// What a session job brings along to its cluster.
     pub(super) fn session_job_options(&self, job: &JobSpec) -> Options {
-        let mut options = Options::given(self, Origin::Resource);
+        let mut options = Options::given(self, ConfigLayer::Resource);
         self.add_state_options(&mut options, job);
         options
     }
 
     pub(super) fn cluster_options(&self) -> Options {
-        let mut options = Options::given(self, Origin::Operator);
+        let mut options = Options::given(self, ConfigLayer::Operator);
         let (name, namespace) = (self.resource.name, self.resource.namespace);
         options.set("kubernetes.cluster-id", name);
         options.set("kubernetes.namespace", namespace);

@@ -7,7 +7,7 @@ use super::draft::Draft;
 use super::options::Options;
 use super::{Blueprint, RUN_ANNOTATION, extend, field, push};
 use crate::api::deployment::Role;
-use crate::flink::config::Key;
+use crate::flink::config::OptionKey;
 use crate::flink::pod::{MAIN_CONTAINER, merged_template};
 use crate::flink::structured::pairs;
 use crate::flink::units::MIB;
@@ -102,7 +102,7 @@ impl Blueprint<'_> {
             });
             push(draft.spec("tolerations"), Value::Object(fields.collect()));
         }
-        if self.config.flag(Key(&["kubernetes.hostnetwork.enabled"])) == Some(true) {
+        if self.config.flag(OptionKey(&["kubernetes.hostnetwork.enabled"])) == Some(true) {
             *draft.spec("hostNetwork") = true.into();
             *draft.spec("dnsPolicy") = "ClusterFirstWithHostNet".into();
         }
@@ -126,7 +126,7 @@ impl Blueprint<'_> {
             &mut draft.main,
             [("image", image.as_str()), ("imagePullPolicy", known.unwrap_or("IfNotPresent"))],
         );
-        for secret in self.config.list(Key(&["kubernetes.container.image.pull-secrets"])) {
+        for secret in self.config.list(OptionKey(&["kubernetes.container.image.pull-secrets"])) {
             push(draft.spec("imagePullSecrets"), json!({"name": secret}));
         }
     }
@@ -188,13 +188,13 @@ impl Blueprint<'_> {
         };
         let log_dir = self
             .config
-            .text(Key(&["kubernetes.flink.log.dir"]))
+            .text(OptionKey(&["kubernetes.flink.log.dir"]))
             .map(|dir| ("FLINK_LOG_DIR".to_owned(), dir.into_owned()));
         for (name, value) in self.config.under(prefix).into_iter().chain(log_dir) {
             draft.env(json!({"name": name, "value": value}));
         }
         for reference in
-            self.config.list(Key(&["kubernetes.env.secretKeyRef"])).iter().map(|item| pairs(item))
+            self.config.list(OptionKey(&["kubernetes.env.secretKeyRef"])).iter().map(|item| pairs(item))
         {
             let source =
                 json!({"secretKeyRef": {"name": reference.get("secret"), "key": reference.get("key")}});

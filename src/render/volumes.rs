@@ -6,29 +6,29 @@ use super::Blueprint;
 use super::draft::Draft;
 use super::options::POD_TEMPLATE_DIR;
 use crate::api::deployment::Role;
-use crate::flink::config::Key;
+use crate::flink::config::OptionKey;
 
 impl Blueprint<'_> {
     pub(super) fn add_volumes(&self, draft: &mut Draft, role: Role) {
         let from_map = |name: &str, map: &str| json!({"name": name, "configMap": {"name": map}});
         let scratch = |name: &str| json!({"name": name, "emptyDir": {}});
         let path = |key, default: &'static str| self.config.text(key).unwrap_or(default.into());
-        for (secret, path) in self.config.map(Key(&["kubernetes.secrets"])) {
+        for (secret, path) in self.config.map(OptionKey(&["kubernetes.secrets"])) {
             draft.mount(json!({"name": format!("{secret}-volume"), "secret": {"secretName": secret}}), &path);
         }
-        if let Some(map) = self.config.text(Key(&["kubernetes.hadoop.conf.config-map.name"])) {
+        if let Some(map) = self.config.text(OptionKey(&["kubernetes.hadoop.conf.config-map.name"])) {
             draft.mount(from_map("hadoop-config-volume", &map), "/opt/hadoop/conf");
             draft.env(json!({"name": "HADOOP_CONF_DIR", "value": "/opt/hadoop/conf"}));
         }
         if role == Role::JobManager {
             draft.mount(
                 scratch("user-artifacts-volume"),
-                &path(Key(&["user.artifacts.base-dir"]), "/opt/flink/artifacts"),
+                &path(OptionKey(&["user.artifacts.base-dir"]), "/opt/flink/artifacts"),
             );
         }
         draft.mount(
             from_map("flink-config-volume", &self.config_map_name()),
-            &path(Key(&["kubernetes.flink.conf.dir"]), "/opt/flink/conf"),
+            &path(OptionKey(&["kubernetes.flink.conf.dir"]), "/opt/flink/conf"),
         );
         if !self.is_standalone() {
             draft.mount(from_map("pod-template-volume", &self.template_map_name()), POD_TEMPLATE_DIR);

@@ -7,7 +7,7 @@ use super::pods::LABEL;
 use super::report::{Report, option_path, quoted};
 use super::subject::{LAST_OF_FLINK_1, Subject};
 use crate::api::deployment::{DeploymentSpec, IngressSpec, Role};
-use crate::flink::config::{Key, Origin};
+use crate::flink::config::{ConfigLayer, OptionKey};
 use crate::flink::version::Version;
 use crate::flink::{keys, units};
 
@@ -80,7 +80,7 @@ pub fn check(subject: &Subject<'_>, spec: &DeploymentSpec, report: &mut Report<'
         }
     }
     for name in RESERVED_OPTIONS {
-        if subject.config.named(name).is_some_and(|entry| entry.origin == Origin::Resource) {
+        if subject.config.named(name).is_some_and(|entry| entry.layer == ConfigLayer::Resource) {
             report.add(RESERVED, option_path(name), "only the operator may set this option");
         }
     }
@@ -163,7 +163,7 @@ fn pods(subject: &Subject<'_>, spec: &DeploymentSpec, role: Role, report: &mut R
         );
     }
     let resource = spec.resource(role);
-    let not_positive = |key: Key| subject.config.number(key).filter(|cpu| *cpu <= 0.0);
+    let not_positive = |key: OptionKey| subject.config.number(key).filter(|cpu| *cpu <= 0.0);
     match resource.and_then(|resource| resource.cpu) {
         Some(cpu) if cpu <= 0.0 => {
             report.add(CPU, format!("spec.{field}.resource.cpu"), format!("cpu must be above 0, not {cpu}"));

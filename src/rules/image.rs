@@ -78,17 +78,17 @@ pub fn stated<'a>(subject: &'a Subject<'_>, spec: &'a DeploymentSpec) -> Option<
 
 pub fn check(subject: &Subject<'_>, spec: &DeploymentSpec, pods: &Pods<'_>, report: &mut Report<'_>) {
     match stated(subject, spec) {
-        Some(image) if spec.image.is_some() => judge(Image::named(image), "spec.image", spec, report),
-        Some(image) => judge(Image::named(image), subject.path_of(keys::IMAGE), spec, report),
+        Some(image) if spec.image.is_some() => check_image(Image::named(image), "spec.image", spec, report),
+        Some(image) => check_image(Image::named(image), subject.path_of(keys::IMAGE), spec, report),
         None => {
             for (image, path) in Role::BOTH.into_iter().filter_map(|role| pods.template(role).image()) {
-                judge(Image::named(image), path, spec, report);
+                check_image(Image::named(image), path, spec, report);
             }
         }
     }
 }
 
-fn judge(image: Image<'_>, path: impl Display, spec: &DeploymentSpec, report: &mut Report<'_>) {
+fn check_image(image: Image<'_>, path: impl Display, spec: &DeploymentSpec, report: &mut Report<'_>) {
     // Kustomize, Skaffold and their like put the real name in place of a stand-in.
     let is_stand_in = |text: &str| text.contains(['$', '<', '{', '%']) || !text.contains(char::is_lowercase);
     if image.is_malformed()

@@ -5,7 +5,7 @@ use super::report::{Report, quoted};
 use super::subject::{READS_YAML, Subject};
 use crate::api::deployment::{DeploymentSpec, Mode, Role};
 use crate::api::job::JobSpec;
-use crate::flink::config::Key;
+use crate::flink::config::OptionKey;
 use crate::flink::version::Version;
 use crate::flink::{effective, keys};
 
@@ -37,7 +37,7 @@ rules! {
 }
 
 pub const JAR_PATH: &str = "spec.job.jarURI";
-pub const MAX_PARALLELISM: Key = Key(&["pipeline.max-parallelism"]);
+pub const MAX_PARALLELISM: OptionKey = OptionKey(&["pipeline.max-parallelism"]);
 const UPPER_BOUND: i64 = 1 << 15;
 pub const FETCHES_JARS: Version = Version(1, 19);
 
@@ -49,7 +49,7 @@ pub fn check(subject: &Subject<'_>, job: &JobSpec, report: &mut Report<'_>) {
     }
     match (jar(job), subject.deployment()) {
         (None, _) => {
-            let by_option = subject.config.has(Key(&["pipeline.jars", "$internal.application.main"]));
+            let by_option = subject.config.has(OptionKey(&["pipeline.jars", "$internal.application.main"]));
             if job.entry_class.is_none() && !by_option && !is_python(job) {
                 report.add(JAR_DOUBTFUL, JAR_PATH, "the job has neither a jarURI nor an entryClass");
             }
@@ -79,7 +79,7 @@ pub fn is_python(job: &JobSpec) -> bool {
 }
 
 fn application_jar(subject: &Subject<'_>, spec: &DeploymentSpec, jar: &str, report: &mut Report<'_>) {
-    const RAW_HTTP: Key = Key(&["user.artifacts.raw-http-enabled"]);
+    const RAW_HTTP: OptionKey = OptionKey(&["user.artifacts.raw-http-enabled"]);
     let (location, version) = (Location::of(jar), effective::version(spec));
     let is_native = spec.mode() == Mode::Native;
     match location.scheme {

@@ -3,7 +3,7 @@
 use super::report::{Report, option_path, quoted};
 use super::subject::Subject;
 use crate::api::deployment::{DeploymentSpec, Role};
-use crate::flink::config::Key;
+use crate::flink::config::OptionKey;
 use crate::flink::memory::{Given, Layout, Part, Refusal, Total};
 use crate::flink::units::MIB;
 use crate::flink::{keys, units};
@@ -133,11 +133,14 @@ fn leftovers(
     path: impl Fn() -> String,
     report: &mut Report<'_>,
 ) {
-    const BACKEND: Key = Key(&["state.backend.type", "state.backend"]);
-    const USES_MANAGED: Key = Key(&["state.backend.rocksdb.memory.managed"]);
-    const FIXED: Key =
-        Key(&["state.backend.rocksdb.memory.fixed-per-slot", "state.backend.rocksdb.memory.fixed-per-tm"]);
-    const MANAGED: Key = Key(&["taskmanager.memory.managed.size", "taskmanager.memory.managed.fraction"]);
+    const BACKEND: OptionKey = OptionKey(&["state.backend.type", "state.backend"]);
+    const USES_MANAGED: OptionKey = OptionKey(&["state.backend.rocksdb.memory.managed"]);
+    const FIXED: OptionKey = OptionKey(&[
+        "state.backend.rocksdb.memory.fixed-per-slot",
+        "state.backend.rocksdb.memory.fixed-per-tm",
+    ]);
+    const MANAGED: OptionKey =
+        OptionKey(&["taskmanager.memory.managed.size", "taskmanager.memory.managed.fraction"]);
     let config = &subject.config;
     if role == Role::JobManager && layout.heap < 128 * MIB {
         report.add(
@@ -163,12 +166,12 @@ fn leftovers(
 fn limit_factors(subject: &Subject<'_>, role: Role, report: &mut Report<'_>) {
     let keys = match role {
         Role::JobManager => [
-            Key(&["kubernetes.jobmanager.memory.limit-factor"]),
-            Key(&["kubernetes.jobmanager.cpu.limit-factor"]),
+            OptionKey(&["kubernetes.jobmanager.memory.limit-factor"]),
+            OptionKey(&["kubernetes.jobmanager.cpu.limit-factor"]),
         ],
         Role::TaskManager => [
-            Key(&["kubernetes.taskmanager.memory.limit-factor"]),
-            Key(&["kubernetes.taskmanager.cpu.limit-factor"]),
+            OptionKey(&["kubernetes.taskmanager.memory.limit-factor"]),
+            OptionKey(&["kubernetes.taskmanager.cpu.limit-factor"]),
         ],
     };
     for key in keys {

@@ -52,7 +52,7 @@ pub struct Finding {
 
 /// What is known of a session job's cluster.
 #[derive(Clone, Copy, Debug)]
-pub enum SessionCluster<'a> {
+pub enum SessionClusterLookup<'a> {
     /// Nobody could look.
     Unknown,
     Absent,
@@ -61,17 +61,17 @@ pub enum SessionCluster<'a> {
 
 /// A create or an update, in v1beta1 form.
 #[derive(Clone, Copy, Debug)]
-pub struct Review<'a> {
+pub struct ValidationRequest<'a> {
     pub object: &'a Value,
     pub old: Option<&'a Value>,
-    pub cluster: SessionCluster<'a>,
+    pub cluster: SessionClusterLookup<'a>,
 }
 
 /// Every finding, errors first. The write is allowed when none is an error.
 ///
 /// An update that leaves the spec alone has no findings, and an error that the old object had too
 /// is only a warning.
-pub fn judge(review: Review<'_>, settings: &Settings) -> Vec<Finding> {
+pub fn validate(review: ValidationRequest<'_>, settings: &Settings) -> Vec<Finding> {
     if review.old.is_some_and(|old| old["spec"] == review.object["spec"]) {
         return Vec::new();
     }

@@ -6,9 +6,9 @@ use super::job::{self, JAR_DOUBTFUL, JAR_PATH, JAR_UNFETCHABLE};
 use super::options::operator::UNSUPPORTED;
 use super::report::{Report, option_path, quoted};
 use super::subject::Subject;
-use super::{SessionCluster, grammar};
+use super::{SessionClusterLookup, grammar};
 use crate::api::session_job::SessionJobSpec;
-use crate::flink::config::{Config, Origin};
+use crate::flink::config::{Config, ConfigLayer};
 use crate::flink::jar_guard::JarGuard;
 use crate::flink::version::Version;
 use crate::flink::{catalogue, keys, operator};
@@ -48,10 +48,10 @@ pub fn check(subject: &Subject<'_>, spec: &SessionJobSpec, report: &mut Report<'
                 format!("no FlinkDeployment can have the name {}", quoted(name)),
             );
         }
-        (name, SessionCluster::Absent) => {
+        (name, SessionClusterLookup::Absent) => {
             report.add(ABSENT, PATH, format!("the session cluster {} does not exist yet", quoted(name)));
         }
-        (name, SessionCluster::Found(cluster)) if cluster.job.is_some() => {
+        (name, SessionClusterLookup::Found(cluster)) if cluster.job.is_some() => {
             report.add(
                 APPLICATION,
                 PATH,
@@ -129,10 +129,10 @@ fn belongs_to_the_cluster(name: &str) -> bool {
 fn unreachable_options(subject: &Subject<'_>, report: &mut Report<'_>) {
     let without_job_options = subject.version.filter(|version| *version < Version(1, 17));
     let cluster_options = match subject.cluster {
-        SessionCluster::Found(cluster) => cluster.flink_configuration.as_ref(),
+        SessionClusterLookup::Found(cluster) => cluster.flink_configuration.as_ref(),
         _ => None,
     };
-    let cluster = std::cell::LazyCell::new(|| Config::default().with(Origin::Cluster, cluster_options));
+    let cluster = std::cell::LazyCell::new(|| Config::default().with(ConfigLayer::Cluster, cluster_options));
     for (name, entry) in subject.own_options() {
         let is_weirs = name.starts_with("kubernetes.operator.")
             || name.starts_with("job.autoscaler.")

@@ -10,7 +10,7 @@ use super::subject::Subject;
 use super::transitions::{initial_path, never_ran, redeploys};
 use crate::api::deployment::Role;
 use crate::api::job::{JobSpec, RestoreStrategy, UpgradeMode};
-use crate::flink::config::Key;
+use crate::flink::config::OptionKey;
 use crate::flink::effective::HighAvailability;
 use crate::flink::version::Version;
 use crate::flink::{keys, operator};
@@ -85,7 +85,7 @@ pub fn check_creation(new: &Subject<'_>, report: &mut Report<'_>) {
 
 /// Options that undo what the upgrade mode promises.
 pub fn check_options(subject: &Subject<'_>, job: &JobSpec, report: &mut Report<'_>) {
-    const RUNTIME_MODE: Key = Key(&["execution.runtime-mode"]);
+    const RUNTIME_MODE: OptionKey = OptionKey(&["execution.runtime-mode"]);
     let is = |key, word: &str| subject.config.text(key).is_some_and(|text| text.eq_ignore_ascii_case(word));
     if job.upgrade_mode() == UpgradeMode::LastState
         && (subject.session_job().is_some() || operator::CANCEL_FOR_LAST_STATE.is_on(&subject.config))
@@ -167,7 +167,7 @@ pub fn check_update(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report<'_
 }
 
 /// Whether both set the option, under any of its names, to different values.
-fn has_changed(old: &Subject<'_>, new: &Subject<'_>, key: Key) -> bool {
+fn has_changed(old: &Subject<'_>, new: &Subject<'_>, key: OptionKey) -> bool {
     let values = old.config.text(key).zip(new.config.text(key));
     values.is_some_and(|(before, after)| before.trim_end_matches('/') != after.trim_end_matches('/'))
 }
@@ -198,7 +198,7 @@ fn maximum_parallelism(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report
 
 fn volumes(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report<'_>) {
     let [before, after] = [old, new].map(|subject| Template::of(subject, Role::JobManager));
-    let is_replaced = |key: &Key| {
+    let is_replaced = |key: &OptionKey| {
         let Some(directory) = old.config.text(*key) else { return false };
         let location = Location::of(&directory);
         let stored = storage_at(&before, location.path);
@@ -270,7 +270,7 @@ fn downgrade(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report<'_>) {
 }
 
 fn backend(old: &Subject<'_>, new: &Subject<'_>, after: &JobSpec, report: &mut Report<'_>) {
-    const BACKEND: Key = Key(&["state.backend.type", "state.backend"]);
+    const BACKEND: OptionKey = OptionKey(&["state.backend.type", "state.backend"]);
     let family = |subject: &Subject<'_>| {
         let name = subject.config.text(BACKEND).unwrap_or_default().to_ascii_lowercase();
         ["rocksdb", "forst"].into_iter().find(|family| name.contains(family)).unwrap_or("hashmap")

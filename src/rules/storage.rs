@@ -12,7 +12,7 @@ use super::report::{Report, quoted};
 use super::subject::Subject;
 use super::transitions::initial_path;
 use crate::api::deployment::Role;
-use crate::flink::config::Key;
+use crate::flink::config::OptionKey;
 use crate::flink::effective::HighAvailability;
 use crate::flink::keys;
 
@@ -81,7 +81,7 @@ impl Purpose {
 struct Place<'a> {
     purpose: Purpose,
     text: Cow<'a, str>,
-    option: Option<Key>,
+    option: Option<OptionKey>,
 }
 
 pub fn check(subject: &Subject<'_>, pods: Option<&Pods<'_>>, report: &mut Report<'_>) {
@@ -147,8 +147,8 @@ pub fn check(subject: &Subject<'_>, pods: Option<&Pods<'_>>, report: &mut Report
     }
 }
 
-const JOB_RESULTS: Key = Key(&["job-result-store.storage-path"]);
-const DEFAULT_SCHEME: Key = Key(&["fs.default-scheme"]);
+const JOB_RESULTS: OptionKey = OptionKey(&["job-result-store.storage-path"]);
+const DEFAULT_SCHEME: OptionKey = OptionKey(&["fs.default-scheme"]);
 
 fn places<'a>(subject: &'a Subject<'_>) -> impl Iterator<Item = Place<'a>> {
     let is_deployment = subject.deployment().is_some();
@@ -227,7 +227,7 @@ fn is_read_only(mount: &Value, volume: &Value) -> bool {
 
 /// Why a local path does not outlive its pod.
 fn impermanence(subject: &Subject<'_>, pods: &Pods<'_>, path: &str, purpose: Purpose) -> Option<String> {
-    const CLAIMS: Key = Key(&["kubernetes.persistent-volume-claims"]);
+    const CLAIMS: OptionKey = OptionKey(&["kubernetes.persistent-volume-claims"]);
     let roles = purpose.writers();
     if subject.config.has(CLAIMS) {
         return None;
@@ -274,7 +274,7 @@ fn missing_plugin(
     let lacks_it = |role: &&Role| {
         let template = pods.template(**role);
         !may_add_jars(template)
-            && !subject.config.has(Key(&["kubernetes.entry.path"]))
+            && !subject.config.has(OptionKey(&["kubernetes.entry.path"]))
             && match (plugin, variable(subject, template, **role, "ENABLE_BUILT_IN_PLUGINS")) {
                 (Some(plugin), Some(Value::String(jars))) => {
                     !jars.split(';').any(|jar| jar.contains(plugin) && is_in_image(jar))

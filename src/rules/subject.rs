@@ -3,13 +3,13 @@
 use serde_json::Value;
 
 use super::report::{Report, option_path};
-use super::{SessionCluster, shape};
+use super::{SessionClusterLookup, shape};
 use crate::api::Kind;
 use crate::api::deployment::DeploymentSpec;
 use crate::api::job::JobSpec;
 use crate::api::options::is_too_wide;
 use crate::api::session_job::SessionJobSpec;
-use crate::flink::config::{Config, Entry, Key, Origin};
+use crate::flink::config::{Config, ConfigLayer, Entry, OptionKey};
 use crate::flink::version::Version;
 
 /// From here on options can be written as YAML, which carries any text.
@@ -19,7 +19,7 @@ pub const LAST_OF_FLINK_1: Version = Version(1, 20);
 pub struct Subject<'a> {
     pub object: &'a Value,
     pub config: Config<'a>,
-    pub cluster: SessionCluster<'a>,
+    pub cluster: SessionClusterLookup<'a>,
     /// The version to reason with, when the resource or its cluster states one.
     pub version: Option<Version>,
     options_are_readable: bool,
@@ -28,13 +28,13 @@ pub struct Subject<'a> {
 }
 
 impl<'a> Subject<'a> {
-    pub fn read(object: &'a Value, cluster: SessionCluster<'a>, report: &mut Report<'a>) -> Self {
+    pub fn read(object: &'a Value, cluster: SessionClusterLookup<'a>, report: &mut Report<'a>) -> Self {
         let spec = &object["spec"];
         let (deployment, session_job, host) = match cluster {
             _ if object["kind"] != Kind::SessionJob.name() => {
                 (Some(shape::deployment(spec, report)), None, None)
             }
-            SessionCluster::Found(host) => (None, Some(shape::session_job(spec, report)), Some(host)),
+            SessionClusterLookup::Found(host) => (None, Some(shape::session_job(spec, report)), Some(host)),
             _ => (None, Some(shape::session_job(spec, report)), None),
         };
         let version =
@@ -42,9 +42,9 @@ impl<'a> Subject<'a> {
         let options = &spec["flinkConfiguration"];
         let options_are_readable = options.is_null() || options.is_object() && !is_too_wide(options);
         let config = Config::default()
-            .with(Origin::Operator, Some(&report.settings.flink_configuration))
-            .with(Origin::Cluster, host.and_then(|host| host.flink_configuration.as_ref()))
-            .with(Origin::Resource, options_are_readable.then_some(options));
+            .with(ConfigLayer::Operator, Some(&report.settings.flink_configuration))
+            .with(ConfigLayer::Cluster, host.and_then(|host| host.flink_configuration.as_ref()))
+            .with(ConfigLayer::Resource, options_are_readable.then_some(options));
         let version = version.map(|version| {
             version.clamp(
                 Version::OLDEST_ADMITTED,
@@ -74,21 +74,21 @@ impl<'a> Subject<'a> {
     pub fn config_is_complete(&self) -> bool {
         self.options_are_readable
             && (self.deployment.is_some()
-                || matches!(self.cluster, SessionCluster::Found(host) if host.job.is_none()))
+                || matches!(self.cluster, SessionClusterLookup::Found(host) if host.job.is_none()))
     }
 
     /// The options that the resource itself sets.
     pub fn own_options(&self) -> impl Iterator<Item = (&str, &Entry<'a>)> {
-        self.config.entries().filter(|(_, entry)| entry.origin == Origin::Resource)
+        self.config.entries().filter(|(_, entry)| entry.layer == ConfigLayer::Resource)
     }
 
     /// The name under which the resource itself sets an option.
-    pub fn own(&self, key: Key) -> Option<&'static str> {
-        self.config.find(key).filter(|(_, entry)| entry.origin == Origin::Resource).map(|(name, _)| name)
+    pub fn own(&self, key: OptionKey) -> Option<&'static str> {
+        self.config.find(key).filter(|(_, entry)| entry.layer == ConfigLayer::Resource).map(|(name, _)| name)
     }
 
     /// The path of an option under the name in use, or else its newest.
-    pub fn path_of(&self, key: Key) -> String {
+    pub fn path_of(&self, key: OptionKey) -> String {
         option_path(self.config.find(key).map_or(key.name(), |(name, _)| name))
     }
 }

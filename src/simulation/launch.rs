@@ -10,7 +10,7 @@ use super::jobs::Program;
 use super::model::{Happening, Model};
 use super::owner::Quality;
 use crate::api::deployment::{Mode, Role};
-use crate::flink::config::Key;
+use crate::flink::config::OptionKey;
 use crate::flink::keys;
 use crate::lifecycle::{Endpoint, Failure, FlinkResource, Launch};
 use crate::render;
@@ -136,15 +136,16 @@ fn render_cluster(
     ))
 }
 
-const JOB_ID: Key = Key(&["$internal.pipeline.job-id"]);
+const JOB_ID: OptionKey = OptionKey(&["$internal.pipeline.job-id"]);
 
 /// What Flink makes of the options that were rendered for it.
 fn program(launch: &Launch, options: &[(&str, &str)]) -> Program {
-    let option = |key: Key| options.iter().find(|(name, _)| key.0.contains(name)).map(|(_, value)| *value);
+    let option =
+        |key: OptionKey| options.iter().find(|(name, _)| key.0.contains(name)).map(|(_, value)| *value);
     let arguments = launch.spec.job.as_ref().and_then(|job| job.args.as_deref()).unwrap_or_default();
     let named = |quality: &Quality| arguments.get(1) == Some(&format!("{quality:?}"));
-    let results_kept = option(Key(&["job-result-store.delete-on-commit"])) == Some("false");
-    let result_store = option(Key(&["job-result-store.storage-path"])).unwrap_or("default");
+    let results_kept = option(OptionKey(&["job-result-store.delete-on-commit"])) == Some("false");
+    let result_store = option(OptionKey(&["job-result-store.storage-path"])).unwrap_or("default");
     let retention = option(keys::CHECKPOINT_RETENTION);
     Program {
         run: launch.run_id.clone().unwrap_or_default(),

@@ -4,7 +4,7 @@ use serde_json::{Map, Value, json};
 
 use crate::api::Kind;
 use crate::api::job::{JobState, RestoreStrategy, UpgradeMode};
-use crate::flink::operator::{self, Honoured};
+use crate::flink::operator::{self, OperatorOption};
 
 pub const NAMESPACE: &str = "default";
 pub const CLUSTER: &str = "cluster";
@@ -192,7 +192,7 @@ impl Wish {
     fn job_options(&self) -> Map<String, Value> {
         let (ha, application) = (self.has(Switch::Ha), self.shape != Shape::Session);
         let must_cancel = self.mode == UpgradeMode::LastState && !ha && application;
-        let flags: [(Honoured, bool); 4] = [
+        let flags: [(OperatorOption, bool); 4] = [
             (operator::ROLLBACK, self.has(Switch::Rollback) && ha && application),
             (operator::RESTART_FAILED, self.has(Switch::RestartFailed)),
             (operator::CANCEL_FOR_LAST_STATE, self.has(Switch::CancelForLastState) || must_cancel),

@@ -13,7 +13,7 @@ use super::search::on_all_cores;
 use crate::api::Kind;
 use crate::api::job::JobState;
 use crate::lifecycle::{SessionCluster, preview, read_spec};
-use crate::rules::{self, Review, Severity};
+use crate::rules::{self, Severity, ValidationRequest};
 
 fn object(model: &Model, kind: Kind) -> Value {
     let stored = model.resource(kind).unwrap();
@@ -26,8 +26,9 @@ fn object(model: &Model, kind: Kind) -> Value {
 fn printed_plan(model: &Model, kind: Kind, old: &Value) -> Option<String> {
     let (new, settings) = (object(model, kind), model.settings());
     let spec = (kind == Kind::SessionJob).then(|| read_spec(&model.wish.spec(Kind::Deployment)).unwrap());
-    let cluster = spec.as_deref().map_or(rules::SessionCluster::Unknown, rules::SessionCluster::Found);
-    let findings = rules::judge(Review { object: &new, old: Some(old), cluster }, settings);
+    let cluster =
+        spec.as_deref().map_or(rules::SessionClusterLookup::Unknown, rules::SessionClusterLookup::Found);
+    let findings = rules::validate(ValidationRequest { object: &new, old: Some(old), cluster }, settings);
     let host = spec.map(|spec| SessionCluster {
         name: CLUSTER.into(),
         spec: Some(spec),

@@ -22,7 +22,7 @@ const RETRY: Duration = Duration::from_secs(1);
 const PASS_TIMEOUT: Duration = Duration::from_secs(30);
 const LONGEST_PAUSE: i64 = 60;
 
-pub struct Keeper {
+pub struct SecretRotator {
     secrets: Api<Secret>,
     name: String,
     policy: Policy,
@@ -32,7 +32,7 @@ pub struct Keeper {
     current: Option<(Keys, Instant)>,
 }
 
-impl Keeper {
+impl SecretRotator {
     pub fn new(client: Client, name: String, policy: Policy, publisher: Publisher) -> Self {
         let secrets = Api::default_namespaced(client);
         Self { secrets, name, policy, publisher, started: Instant::now(), current: None }

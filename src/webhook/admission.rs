@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::json::Field::{Descend, Skip};
 use super::json::{self, Fields, Partial};
 use super::refusal::Refusal;
-use super::review::{Cluster, Stage, Verdict, Write, is_error, review};
+use super::review::{CachedCluster, Stage, Verdict, Write, is_error, review};
 use crate::api::{GROUP, Kind, V1ALPHA1};
 use crate::rules::Finding;
 use crate::settings::Settings;
@@ -98,7 +98,7 @@ pub fn answer(
     stage: Stage,
     body: &str,
     settings: &Settings,
-    clusters: impl FnOnce(&str, &str) -> Cluster,
+    clusters: impl FnOnce(&str, &str) -> CachedCluster,
 ) -> Result<Answer, Refusal> {
     let Request { uid, operation, namespace, sub_resource, request_kind, object, old_object } = read(body)?;
     let metadata = |field: &str| object["metadata"][field].as_str().filter(|text| !text.is_empty());

@@ -13,7 +13,7 @@ use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 
 use super::connection::Connection;
-use super::lanes::Lanes;
+use super::threads::ConnectionThreads;
 
 const BACKLOG: u32 = 4096;
 /// How long requests under way get to finish.
@@ -32,7 +32,7 @@ pub async fn serve(
     listener: TcpListener,
     tls: Option<TlsAcceptor>,
     routes: Router,
-    lanes: Arc<Lanes>,
+    threads: Arc<ConnectionThreads>,
     draining: CancellationToken,
     drain: Duration,
 ) {
@@ -50,7 +50,7 @@ pub async fn serve(
                         draining: draining.clone(),
                         shutdown: connections.watcher(),
                     };
-                    lanes.spawn(connection.serve(socket));
+                    threads.spawn(connection.serve(socket));
                 }
                 Err(error) => {
                     tracing::warn!(%error, "cannot accept a connection");

@@ -5,14 +5,14 @@ mod body;
 mod connection;
 pub mod conversion;
 mod json;
-mod lanes;
 mod listener;
 mod refusal;
 pub mod review;
 mod routes;
 mod session_clusters;
+mod threads;
 
-pub use lanes::Lanes;
 pub use listener::{bind, serve};
 pub use routes::{Webhooks, ops_routes, tls_routes};
 pub use session_clusters::SessionClusters;
+pub use threads::ConnectionThreads;

@@ -10,7 +10,7 @@ use crate::api::{Kind, V1ALPHA1, V1BETA1};
 use crate::conversion::convert;
 use crate::defaults;
 use crate::lifecycle;
-use crate::rules::{self, Finding, Review, SessionCluster, Severity};
+use crate::rules::{self, Finding, SessionClusterLookup, Severity, ValidationRequest};
 use crate::settings::Settings;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,8 +29,8 @@ pub struct Write<'a> {
     pub written_as_v1alpha1: bool,
 }
 
-/// A [`SessionCluster`] that owns its spec.
-pub enum Cluster {
+/// A [`SessionClusterLookup`] that owns its spec.
+pub enum CachedCluster {
     Unknown,
     Absent,
     Found(Box<DeploymentSpec>),
@@ -71,7 +71,7 @@ pub fn review(
     stage: Stage,
     write: Write<'_>,
     settings: &Settings,
-    clusters: impl FnOnce(&str, &str) -> Cluster,
+    clusters: impl FnOnce(&str, &str) -> CachedCluster,
 ) -> Verdict {
     let Write { kind, namespace, object, old, written_as_v1alpha1 } = write;
     // Or an object that is invalid by today's rules could never lose its finalizer.
@@ -93,22 +93,23 @@ pub fn review(
         };
     let cluster = match object["spec"]["deploymentName"].as_str() {
         Some(name) if kind == Kind::SessionJob => clusters(namespace, name),
-        _ => Cluster::Unknown,
+        _ => CachedCluster::Unknown,
     };
     let known = match &cluster {
-        Cluster::Unknown => SessionCluster::Unknown,
-        Cluster::Absent => SessionCluster::Absent,
-        Cluster::Found(spec) => SessionCluster::Found(spec),
+        CachedCluster::Unknown => SessionClusterLookup::Unknown,
+        CachedCluster::Absent => SessionClusterLookup::Absent,
+        CachedCluster::Found(spec) => SessionClusterLookup::Found(spec),
     };
-    let findings = rules::judge(Review { object: &object, old: old.as_ref(), cluster: known }, settings);
+    let findings =
+        rules::validate(ValidationRequest { object: &object, old: old.as_ref(), cluster: known }, settings);
     let admitted = old.filter(|_| !findings.iter().any(is_error));
     let notes = Vec::from_iter(admitted.and_then(|old| plan_line(old, object, &cluster, settings)));
     Verdict::Judged { findings, notes }
 }
 
 /// What the reconciler will do about an update that stops the job, so that a dry run shows it.
-fn plan_line(old: Value, new: Value, cluster: &Cluster, settings: &Settings) -> Option<String> {
-    let spec = if let Cluster::Found(spec) = cluster { Some(Arc::from(spec.clone())) } else { None };
+fn plan_line(old: Value, new: Value, cluster: &CachedCluster, settings: &Settings) -> Option<String> {
+    let spec = if let CachedCluster::Found(spec) = cluster { Some(Arc::from(spec.clone())) } else { None };
     let host = new["spec"]["deploymentName"].as_str().map(|name| lifecycle::SessionCluster {
         name: name.into(),
         spec,

@@ -12,7 +12,7 @@ use kube::runtime::watcher::{Config, Error, Event, watcher};
 use kube::{Api, Client, Resource};
 use serde::Deserialize;
 
-use super::review::Cluster;
+use super::review::CachedCluster;
 use crate::api::deployment::FlinkDeployment;
 use crate::api::text::JsonText;
 
@@ -44,16 +44,17 @@ impl SpecOnly {
 }
 
 impl SessionClusters {
-    pub(super) fn find(&self, namespace: &str, name: &str) -> Cluster {
+    pub(super) fn find(&self, namespace: &str, name: &str) -> CachedCluster {
         let listed = self.listed.read().unwrap_or_else(PoisonError::into_inner);
         let Some(specs) = listed.get(&None).or_else(|| listed.get(&Some(namespace.to_owned()))) else {
-            return Cluster::Unknown;
+            return CachedCluster::Unknown;
         };
         match specs.get(&(namespace.to_owned(), name.to_owned())) {
-            Some(spec) => {
-                spec.as_ref().and_then(|spec| spec.parse().ok()).map_or(Cluster::Unknown, Cluster::Found)
-            }
-            None => Cluster::Absent,
+            Some(spec) => spec
+                .as_ref()
+                .and_then(|spec| spec.parse().ok())
+                .map_or(CachedCluster::Unknown, CachedCluster::Found),
+            None => CachedCluster::Absent,
         }
     }
 

@@ -86,7 +86,7 @@ pub fn run(arguments: &Arguments) -> Outcome {
     let settings = arguments.config.load()?;
     let old = arguments.old.as_deref().map(read_old).transpose()?.unwrap_or_default();
     let inputs = input::read(&arguments.paths, Document::is_flink);
-    let report = Report { verdicts: judge(&inputs, &old, &settings), unreadable: &inputs.unreadable };
+    let report = Report { verdicts: validate(&inputs, &old, &settings), unreadable: &inputs.unreadable };
 
     for unreadable in report.unreadable {
         output::note(format_args!("error: {unreadable}"));
@@ -112,7 +112,7 @@ fn read_old(path: &Path) -> Result<Inputs, Unreadable> {
     old.unreadable.pop().map_or(Ok(old), Err)
 }
 
-fn judge<'a>(inputs: &'a Inputs, old: &Inputs, settings: &Settings) -> Vec<Verdict<'a>> {
+fn validate<'a>(inputs: &'a Inputs, old: &Inputs, settings: &Settings) -> Vec<Verdict<'a>> {
     let (entries, old_entries) = (Entry::all(inputs, settings), Entry::all(old, settings));
     let (clusters, earlier) = (Clusters::new(&entries), EarlierStates::new(&old_entries));
     if !old_entries.is_empty() && entries.iter().all(|entry| earlier.of(entry).is_none()) {
@@ -120,7 +120,7 @@ fn judge<'a>(inputs: &'a Inputs, old: &Inputs, settings: &Settings) -> Vec<Verdi
     }
     let verdicts = entries.iter().map(|entry| {
         let Entry { source, document, submission } = entry;
-        let findings = submission.judge(earlier.of(entry), clusters.of(entry), settings);
+        let findings = submission.validate(earlier.of(entry), clusters.of(entry), settings);
         let located = findings.into_iter().map(|finding| {
             let at = document.locate(&finding.path);
             (finding, at)

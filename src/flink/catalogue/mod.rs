@@ -132,7 +132,7 @@ mod tests {
     use serde_json::json;
 
     use super::*;
-    use crate::flink::operator::HONOURED;
+    use crate::flink::operator::OPERATOR_OPTIONS;
 
     #[test]
     fn every_row_is_read_and_the_tables_reach_the_newest_version() {
@@ -149,7 +149,7 @@ mod tests {
 
     #[test]
     fn every_honoured_operator_option_has_a_type() {
-        for name in HONOURED.iter().flat_map(|option| option.key.0) {
+        for name in OPERATOR_OPTIONS.iter().flat_map(|option| option.key.0) {
             assert!(!meanings(name).is_empty(), "add {name} to operator.tsv");
         }
     }

@@ -2,7 +2,7 @@
 
 use super::{Part, Refusal, Total, legacy_heap_is_process, reads_legacy_options};
 use crate::api::deployment::{Mode, Role};
-use crate::flink::config::{Config, Key};
+use crate::flink::config::{Config, OptionKey};
 use crate::flink::units::{self, MIB};
 use crate::flink::version::Version;
 
@@ -10,20 +10,22 @@ use crate::flink::version::Version;
 macro_rules! of_role {
     ($role:expr, $name:literal) => {
         match $role {
-            Role::JobManager => Key(&[concat!("jobmanager.", $name)]),
-            Role::TaskManager => Key(&[concat!("taskmanager.", $name)]),
+            Role::JobManager => OptionKey(&[concat!("jobmanager.", $name)]),
+            Role::TaskManager => OptionKey(&[concat!("taskmanager.", $name)]),
         }
     };
 }
 
-const NETWORK_MIN: Key = Key(&["taskmanager.memory.network.min", "taskmanager.network.memory.min"]);
-const NETWORK_MAX: Key = Key(&["taskmanager.memory.network.max", "taskmanager.network.memory.max"]);
-const NETWORK_FRACTION: Key =
-    Key(&["taskmanager.memory.network.fraction", "taskmanager.network.memory.fraction"]);
-const NETWORK_BUFFERS: Key = Key(&["taskmanager.network.numberOfBuffers"]);
-const SEGMENT_SIZE: Key = Key(&["taskmanager.memory.segment-size"]);
-const MANAGED: Key = Key(&["taskmanager.memory.managed.size", "taskmanager.memory.size"]);
-const MANAGED_FRACTION: Key = Key(&["taskmanager.memory.managed.fraction"]);
+const NETWORK_MIN: OptionKey =
+    OptionKey(&["taskmanager.memory.network.min", "taskmanager.network.memory.min"]);
+const NETWORK_MAX: OptionKey =
+    OptionKey(&["taskmanager.memory.network.max", "taskmanager.network.memory.max"]);
+const NETWORK_FRACTION: OptionKey =
+    OptionKey(&["taskmanager.memory.network.fraction", "taskmanager.network.memory.fraction"]);
+const NETWORK_BUFFERS: OptionKey = OptionKey(&["taskmanager.network.numberOfBuffers"]);
+const SEGMENT_SIZE: OptionKey = OptionKey(&["taskmanager.memory.segment-size"]);
+const MANAGED: OptionKey = OptionKey(&["taskmanager.memory.managed.size", "taskmanager.memory.size"]);
+const MANAGED_FRACTION: OptionKey = OptionKey(&["taskmanager.memory.managed.fraction"]);
 const UNBOUNDED: u64 = i64::MAX.unsigned_abs();
 
 #[derive(Clone, Copy, Debug)]
@@ -59,8 +61,8 @@ impl<'a> Given<'a> {
         }
         given.flink = given.size(of_role!(role, "memory.flink.size"))?;
         given.heap = given.size(match role {
-            Role::JobManager => Key(&["jobmanager.memory.heap.size"]),
-            Role::TaskManager => Key(&["taskmanager.memory.task.heap.size"]),
+            Role::JobManager => OptionKey(&["jobmanager.memory.heap.size"]),
+            Role::TaskManager => OptionKey(&["taskmanager.memory.task.heap.size"]),
         })?;
         if reads_legacy_options(version) {
             let legacy = given.legacy_heap();
@@ -84,15 +86,15 @@ impl<'a> Given<'a> {
         self
     }
 
-    fn parsed<T>(&self, key: Key, parse: impl Fn(&str) -> Option<T>) -> Result<Option<T>, Refusal> {
+    fn parsed<T>(&self, key: OptionKey, parse: impl Fn(&str) -> Option<T>) -> Result<Option<T>, Refusal> {
         self.config.text(key).map(|text| parse(&text).ok_or(Refusal::Unreadable(key.name()))).transpose()
     }
 
-    fn size(&self, key: Key) -> Result<Option<u64>, Refusal> {
+    fn size(&self, key: OptionKey) -> Result<Option<u64>, Refusal> {
         self.parsed(key, units::size)
     }
 
-    fn count(&self, key: Key) -> Result<Option<u64>, Refusal> {
+    fn count(&self, key: OptionKey) -> Result<Option<u64>, Refusal> {
         self.parsed(key, |text| u64::try_from(text.parse::<i32>().ok()?).ok())
     }
 
@@ -103,18 +105,23 @@ impl<'a> Given<'a> {
         }
     }
 
-    fn part(&self, name: &'static str, key: Key, default: u64) -> Result<Part, Refusal> {
+    fn part(&self, name: &'static str, key: OptionKey, default: u64) -> Result<Part, Refusal> {
         Ok((name, self.size(key)?.unwrap_or(default)))
     }
 
     /// Flink holds a fraction as a 32-bit float, and the last bytes of a sum depend on that.
-    fn fraction(&self, key: Key, default: f32) -> Result<f64, Refusal> {
+    fn fraction(&self, key: OptionKey, default: f32) -> Result<f64, Refusal> {
         let fraction = self.parsed(key, |text| text.trim_end_matches(['f', 'F', 'd', 'D']).parse().ok())?;
         let fraction = f64::from(fraction.unwrap_or(default));
         if (0.0..1.0).contains(&fraction) { Ok(fraction) } else { Err(Refusal::Fraction(key.name())) }
     }
 
-    fn share(&self, fraction: Key, min: (Key, u64), max: (Key, u64)) -> Result<Share, Refusal> {
+    fn share(
+        &self,
+        fraction: OptionKey,
+        min: (OptionKey, u64),
+        max: (OptionKey, u64),
+    ) -> Result<Share, Refusal> {
         let (min, max) = (self.part(min.0.name(), min.0, min.1)?, self.part(max.0.name(), max.0, max.1)?);
         if min.1 > max.1 {
             return Err(Refusal::MinAboveMax { min, max });
@@ -135,15 +142,19 @@ impl<'a> Given<'a> {
     }
 
     pub(super) fn jobmanager_off_heap(&self) -> Result<Option<u64>, Refusal> {
-        self.size(Key(&["jobmanager.memory.off-heap.size"]))
+        self.size(OptionKey(&["jobmanager.memory.off-heap.size"]))
     }
 
     /// A TaskManager's parts that no total changes; the framework's heap comes first.
     pub(super) fn fixed_parts(&self) -> Result<[Part; 3], Refusal> {
         Ok([
-            self.part("framework heap", Key(&["taskmanager.memory.framework.heap.size"]), 128 * MIB)?,
-            self.part("framework off-heap", Key(&["taskmanager.memory.framework.off-heap.size"]), 128 * MIB)?,
-            self.part("task off-heap", Key(&["taskmanager.memory.task.off-heap.size"]), 0)?,
+            self.part("framework heap", OptionKey(&["taskmanager.memory.framework.heap.size"]), 128 * MIB)?,
+            self.part(
+                "framework off-heap",
+                OptionKey(&["taskmanager.memory.framework.off-heap.size"]),
+                128 * MIB,
+            )?,
+            self.part("task off-heap", OptionKey(&["taskmanager.memory.task.off-heap.size"]), 0)?,
         ])
     }
 

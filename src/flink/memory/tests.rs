@@ -3,7 +3,7 @@
 use serde_json::{Map, Value, json};
 
 use super::*;
-use crate::flink::config::Origin;
+use crate::flink::config::ConfigLayer;
 
 fn assert_agrees(version: Version, answers: &str, at_least: usize) {
     let (mut cases, mut at_a_boundary) = (0, 0);
@@ -19,7 +19,7 @@ fn assert_agrees(version: Version, answers: &str, at_least: usize) {
             })
             .collect();
         let options = Value::Object(options);
-        let config = Config::default().with(Origin::Resource, Some(&options));
+        let config = Config::default().with(ConfigLayer::Resource, Some(&options));
         let ours = match Given::read(&config, version, Mode::Standalone, role, None)
             .and_then(|given| given.layout())
         {
@@ -51,7 +51,7 @@ fn agrees_with_flink_2_2() {
 #[test]
 fn the_smallest_working_size_works_and_one_less_does_not() {
     for options in [json!({}), json!({"taskmanager.memory.task.heap.size": "3g"})] {
-        let config = Config::default().with(Origin::Resource, Some(&options));
+        let config = Config::default().with(ConfigLayer::Resource, Some(&options));
         for role in Role::BOTH {
             let given = Given::read(&config, Version(1, 20), Mode::Native, role, Some(0)).unwrap();
             let smallest = given.smallest_working(Total::Process).unwrap();
@@ -65,7 +65,7 @@ fn the_smallest_working_size_works_and_one_less_does_not() {
 fn the_process_size_is_derived_from_a_flink_size_or_a_legacy_heap() {
     let spec = DeploymentSpec { flink_version: Some("v1_20".into()), ..DeploymentSpec::default() };
     let options = json!({"jobmanager.memory.flink.size": "1g", "taskmanager.heap.size": "2g"});
-    let config = Config::default().with(Origin::Resource, Some(&options));
+    let config = Config::default().with(ConfigLayer::Resource, Some(&options));
     assert_eq!(process_size(&spec, &config, Role::JobManager), Some((1024 + 256 + 192) * MIB));
     assert_eq!(process_size(&spec, &config, Role::TaskManager), Some(2048 * MIB));
 }

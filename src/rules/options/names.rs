@@ -1,7 +1,7 @@
 //! Keys that do not do what their author thinks: misspelt, of another version, or in conflict.
 
 use crate::flink::catalogue::{self, Meaning, Relation, Status};
-use crate::flink::config::{Entry, Origin};
+use crate::flink::config::{ConfigLayer, Entry};
 use crate::flink::keys;
 use crate::flink::version::Version;
 use crate::rules::report::{Report, option_path};
@@ -206,7 +206,9 @@ pub fn check_aliases(
     let Some(Meaning { option, relation: Relation::OldName }) = meaning else { return };
     let preferred = option.names().map(|(other, _)| other).take_while(|other| *other != name);
     let mut set = preferred.filter_map(|other| Some((other, subject.config.named(other)?)));
-    let Some((winner, theirs)) = set.find(|(_, theirs)| theirs.origin == Origin::Resource) else { return };
+    let Some((winner, theirs)) = set.find(|(_, theirs)| theirs.layer == ConfigLayer::Resource) else {
+        return;
+    };
     let plain = |entry: &Entry<'_>| match entry.text().trim() {
         factory if factory.ends_with(".KubernetesHaServicesFactory") => "kubernetes".to_owned(),
         text => text.to_owned(),

@@ -1,7 +1,7 @@
 //! Options for the operator, and features of the Apache operator that Weir does not have.
 
-use crate::flink::config::Key;
-use crate::flink::operator::{self, HONOURED};
+use crate::flink::config::OptionKey;
+use crate::flink::operator::{self, OPERATOR_OPTIONS};
 use crate::flink::{catalogue, keys};
 use crate::rules::options::values::UNPARSABLE;
 use crate::rules::report::{Report, option_path};
@@ -18,8 +18,8 @@ rules! {
 
 pub const PREFIX: &str = "kubernetes.operator.";
 const OLD_AUTOSCALER: &str = "kubernetes.operator.job.autoscaler.";
-const SNAPSHOT_RESOURCES: Key = operator::SNAPSHOT_RESOURCES.key;
-const OPERATOR_WIDE: [operator::Honoured; 5] = [
+const SNAPSHOT_RESOURCES: OptionKey = operator::SNAPSHOT_RESOURCES.key;
+const OPERATOR_WIDE: [operator::OperatorOption; 5] = [
     operator::ZOOKEEPER_QUORUMS,
     operator::ARTIFACT_SCHEMES,
     operator::ARTIFACT_GUARD,
@@ -36,7 +36,8 @@ const FILES: [&str; 6] = [
 ];
 
 pub fn check_name(name: &str, may_search: bool, report: &mut Report<'_>) {
-    let lists = |options: &[operator::Honoured]| options.iter().any(|option| option.key.0.contains(&name));
+    let lists =
+        |options: &[operator::OperatorOption]| options.iter().any(|option| option.key.0.contains(&name));
     if lists(&OPERATOR_WIDE) {
         let hint = "Ask the administrator to set it in Weir's settings.";
         report.add_hinted(
@@ -45,7 +46,7 @@ pub fn check_name(name: &str, may_search: bool, report: &mut Report<'_>) {
             "only the operator's own settings can set this option",
             hint,
         );
-    } else if lists(HONOURED) || name.starts_with(OLD_AUTOSCALER) {
+    } else if lists(OPERATOR_OPTIONS) || name.starts_with(OLD_AUTOSCALER) {
         // The autoscaler's options are told as one feature.
     } else if let Some(meant) = may_search.then(|| catalogue::resembling(name, None)).flatten() {
         report.add_hinted(
@@ -96,14 +97,14 @@ pub fn check_features(subject: &Subject<'_>, report: &mut Report<'_>) {
 
 macro_rules! autoscaler {
     ($($name:literal),+) => {
-        Key(&[$(concat!("job.autoscaler.", $name), concat!("kubernetes.operator.job.autoscaler.", $name)),+])
+        OptionKey(&[$(concat!("job.autoscaler.", $name), concat!("kubernetes.operator.job.autoscaler.", $name)),+])
     };
 }
 
 /// One finding stands for all of the autoscaler's options.
 fn autoscaler(subject: &Subject<'_>, report: &mut Report<'_>) {
-    const ENABLED: Key = autoscaler!("enabled");
-    const TARGET: Key = autoscaler!("utilization.target", "target.utilization");
+    const ENABLED: OptionKey = autoscaler!("enabled");
+    const TARGET: OptionKey = autoscaler!("utilization.target", "target.utilization");
     let config = &subject.config;
     if subject.own(ENABLED).is_none() || config.flag(ENABLED) != Some(true) {
         // An autoscaler that is switched off does nothing under any operator.

@@ -1,7 +1,7 @@
 //! Options for which the spec has a field of its own, which wins.
 
 use crate::api::deployment::{DeploymentSpec, Role};
-use crate::flink::config::Key;
+use crate::flink::config::OptionKey;
 use crate::flink::{keys, units};
 use crate::rules::report::Report;
 use crate::rules::subject::Subject;
@@ -14,7 +14,7 @@ rules! {
 
 pub fn check(subject: &Subject<'_>, spec: &DeploymentSpec, report: &mut Report<'_>) {
     let config = &subject.config;
-    let mut tell = |key: Key, role: Option<Role>, field: &str| {
+    let mut tell = |key: OptionKey, role: Option<Role>, field: &str| {
         if subject.own(key).is_some() {
             let owner = role.map(|role| format!("{}.", role.field())).unwrap_or_default();
             report.add(

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::api::deployment::Mode;
 use crate::flink::catalogue::{self, Meaning, Status};
-use crate::flink::config::{Entry, Key};
+use crate::flink::config::{Entry, OptionKey};
 use crate::flink::keys;
 use crate::flink::schedule::Schedule;
 use crate::flink::structured::checked_pairs;
@@ -119,9 +119,9 @@ fn labels(key: &str, name: &str, entry: &Entry<'_>, report: &mut Report<'_>) {
 }
 
 pub fn check_bounds(subject: &Subject<'_>, report: &mut Report<'_>) {
-    const CONCURRENT: Key = Key(&["execution.checkpointing.max-concurrent-checkpoints"]);
-    const UNALIGNED: Key =
-        Key(&["execution.checkpointing.unaligned.enabled", "execution.checkpointing.unaligned"]);
+    const CONCURRENT: OptionKey = OptionKey(&["execution.checkpointing.max-concurrent-checkpoints"]);
+    const UNALIGNED: OptionKey =
+        OptionKey(&["execution.checkpointing.unaligned.enabled", "execution.checkpointing.unaligned"]);
     let config = &subject.config;
     let mut refuse = |key, message: &str| {
         if subject.own(key).is_some() {
@@ -161,8 +161,8 @@ pub fn check_bounds(subject: &Subject<'_>, report: &mut Report<'_>) {
 }
 
 fn heartbeats(subject: &Subject<'_>, report: &mut Report<'_>) {
-    const INTERVAL: Key = Key(&["heartbeat.interval"]);
-    const TIMEOUT: Key = Key(&["heartbeat.timeout"]);
+    const INTERVAL: OptionKey = OptionKey(&["heartbeat.interval"]);
+    const TIMEOUT: OptionKey = OptionKey(&["heartbeat.timeout"]);
     let config = &subject.config;
     let read = |key, default| {
         if config.has(key) { config.duration(key) } else { Some(Duration::from_secs(default)) }
@@ -184,13 +184,13 @@ fn heartbeats(subject: &Subject<'_>, report: &mut Report<'_>) {
 }
 
 fn ports(subject: &Subject<'_>, report: &mut Report<'_>) {
-    const PORTS: [Key; 6] = [
+    const PORTS: [OptionKey; 6] = [
         keys::REST_PORT,
-        Key(&["rest.bind-port"]),
-        Key(&["jobmanager.rpc.port"]),
-        Key(&["blob.server.port"]),
-        Key(&["taskmanager.rpc.port"]),
-        Key(&["taskmanager.data.port"]),
+        OptionKey(&["rest.bind-port"]),
+        OptionKey(&["jobmanager.rpc.port"]),
+        OptionKey(&["blob.server.port"]),
+        OptionKey(&["taskmanager.rpc.port"]),
+        OptionKey(&["taskmanager.data.port"]),
     ];
     for key in PORTS.into_iter().filter(|key| subject.own(*key).is_some()) {
         if let Some(port) = subject.config.integer(key).filter(|port| *port > u16::MAX.into()) {

@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::schema::{is_port_number, quantity};
 use super::template::{Step, Template, items};
 use super::{ABOVE_LIMIT, DUPLICATE, LOOKALIKE, MAIN_CONTAINER, MERGE, MOUNT, NAME, OVERRIDDEN, PORT};
-use crate::flink::config::Key;
+use crate::flink::config::OptionKey;
 use crate::flink::pod;
 use crate::rules::grammar;
 use crate::rules::registry::Rule;
@@ -69,8 +69,8 @@ pub fn check(subject: &Subject<'_>, template: &Template<'_>, report: &mut Report
 fn volumes_of_options(subject: &Subject<'_>) -> BTreeSet<String> {
     let volumes =
         |key, suffix| subject.config.map(key).into_keys().map(move |source| format!("{source}-{suffix}"));
-    volumes(Key(&["kubernetes.secrets"]), "volume")
-        .chain(volumes(Key(&["kubernetes.persistent-volume-claims"]), "pvc"))
+    volumes(OptionKey(&["kubernetes.secrets"]), "volume")
+        .chain(volumes(OptionKey(&["kubernetes.persistent-volume-claims"]), "pvc"))
         .collect()
 }
 

@@ -11,7 +11,8 @@ fn rules_that_fire(path: &Path) -> Vec<&'static str> {
     let resources: Vec<_> =
         contents.documents.iter().filter(|document| document.is_flink()).map(submit).collect();
     assert!(contents.flaws.is_empty() && !resources.is_empty(), "{}", path.display());
-    let findings = resources.iter().flat_map(|resource| resource.judge(None, resources.first(), &settings));
+    let findings =
+        resources.iter().flat_map(|resource| resource.validate(None, resources.first(), &settings));
     let mut rules: Vec<_> = findings.map(|finding| finding.rule).collect();
     rules.sort_unstable();
     rules.dedup();

@@ -13,7 +13,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::registry;
-use super::{Finding, Review, SessionCluster, Severity, judge};
+use super::{Finding, SessionClusterLookup, Severity, ValidationRequest, validate};
 use crate::api::deployment::DeploymentSpec;
 use crate::offline::Submission;
 use crate::settings::{Level, Settings};
@@ -117,7 +117,7 @@ impl Case {
         let object = self.manifest(change);
         // These two are the API server's part, which `weir check` plays.
         if ["unknown-field", "missing-field"].contains(&self.rule.as_str()) {
-            return Submission::new(object, &settings).judge(None, None, &settings);
+            return Submission::new(object, &settings).validate(None, None, &settings);
         }
         let is_faulty = *change == self.fires;
         let host = self.cluster.as_ref().map(|change| {
@@ -128,12 +128,12 @@ impl Case {
             DeploymentSpec::deserialize(&cluster["spec"]).unwrap()
         });
         let cluster = match (self.cluster.as_ref().and_then(Value::as_str), &host) {
-            (Some("absent"), _) if is_faulty => SessionCluster::Absent,
-            (Some("unknown"), _) | (_, None) => SessionCluster::Unknown,
-            (_, Some(host)) => SessionCluster::Found(host),
+            (Some("absent"), _) if is_faulty => SessionClusterLookup::Absent,
+            (Some("unknown"), _) | (_, None) => SessionClusterLookup::Unknown,
+            (_, Some(host)) => SessionClusterLookup::Found(host),
         };
         let old = self.old.as_ref().map(|old| self.manifest(old));
-        judge(Review { object: &object, old: old.as_ref(), cluster }, &settings)
+        validate(ValidationRequest { object: &object, old: old.as_ref(), cluster }, &settings)
     }
 
     /// The level under which the rule shows: its own, unless that is off.
@@ -218,7 +218,8 @@ fn settings_give_any_rule_any_level() {
 fn options_too_wide_to_spell_out_are_one_error() {
     for base in [deployment(), session_job()] {
         let object = changed(base, &json!({"options": crate::api::options::group_of(1025)}));
-        let findings = Submission::new(object, &Settings::default()).judge(None, None, &Settings::default());
+        let findings =
+            Submission::new(object, &Settings::default()).validate(None, None, &Settings::default());
         let found = Vec::from_iter(findings.iter().map(|it| (it.rule, it.path.as_str(), it.severity)));
         assert_eq!(found, [("invalid-value", "spec.flinkConfiguration", Severity::Error)]);
     }

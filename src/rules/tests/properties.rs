@@ -108,8 +108,8 @@ proptest! {
     #[test]
     fn no_json_value_panics_a_rule(object in damaged(), old in proptest::option::of(damaged()), host in damaged()) {
         let host = DeploymentSpec::deserialize(&host["spec"]).ok();
-        let cluster = host.as_ref().map_or(SessionCluster::Absent, SessionCluster::Found);
-        assert_well_formed(&judge(Review { object: &object, old: old.as_ref(), cluster }, &Settings::default()));
+        let cluster = host.as_ref().map_or(SessionClusterLookup::Absent, SessionClusterLookup::Found);
+        assert_well_formed(&validate(ValidationRequest { object: &object, old: old.as_ref(), cluster }, &Settings::default()));
     }
 
     #[test]
@@ -125,16 +125,17 @@ proptest! {
         });
         let options: Value = options.into_iter().map(|(key, value)| (*key.get(&KEYS), value)).collect();
         let object = changed(deployment(), &json!({"flinkVersion": version, "options": options}));
-        let review = Review { object: &object, old: Some(&deployment()), cluster: SessionCluster::Unknown };
-        assert_well_formed(&judge(review, &Settings::default()));
+        let review = ValidationRequest { object: &object, old: Some(&deployment()), cluster: SessionClusterLookup::Unknown };
+        assert_well_formed(&validate(review, &Settings::default()));
     }
 }
 
 #[test]
 fn defaults_change_no_verdict() {
     let settings = Settings::default();
-    let verdict =
-        |object: &Value| judge(Review { object, old: None, cluster: SessionCluster::Unknown }, &settings);
+    let verdict = |object: &Value| {
+        validate(ValidationRequest { object, old: None, cluster: SessionClusterLookup::Unknown }, &settings)
+    };
     for object in MANIFESTS.iter() {
         assert_eq!(
             verdict(object),

@@ -4,8 +4,9 @@ use super::*;
 
 fn update(old: &str, new: &str) -> Vec<(&'static str, Severity)> {
     let (old, object) = (changed(deployment(), &yaml(old)), changed(deployment(), &yaml(new)));
-    let review = Review { object: &object, old: Some(&old), cluster: SessionCluster::Unknown };
-    judge(review, &Settings::default()).iter().map(|finding| (finding.rule, finding.severity)).collect()
+    let review =
+        ValidationRequest { object: &object, old: Some(&old), cluster: SessionClusterLookup::Unknown };
+    validate(review, &Settings::default()).iter().map(|finding| (finding.rule, finding.severity)).collect()
 }
 
 const NO_SAVEPOINT_DIR: &str = "options: {state.savepoints.dir: null}";
@@ -47,8 +48,8 @@ fn every_fault_of_an_object_can_be_inherited() {
     for case in cases().iter().filter(is_of_the_object).filter(|case| case.at != "spec") {
         let old = case.manifest(&case.fires);
         let object = changed(old.clone(), &json!({"restartNonce": 7}));
-        let findings = judge(
-            Review { object: &object, old: Some(&old), cluster: SessionCluster::Unknown },
+        let findings = validate(
+            ValidationRequest { object: &object, old: Some(&old), cluster: SessionClusterLookup::Unknown },
             &Settings::default(),
         );
         assert!(findings.iter().all(|finding| finding.severity == Severity::Warning), "{findings:?}");
@@ -75,7 +76,10 @@ fn a_canary_is_admitted_only_while_it_has_no_spec() {
     let label = json!({"labels": {"flink.apache.org/canary": "true"}});
     let findings = |spec: Value| {
         let object = changed(deployment(), &json!({"metadata": label, "spec": spec}));
-        judge(Review { object: &object, old: None, cluster: SessionCluster::Unknown }, &Settings::default())
+        validate(
+            ValidationRequest { object: &object, old: None, cluster: SessionClusterLookup::Unknown },
+            &Settings::default(),
+        )
     };
     assert_eq!(findings(Value::Null), []);
     assert_eq!(findings(json!({"serviceAccount": null}))[0].rule, "service-account");

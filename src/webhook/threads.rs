@@ -7,29 +7,30 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 
 /// Each lane is a thread with a runtime of its own. A review is too short to repay the wake-ups with
 /// which threads of one runtime share their work.
-pub struct Lanes {
+pub struct ConnectionThreads {
     runtimes: Vec<Handle>,
     _stop: DropGuard,
 }
 
-impl Lanes {
+impl ConnectionThreads {
     /// They run until this is dropped.
     pub fn start(count: usize) -> io::Result<Self> {
         let stop = CancellationToken::new();
-        let mut lanes = Self { runtimes: Vec::new(), _stop: stop.clone().drop_guard() };
+        let mut threads = Self { runtimes: Vec::new(), _stop: stop.clone().drop_guard() };
         for _ in 0..count {
             let runtime = Builder::new_current_thread().enable_all().build()?;
-            lanes.runtimes.push(runtime.handle().clone());
+            threads.runtimes.push(runtime.handle().clone());
             let stopped = stop.clone().cancelled_owned();
-            thread::Builder::new().name("lane".into()).spawn(move || runtime.block_on(stopped))?;
+            thread::Builder::new().name("connections".into()).spawn(move || runtime.block_on(stopped))?;
         }
-        Ok(lanes)
+        Ok(threads)
     }
 
     /// Runs a task to its end in the lane that has the fewest.
     pub fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
-        if let Some(lane) = self.runtimes.iter().min_by_key(|lane| lane.metrics().num_alive_tasks()) {
-            lane.spawn(task);
+        if let Some(runtime) = self.runtimes.iter().min_by_key(|runtime| runtime.metrics().num_alive_tasks())
+        {
+            runtime.spawn(task);
         }
     }
 }
@@ -43,19 +44,19 @@ mod tests {
     use super::*;
 
     #[test]
-    fn lasting_tasks_get_a_thread_each_and_end_with_the_lanes() {
-        let (lanes, (sender, threads)) = (Lanes::start(3).unwrap(), channel());
+    fn lasting_tasks_get_a_thread_each_and_end_on_drop() {
+        let (threads, (sender, thread_ids)) = (ConnectionThreads::start(3).unwrap(), channel());
         for _ in 0..3 {
             let sender = sender.clone();
-            lanes.spawn(async move {
+            threads.spawn(async move {
                 sender.send(thread::current().id()).unwrap();
                 std::future::pending::<()>().await;
             });
         }
         drop(sender);
-        let next = || threads.recv_timeout(Duration::from_secs(60));
+        let next = || thread_ids.recv_timeout(Duration::from_secs(60));
         assert_eq!(HashSet::from([next().unwrap(), next().unwrap(), next().unwrap()]).len(), 3);
-        drop(lanes);
+        drop(threads);
         assert_eq!(next(), Err(RecvTimeoutError::Disconnected));
     }
 }
