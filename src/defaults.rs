@@ -15,24 +15,24 @@ use crate::settings::Settings;
 /// The defaults of an object of either kind and version. `written_as_v1alpha1` adds the service
 /// account, which that version did not ask for.
 pub fn patch(object: &Value, written_as_v1alpha1: bool, settings: &Settings) -> Patch {
-    let mut filler = Filler { object, operations: Vec::new(), made: Vec::new() };
+    let mut builder = PatchBuilder { object, operations: Vec::new(), made: Vec::new() };
     if object["kind"].as_str().and_then(Kind::named).is_some() && object["spec"]["job"].is_object() {
-        filler.fill(&["spec", "job", "state"], json!("running"));
-        filler.fill(&["spec", "job", "upgradeMode"], json!("stateless"));
+        builder.fill(&["spec", "job", "state"], json!("running"));
+        builder.fill(&["spec", "job", "upgradeMode"], json!("stateless"));
     }
     if let Some(spec) = deployment_spec(object) {
         let config = Config::of_deployment(&settings.flink_configuration, &spec);
         for role in Role::BOTH.into_iter().filter(|role| runs_on_one_cpu(&spec, &config, *role)) {
-            filler.fill(&["spec", role.field(), "resource", "cpu"], json!(1));
+            builder.fill(&["spec", role.field(), "resource", "cpu"], json!(1));
         }
         if !config.has(keys::JOBMANAGER_REPLICAS) {
-            filler.fill(&["spec", "jobManager", "replicas"], json!(1));
+            builder.fill(&["spec", "jobManager", "replicas"], json!(1));
         }
         if written_as_v1alpha1 && let Some(account) = shared_account(&spec, &config) {
-            filler.fill(&["spec", "serviceAccount"], account.into());
+            builder.fill(&["spec", "serviceAccount"], account.into());
         }
     }
-    Patch(filler.operations)
+    Patch(builder.operations)
 }
 
 /// The object as the mutating webhook leaves it.
@@ -96,14 +96,14 @@ fn shared_account(spec: &DeploymentSpec, config: &Config<'_>) -> Option<String> 
     }
 }
 
-struct Filler<'a> {
+struct PatchBuilder<'a> {
     object: &'a Value,
     operations: Vec<PatchOperation>,
     /// The parents that earlier operations add.
     made: Vec<PointerBuf>,
 }
 
-impl Filler<'_> {
+impl PatchBuilder<'_> {
     /// Adds `value` at `path` if nothing is there, and before it the parents that it needs.
     fn fill(&mut self, path: &[&'static str], value: Value) {
         let (mut current, mut pointer) = (self.object, PointerBuf::new());

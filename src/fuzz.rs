@@ -10,7 +10,7 @@ use crate::conversion::convert;
 use crate::flink::schedule::Schedule;
 use crate::flink::{structured, units};
 use crate::lifecycle::{FlinkResource, Launch, RestorePoint, read_spec};
-use crate::offline::{self, Submission};
+use crate::offline::{self, DryRun};
 use crate::rules::{Finding, Severity};
 use crate::settings::Settings;
 use crate::webhook::conversion::Batch;
@@ -51,7 +51,7 @@ pub fn options(bytes: &[u8]) {
         "flinkConfiguration": Value::Object(text.lines().filter_map(option).collect()),
         "jobManager": role, "taskManager": role, "job": {"jarURI": "local:///job.jar"},
     });
-    judge_and_render(
+    validate_and_render(
         json!({"apiVersion": V1BETA1, "kind": "FlinkDeployment", "metadata": {"name": "a"}, "spec": spec}),
     );
 }
@@ -61,19 +61,19 @@ pub fn manifest(bytes: &[u8]) {
     let contents = manifest::parse(bytes);
     let lines = contents.text.lines().count();
     for document in contents.documents.iter().filter(|document| document.is_flink()) {
-        for finding in judge_and_render(document.value.clone()) {
+        for finding in validate_and_render(document.value.clone()) {
             assert!(document.locate(&finding.path).line <= lines, "{finding:?}");
         }
     }
 }
 
 /// Whatever is admitted can be rendered, and its `config.yaml` is one sound YAML document.
-fn judge_and_render(object: Value) -> Vec<Finding> {
+fn validate_and_render(object: Value) -> Vec<Finding> {
     let settings = Settings::default();
-    let submission = Submission::new(object, &settings);
-    let findings = submission.validate(None, None, &settings);
+    let dry_run = DryRun::new(object, &settings);
+    let findings = dry_run.validate(None, None, &settings);
     let is_deployment = |object: &Value| object["kind"] == Kind::Deployment.name();
-    let spec = submission.stored.filter(is_deployment).and_then(|object| read_spec(&object["spec"]).ok());
+    let spec = dry_run.stored.filter(is_deployment).and_then(|object| read_spec(&object["spec"]).ok());
     let Some(spec) = spec else { return findings };
     let resource = FlinkResource {
         kind: Kind::Deployment,
@@ -102,7 +102,7 @@ fn judge_and_render(object: Value) -> Vec<Finding> {
         let objects = rendered.unwrap_or_else(|cause| panic!("admitted, and not rendered: {cause}"));
         for file in objects.iter().filter_map(|object| object["data"]["config.yaml"].as_str()) {
             let read = manifest::parse(file.as_bytes());
-            assert!(read.flaws.is_empty() && read.documents.len() == 1, "{:?}\n{file}", read.flaws);
+            assert!(read.errors.is_empty() && read.documents.len() == 1, "{:?}\n{file}", read.errors);
         }
     }
     findings

@@ -217,7 +217,7 @@ fn old_makes_it_an_update_of_the_resource_with_that_name() {
     );
     let unrelated = folder.weir("check new --old other --output json");
     assert_eq!(unrelated.verdict(), (0, vec![]));
-    assert!(unrelated.stderr.contains("judged as new"));
+    assert!(unrelated.stderr.contains("validated as new"));
     folder.weir("check new --old broken").refuses("broken:1:");
     folder.weir("check - --old -").refuses("only once");
 }

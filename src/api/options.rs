@@ -6,12 +6,12 @@ use serde::{Deserialize, Deserializer};
 use serde_json::{Map, Value};
 
 /// No ConfigMap holds more.
-const MAX_SPELT_NAMES: usize = 1 << 20;
+const MAX_FLAT_NAME_BYTES: usize = 1 << 20;
 pub const TOO_WIDE: &str = "has nested options whose full names come to more than 1 MiB";
 
 pub fn are_too_wide(options: &Map<String, Value>) -> bool {
     let names = options.iter().map(|(name, value)| names_within(name.len(), value));
-    names.fold(0, usize::saturating_add) > MAX_SPELT_NAMES
+    names.fold(0, usize::saturating_add) > MAX_FLAT_NAME_BYTES
 }
 
 pub fn is_too_wide(configuration: &Value) -> bool {

@@ -32,7 +32,7 @@ impl JsonText {
 
 impl<'de> Deserialize<'de> for JsonText {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let mut copy = Transcript::default();
+        let mut copy = JsonWriter::default();
         (&mut copy).deserialize(deserializer)?;
         copy.text.pop();
         let text = String::from_utf8(copy.text).map_err(Error::custom)?;
@@ -42,13 +42,13 @@ impl<'de> Deserialize<'de> for JsonText {
 
 /// Writes each value that it visits, and a comma after it.
 #[derive(Default)]
-struct Transcript {
+struct JsonWriter {
     text: Vec<u8>,
     depth: usize,
     is_cut: bool,
 }
 
-impl Transcript {
+impl JsonWriter {
     fn write<E: Error>(&mut self, value: impl Serialize, then: u8) -> Result<(), E> {
         serde_json::to_writer(&mut self.text, &value).map_err(E::custom)?;
         self.text.push(then);
@@ -67,7 +67,7 @@ impl Transcript {
     }
 }
 
-impl<'de> DeserializeSeed<'de> for &mut Transcript {
+impl<'de> DeserializeSeed<'de> for &mut JsonWriter {
     type Value = ();
 
     fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<(), D::Error> {
@@ -81,7 +81,7 @@ impl<'de> DeserializeSeed<'de> for &mut Transcript {
     }
 }
 
-impl<'de> Visitor<'de> for &mut Transcript {
+impl<'de> Visitor<'de> for &mut JsonWriter {
     type Value = ();
 
     fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {

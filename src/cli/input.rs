@@ -5,7 +5,7 @@ use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use crate::manifest::{self, Document, Flaw, MAX_FILE_BYTES, Position};
+use crate::manifest::{self, Document, MAX_FILE_BYTES, ParseError, Position};
 
 /// One file, with the documents in it that could be read.
 pub struct Source {
@@ -85,11 +85,11 @@ impl Inputs {
             }
         };
         contents.documents.retain(wanted);
-        contents.flaws.extend(contents.documents.iter().filter_map(|document| document.doubt.clone()));
-        contents.documents.retain(|document| document.doubt.is_none());
-        contents.flaws.sort_by_key(|flaw| flaw.at);
-        let unreadable = |Flaw { at, cause }| Unreadable { file: name.clone(), at: Some(at), cause };
-        self.unreadable.extend(contents.flaws.into_iter().map(unreadable));
+        contents.errors.extend(contents.documents.iter().filter_map(|document| document.ambiguity.clone()));
+        contents.documents.retain(|document| document.ambiguity.is_none());
+        contents.errors.sort_by_key(|error| error.at);
+        let unreadable = |ParseError { at, cause }| Unreadable { file: name.clone(), at: Some(at), cause };
+        self.unreadable.extend(contents.errors.into_iter().map(unreadable));
         if !contents.documents.is_empty() {
             self.sources.push(Source { name, text: contents.text, documents: contents.documents });
         }

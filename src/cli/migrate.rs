@@ -10,7 +10,7 @@ use kube::{Client, Config};
 
 use super::config::ConfigFile;
 use super::{Outcome, output};
-use crate::migrate::{Event, Migration, Summary};
+use crate::migrate::{Migration, MigrationEvent, Summary};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -36,7 +36,7 @@ pub fn run(arguments: &Arguments) -> Outcome {
         let client =
             connect(arguments).await.map_err(|error| format!("cannot use the kubeconfig: {error}"))?;
         let Arguments { dry_run, page_size, .. } = *arguments;
-        let migration = Migration { client, settings: &settings, dry_run, page_size, tell: &tell };
+        let migration = Migration { client, settings: &settings, dry_run, page_size, on_event: &on_event };
         match migration.run().await {
             Ok(summary) => {
                 output::print(&conclusion(&summary, dry_run))?;
@@ -64,18 +64,18 @@ async fn connect(arguments: &Arguments) -> Result<Client, Box<dyn Error>> {
     Ok(Client::try_from(config)?)
 }
 
-fn tell(event: Event<'_>) {
+fn on_event(event: MigrationEvent<'_>) {
     match event {
         // A list that cannot be printed shows again when the conclusion cannot be.
-        Event::Planned { object, change } => drop(output::print(&format!("{object}: {change}\n"))),
-        Event::AccountRefused { object, cause } => {
+        MigrationEvent::Planned { object, change } => drop(output::print(&format!("{object}: {change}\n"))),
+        MigrationEvent::AccountRefused { object, cause } => {
             output::note(format_args!("warning: {object}: migrated without spec.serviceAccount: {cause}"));
         }
-        Event::Failed { object, cause } => output::note(format_args!("error: {object}: {cause}")),
-        Event::PageDone { seen, remaining: Some(remaining) } => {
+        MigrationEvent::Failed { object, cause } => output::note(format_args!("error: {object}: {cause}")),
+        MigrationEvent::PageDone { seen, remaining: Some(remaining) } => {
             output::note(format_args!("{seen} done, {remaining} to go"))
         }
-        Event::PageDone { seen, remaining: None } => output::note(format_args!("{seen} done")),
+        MigrationEvent::PageDone { seen, remaining: None } => output::note(format_args!("{seen} done")),
     }
 }
 

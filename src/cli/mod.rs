@@ -34,7 +34,7 @@ struct Arguments {
 enum Command {
     /// Serve the webhooks over TLS, and run the reconciler
     Serve(serve::Arguments),
-    /// Judge manifests as the API server and the webhook would, with no cluster
+    /// Validate manifests as the API server and the webhook would, with no cluster
     #[command(
         after_help = "Exit code: 0 allowed, 1 denied (or warned, under --strict), 2 unreadable input or wrong usage."
     )]

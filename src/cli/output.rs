@@ -57,7 +57,7 @@ mod tests {
         ) {
             let documents = [json!({"a": text, "b": [text], "c": {&text: 1}}), json!({"z": text})];
             let contents = manifest::parse(yaml(&documents)?.as_bytes());
-            prop_assert_eq!(contents.flaws, []);
+            prop_assert_eq!(contents.errors, []);
             prop_assert_eq!(contents.documents.into_iter().map(|document| document.value).collect::<Vec<_>>(), documents);
         }
     }

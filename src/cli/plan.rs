@@ -9,7 +9,7 @@ use super::config::ConfigFile;
 use super::{Outcome, input, output};
 use crate::api::Kind;
 use crate::lifecycle;
-use crate::offline::Submission;
+use crate::offline::DryRun;
 use crate::rules::Severity;
 use crate::settings::Settings;
 
@@ -25,10 +25,10 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments) -> Outcome {
     let settings = arguments.config.load()?;
-    let read = |path: &PathBuf| -> Result<Vec<Submission>, input::Unreadable> {
+    let read = |path: &PathBuf| -> Result<Vec<DryRun>, input::Unreadable> {
         Ok(input::flink_manifests(path)?
             .into_iter()
-            .map(|manifest| Submission::new(manifest, &settings))
+            .map(|manifest| DryRun::new(manifest, &settings))
             .collect())
     };
     let (olds, news) = (read(&arguments.old)?, read(&arguments.new)?);
@@ -53,9 +53,9 @@ pub fn run(arguments: &Arguments) -> Outcome {
 
 /// A manifest that names no namespace matches one in any.
 fn find<'a>(
-    mut among: impl Iterator<Item = &'a Submission>,
+    mut among: impl Iterator<Item = &'a DryRun>,
     (kind, namespace, name): (Kind, Option<&str>, &str),
-) -> Option<&'a Submission> {
+) -> Option<&'a DryRun> {
     among.find(|other| {
         other.identity().is_some_and(|it| {
             (it.0, it.2) == (kind, name) && it.1.zip(namespace).is_none_or(|(one, other)| one == other)
@@ -64,9 +64,9 @@ fn find<'a>(
 }
 
 fn describe(
-    new: &Submission,
-    old: Option<&Submission>,
-    cluster: Option<&Submission>,
+    new: &DryRun,
+    old: Option<&DryRun>,
+    cluster: Option<&DryRun>,
     settings: &Settings,
 ) -> Result<String, String> {
     let findings = new.validate(old, cluster, settings);
@@ -78,15 +78,20 @@ fn describe(
     if !errors.is_empty() {
         return Err(format!("Nothing happens, because the update is denied:{}", errors.concat()));
     }
-    fn stored(submission: Option<&Submission>) -> &Value {
-        submission.and_then(|submission| submission.stored.as_ref()).unwrap_or(&Value::Null)
+    fn stored(dry_run: Option<&DryRun>) -> &Value {
+        dry_run.and_then(|dry_run| dry_run.stored.as_ref()).unwrap_or(&Value::Null)
     }
-    let host = new.cluster_name().map(|name| lifecycle::SessionCluster {
+    let session_cluster = new.cluster_name().map(|name| lifecycle::SessionCluster {
         name: name.into(),
         spec: lifecycle::read_spec(&stored(cluster)["spec"]).ok(),
         ..lifecycle::SessionCluster::default()
     });
-    lifecycle::preview(stored(old).clone(), stored(Some(new)).clone(), host, &settings.flink_configuration)
-        .map(|preview| preview.text)
-        .ok_or_else(|| "No plan, because the old resource cannot be read.".into())
+    lifecycle::preview(
+        stored(old).clone(),
+        stored(Some(new)).clone(),
+        session_cluster,
+        &settings.flink_configuration,
+    )
+    .map(|preview| preview.text)
+    .ok_or_else(|| "No plan, because the old resource cannot be read.".into())
 }

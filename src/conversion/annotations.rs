@@ -57,12 +57,12 @@ pub fn take(object: &mut Object, is_carried: fn(&str) -> bool) -> Object {
     }
     let displaced = fields.remove(DISPLACED).unwrap_or_default();
     // Whoever edits an annotation must not be able to smuggle other metadata in through it.
-    let namesakes = displaced
+    let same_name = displaced
         .as_object()
         .into_iter()
         .flatten()
         .filter(|(name, text)| path_in(name).is_some() && text.is_string());
-    annotations.extend(namesakes.map(|(name, text)| (name.clone(), text.clone())));
+    annotations.extend(same_name.map(|(name, text)| (name.clone(), text.clone())));
     if let Some(Value::Object(metadata)) = object.get_mut("metadata") {
         clear_room(metadata, "annotations", &displaced);
     }

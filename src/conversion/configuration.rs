@@ -18,7 +18,7 @@ pub fn flatten(options: &mut Object) -> Object {
         if value.is_string() && !options.contains_key(&name) {
             options.insert(name, value);
         } else {
-            spell_out(name.clone(), &value, options);
+            insert_flat(name.clone(), &value, options);
             written.insert(name, value);
         }
     }
@@ -32,7 +32,7 @@ pub fn unflatten(options: &mut Object, mut written: Object) {
     }
     let mut shown = Object::new();
     for (name, value) in &written {
-        spell_out(name.clone(), value, &mut shown);
+        insert_flat(name.clone(), value, &mut shown);
     }
     let is_unedited = |name: &str| options.get(name) == shown.get(name);
     written.retain(|name, value| keep_unedited(name, value, &is_unedited));
@@ -53,12 +53,12 @@ fn take_too_wide_groups(options: &mut Object) -> Object {
     groups
 }
 
-fn spell_out(name: String, value: &Value, flat: &mut Object) {
+fn insert_flat(name: String, value: &Value, flat: &mut Object) {
     match value {
         Value::Null => {}
         Value::Object(children) => {
             for (child, value) in children {
-                spell_out(format!("{name}.{child}"), value, flat);
+                insert_flat(format!("{name}.{child}"), value, flat);
             }
         }
         _ => drop(flat.insert(name, text_of(value).into())),

@@ -32,11 +32,11 @@ const DETAILS: [(&str, &[&str]); 2] = [
 pub fn to_v1alpha1(status: &mut Object) {
     let was_empty = status.get(RECONCILIATION).and_then(Value::as_object).is_some_and(Object::is_empty);
     let mut rest = carried::take(status, LACKS_IN_STATUS);
-    for (subject, details) in DETAILS {
+    for (identifier, details) in DETAILS {
         if details.iter().any(|detail| rest.contains_key(*detail))
-            && let Some(value) = carried::get(status, subject)
+            && let Some(value) = carried::get(status, identifier)
         {
-            rest.insert(subject.to_owned(), value.clone());
+            rest.insert(identifier.to_owned(), value.clone());
         }
     }
     if rest.contains_key("error") {
@@ -58,8 +58,8 @@ pub fn to_v1beta1(status: &mut Object) {
         Some(Value::Object(rest)) => rest,
         _ => Object::new(),
     };
-    for (subject, details) in DETAILS {
-        if rest.get(subject) != carried::get(status, subject) {
+    for (identifier, details) in DETAILS {
+        if rest.get(identifier) != carried::get(status, identifier) {
             rest.retain(|path, _| !details.contains(&path.as_str()));
         }
     }

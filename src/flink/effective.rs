@@ -71,18 +71,18 @@ pub fn stated_process_size(spec: &DeploymentSpec, config: &Config<'_>, role: Rol
 
 /// The CPU that a pod requests. `template` is the role's merged pod template.
 pub fn cpu(spec: &DeploymentSpec, config: &Config<'_>, role: Role, template: &Value) -> f64 {
-    let is_worker = role == Role::TaskManager;
+    let is_task_manager = role == Role::TaskManager;
     let in_template = |bound: &str| {
         units::quantity(&super::config::text_of(&pod::main_container(template)?["resources"][bound]["cpu"]))
     };
     let stated = [
         spec.resource(role).and_then(|resource| resource.cpu),
         config.number(keys::cpu(role)),
-        config.number(keys::TASKMANAGER_CORES).filter(|_| is_worker),
+        config.number(keys::TASKMANAGER_CORES).filter(|_| is_task_manager),
         in_template("requests"),
         in_template("limits"),
     ];
-    stated.into_iter().flatten().find(|cores| *cores > 0.0).unwrap_or(if is_worker {
+    stated.into_iter().flatten().find(|cores| *cores > 0.0).unwrap_or(if is_task_manager {
         config.slots() as f64
     } else {
         1.0

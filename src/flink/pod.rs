@@ -38,12 +38,12 @@ pub fn overlay(base: &mut Value, top: &Value, by_name: bool) {
             let mut positions: HashMap<_, _> =
                 named.map(|(position, item)| (item["name"].clone(), position)).collect();
             for (position, item) in top.iter().enumerate() {
-                let twin = match match_names {
+                let counterpart = match match_names {
                     true => *positions.entry(item["name"].clone()).or_insert(base.len()),
                     false => position,
                 };
-                match base.get_mut(twin) {
-                    Some(twin) if twin.is_object() => overlay(twin, item, by_name),
+                match base.get_mut(counterpart) {
+                    Some(counterpart) if counterpart.is_object() => overlay(counterpart, item, by_name),
                     // The Apache operator keeps the common template's plain list items, and so must a
                     // job that Weir takes over.
                     Some(_) => {}

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::{Flaw, Position};
+use super::{ParseError, Position};
 
 pub struct Decoded {
     pub text: String,
@@ -10,7 +10,7 @@ pub struct Decoded {
     pub is_lossy: bool,
 }
 
-pub fn decode(bytes: &[u8]) -> Result<Decoded, Flaw> {
+pub fn decode(bytes: &[u8]) -> Result<Decoded, ParseError> {
     let (text, is_lossy) = match bytes {
         [0xFF, 0xFE, rest @ ..] => utf16(rest, u16::from_le_bytes),
         [0xFE, 0xFF, rest @ ..] => utf16(rest, u16::from_be_bytes),
@@ -21,7 +21,7 @@ pub fn decode(bytes: &[u8]) -> Result<Decoded, Flaw> {
     };
     let text = if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text };
     match text.split_once('\0') {
-        Some((before, _)) => Err(Flaw::new(
+        Some((before, _)) => Err(ParseError::new(
             Position::START.after(before),
             "a NUL byte: this is no text, or it is UTF-32, or UTF-16 with no byte-order mark; save it as UTF-8",
         )),

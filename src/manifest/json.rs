@@ -8,10 +8,10 @@ use serde_json::{Deserializer, Value};
 
 use super::encoding::Decoded;
 use super::node::{self, Budget, MAX_DEPTH, MapBuilder, Node, Shape};
-use super::{Flaw, Position, scalar};
+use super::{ParseError, Position, scalar};
 
 /// `None` when the text is not JSON, and so is to be read as YAML.
-pub fn documents(decoded: &Decoded, budget: &Budget) -> Option<Vec<Result<Rc<Node>, Flaw>>> {
+pub fn documents(decoded: &Decoded, budget: &Budget) -> Option<Vec<Result<Rc<Node>, ParseError>>> {
     let text = decoded.text.as_str();
     let is_json = text.trim_start().starts_with('{')
         && Deserializer::from_str(text).into_iter::<IgnoredAny>().all(|document| document.is_ok());
@@ -52,7 +52,7 @@ impl Reader<'_> {
         is_next
     }
 
-    fn node(&mut self, depth: usize) -> Result<Rc<Node>, Flaw> {
+    fn node(&mut self, depth: usize) -> Result<Rc<Node>, ParseError> {
         let is_map = self.peek() == Some('{');
         let at = self.at;
         self.budget.spend(at, is_map)?;
@@ -76,8 +76,8 @@ impl Reader<'_> {
         } else {
             let mut values = Deserializer::from_str(self.rest).into_iter::<Value>();
             let value = values.next().and_then(Result::ok);
-            let value =
-                value.ok_or_else(|| Flaw::new(at, "a number out of range, or a broken `\\u` escape"))?;
+            let value = value
+                .ok_or_else(|| ParseError::new(at, "a number out of range, or a broken `\\u` escape"))?;
             self.advance(values.byte_offset());
             let value = value.as_f64().filter(|_| value.is_f64()).map_or(value, scalar::from_float);
             Ok(Node::scalar(at, value, self.is_lossy))

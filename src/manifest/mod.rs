@@ -21,12 +21,12 @@ pub const MAX_FILE_BYTES: u64 = 32 << 20;
 
 /// Why a file, or one document in it, cannot be read.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Flaw {
+pub struct ParseError {
     pub at: Position,
     pub cause: String,
 }
 
-impl Flaw {
+impl ParseError {
     fn new(at: Position, cause: impl Into<String>) -> Self {
         Self { at, cause: cause.into() }
     }
@@ -38,7 +38,7 @@ pub struct Document {
     pub value: Value,
     /// Something that `kubectl` reads without a word and the author cannot have meant, such as a
     /// duplicate key. It matters only to a command that uses this document.
-    pub doubt: Option<Flaw>,
+    pub ambiguity: Option<ParseError>,
     root: Rc<Node>,
 }
 
@@ -47,7 +47,7 @@ pub struct Contents {
     /// The decoded text, with `\n` for every line ending.
     pub text: String,
     pub documents: Vec<Document>,
-    pub flaws: Vec<Flaw>,
+    pub errors: Vec<ParseError>,
 }
 
 /// Every document that can be read, and a flaw for each that cannot.
@@ -58,13 +58,13 @@ pub fn parse(bytes: &[u8]) -> Contents {
 fn parse_within(bytes: &[u8], budget: &Budget) -> Contents {
     let decoded = match encoding::decode(bytes) {
         Ok(decoded) => decoded,
-        Err(flaw) => return Contents { flaws: vec![flaw], ..Contents::default() },
+        Err(error) => return Contents { errors: vec![error], ..Contents::default() },
     };
     let mut contents = Contents::default();
     for root in json::documents(&decoded, budget).unwrap_or_else(|| yaml::documents(&decoded, budget)) {
         match root {
             Ok(root) => unpack(root, &mut contents),
-            Err(flaw) => contents.flaws.push(flaw),
+            Err(error) => contents.errors.push(error),
         }
     }
     Contents { text: decoded.text, ..contents }
@@ -82,12 +82,14 @@ fn unpack(root: Rc<Node>, contents: &mut Contents) {
             if items.iter().any(|item| names_our_kind(item) && item["metadata"].is_object()) =>
         {
             let cause = "a bare list of resources, which kubectl refuses; part them with `---` or wrap them in a List";
-            contents.flaws.push(Flaw::new(root.at, cause));
+            contents.errors.push(ParseError::new(root.at, cause));
         }
         Value::Array(_) | Value::Object(_) => {
-            contents.documents.push(Document { value, doubt: root.doubt().cloned(), root });
+            contents.documents.push(Document { value, ambiguity: root.ambiguity().cloned(), root });
         }
-        _ => contents.flaws.push(Flaw::new(root.at, "plain text, where a manifest has `key: value` lines")),
+        _ => contents
+            .errors
+            .push(ParseError::new(root.at, "plain text, where a manifest has `key: value` lines")),
     }
 }
 

@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use serde_json::Value;
 
-use super::Flaw;
+use super::ParseError;
 
 /// The deepest nesting that is read. It bounds every recursion over a document.
 pub const MAX_DEPTH: usize = 100;
@@ -22,10 +22,10 @@ const VALUE_COST: usize = 256;
 pub struct Budget(Cell<usize>);
 
 impl Budget {
-    pub fn spend(&self, at: Position, on_map: bool) -> Result<(), Flaw> {
+    pub fn spend(&self, at: Position, on_map: bool) -> Result<(), ParseError> {
         self.0.set(self.0.get() + if on_map { MAP_COST } else { VALUE_COST });
         if self.is_spent() {
-            return Err(Flaw::new(at, "the file passes the limit of 1 GiB once parsed here; split it"));
+            return Err(ParseError::new(at, "the file passes the limit of 1 GiB once parsed here; split it"));
         }
         Ok(())
     }
@@ -67,7 +67,7 @@ pub struct Node {
     /// About the bytes that it takes with all aliases expanded.
     pub weight: usize,
     height: usize,
-    doubt: Option<Flaw>,
+    ambiguity: Option<ParseError>,
 }
 
 #[derive(Debug)]
@@ -84,35 +84,35 @@ pub struct Field {
     value: Rc<Node>,
 }
 
-pub fn too_deep(at: Position) -> Flaw {
-    Flaw::new(at, format!("the nesting is deeper than the limit of {MAX_DEPTH} levels"))
+pub fn too_deep(at: Position) -> ParseError {
+    ParseError::new(at, format!("the nesting is deeper than the limit of {MAX_DEPTH} levels"))
 }
 
 impl Node {
     pub fn scalar(at: Position, value: Value, is_lossy: bool) -> Rc<Self> {
         let text = value.as_str().unwrap_or_default();
-        let doubt = (is_lossy && text.contains('\u{FFFD}')).then(|| {
-            Flaw::new(at, "this value is not valid UTF-8 and would be garbled; save the file as UTF-8")
+        let ambiguity = (is_lossy && text.contains('\u{FFFD}')).then(|| {
+            ParseError::new(at, "this value is not valid UTF-8 and would be garbled; save the file as UTF-8")
         });
         Rc::new(Self {
             at,
             weight: size_of::<Value>() + text.len(),
             height: 0,
-            doubt,
+            ambiguity,
             shape: Shape::Scalar(value),
         })
     }
 
-    pub fn list(at: Position, items: Vec<Rc<Self>>) -> Result<Rc<Self>, Flaw> {
+    pub fn list(at: Position, items: Vec<Rc<Self>>) -> Result<Rc<Self>, ParseError> {
         Self::parent(at, Shape::List(items), None)
     }
 
-    fn parent(at: Position, shape: Shape, doubt: Option<Flaw>) -> Result<Rc<Self>, Flaw> {
-        let (mut weight, mut height, mut doubt) = (size_of::<Value>(), 1, doubt);
+    fn parent(at: Position, shape: Shape, ambiguity: Option<ParseError>) -> Result<Rc<Self>, ParseError> {
+        let (mut weight, mut height, mut ambiguity) = (size_of::<Value>(), 1, ambiguity);
         let mut count = |key: &str, child: &Self| {
             weight = weight.saturating_add(child.weight).saturating_add(key.len());
             height = height.max(child.height + 1);
-            doubt = doubt.take().or_else(|| child.doubt.clone());
+            ambiguity = ambiguity.take().or_else(|| child.ambiguity.clone());
         };
         match &shape {
             Shape::Scalar(_) => {}
@@ -122,12 +122,12 @@ impl Node {
         if height > MAX_DEPTH {
             Err(too_deep(at))
         } else {
-            Ok(Rc::new(Self { at, shape, weight, height, doubt }))
+            Ok(Rc::new(Self { at, shape, weight, height, ambiguity }))
         }
     }
 
-    pub fn doubt(&self) -> Option<&Flaw> {
-        self.doubt.as_ref()
+    pub fn ambiguity(&self) -> Option<&ParseError> {
+        self.ambiguity.as_ref()
     }
 
     pub fn to_value(&self) -> Value {
@@ -183,36 +183,39 @@ pub struct MapBuilder {
     fields: BTreeMap<String, Field>,
     /// The lines of the keys that were written here and not merged in.
     written: BTreeMap<String, usize>,
-    doubt: Option<Flaw>,
+    ambiguity: Option<ParseError>,
 }
 
 impl MapBuilder {
     pub fn insert(&mut self, key: String, key_node: &Node, value: Rc<Node>) {
         let at = key_node.at;
         let duplicate = self.written.insert(key.clone(), at.line).map(|first| {
-            Flaw::new(at, format!("duplicate key {key:?}, first set on line {first}; remove one of the two"))
+            ParseError::new(
+                at,
+                format!("duplicate key {key:?}, first set on line {first}; remove one of the two"),
+            )
         });
-        self.doubt = self.doubt.take().or(duplicate).or_else(|| key_node.doubt.clone());
+        self.ambiguity = self.ambiguity.take().or(duplicate).or_else(|| key_node.ambiguity.clone());
         self.fields.insert(key, Field { at, value });
     }
 
     /// A merge key. As in `kubectl`, and unlike the YAML standard, it overrides the keys above it.
-    pub fn merge(&mut self, source: &Node) -> Result<(), Flaw> {
+    pub fn merge(&mut self, source: &Node) -> Result<(), ParseError> {
         let maps = match &source.shape {
             Shape::List(items) => items.iter().rev().map(Rc::as_ref).collect(),
             _ => vec![source],
         };
         for map in maps {
             let Shape::Map(fields) = &map.shape else {
-                return Err(Flaw::new(map.at, "the merge key `<<` takes a map or a list of maps"));
+                return Err(ParseError::new(map.at, "the merge key `<<` takes a map or a list of maps"));
             };
             self.fields.extend(fields.iter().map(|(key, field)| (key.clone(), field.clone())));
-            self.doubt = self.doubt.take().or_else(|| map.doubt.clone());
+            self.ambiguity = self.ambiguity.take().or_else(|| map.ambiguity.clone());
         }
         Ok(())
     }
 
-    pub fn finish(self, at: Position) -> Result<Rc<Node>, Flaw> {
-        Node::parent(at, Shape::Map(self.fields), self.doubt)
+    pub fn finish(self, at: Position) -> Result<Rc<Node>, ParseError> {
+        Node::parent(at, Shape::Map(self.fields), self.ambiguity)
     }
 }

@@ -6,16 +6,17 @@ use crate::api::arbitrary;
 
 fn values(bytes: impl AsRef<[u8]>) -> Value {
     let contents = parse(bytes.as_ref());
-    assert_eq!(contents.flaws, []);
+    assert_eq!(contents.errors, []);
     contents.documents.into_iter().map(|document| document.value).collect()
 }
 
 /// The line and the cause of the only flaw or doubt.
 fn complaint(bytes: impl AsRef<[u8]>) -> (usize, String) {
     let contents = parse(bytes.as_ref());
-    let doubts = contents.documents.into_iter().filter_map(|document| document.doubt);
-    let [flaw] = <[Flaw; 1]>::try_from(contents.flaws.into_iter().chain(doubts).collect::<Vec<_>>()).unwrap();
-    (flaw.at.line, flaw.cause)
+    let doubts = contents.documents.into_iter().filter_map(|document| document.ambiguity);
+    let [error] =
+        <[ParseError; 1]>::try_from(contents.errors.into_iter().chain(doubts).collect::<Vec<_>>()).unwrap();
+    (error.at.line, error.cause)
 }
 
 #[test]
@@ -124,7 +125,7 @@ fn a_flaw_names_its_line_and_its_cause() {
 #[test]
 fn a_broken_document_does_not_hide_the_next() {
     let contents = parse(b"a: [\n---\nb: 1");
-    assert_eq!((contents.flaws.len(), &contents.documents[0].value), (1, &json!({"b": 1})));
+    assert_eq!((contents.errors.len(), &contents.documents[0].value), (1, &json!({"b": 1})));
 }
 
 #[test]
@@ -168,7 +169,7 @@ proptest! {
     fn any_text_gives_documents_or_flaws_at_real_lines(text in "([-:,?#&*!|>'\"%{}\\[\\]\\\\ \t\n\ra1é]|: |---\n|<<){0,40}") {
         let contents = parse(text.as_bytes());
         let lines = contents.text.split('\n').count() + 1;
-        prop_assert!(contents.flaws.iter().all(|flaw| (1..=lines).contains(&flaw.at.line)));
+        prop_assert!(contents.errors.iter().all(|error| (1..=lines).contains(&error.at.line)));
     }
 }
 
@@ -176,7 +177,7 @@ proptest! {
 fn a_file_too_large_once_parsed_is_refused_once_and_keeps_what_came_before() {
     for text in ["a: [1, 2]\n---\n", r#"{"a": [1, 2]}"#] {
         let contents = parse_within(text.repeat(5).as_bytes(), &Budget::with_room_for(20));
-        let causes: Vec<_> = contents.flaws.iter().map(|flaw| flaw.cause.as_str()).collect();
+        let causes: Vec<_> = contents.errors.iter().map(|error| error.cause.as_str()).collect();
         assert_eq!(causes, ["the file passes the limit of 1 GiB once parsed here; split it"]);
         assert_eq!(contents.documents.len(), 1);
     }

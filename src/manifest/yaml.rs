@@ -12,19 +12,19 @@ use serde_saphyr::granit_parser::{
 
 use super::encoding::Decoded;
 use super::node::{self, Budget, MAX_DEPTH, MapBuilder, Node, Shape};
-use super::{Flaw, Position, scalar};
+use super::{ParseError, Position, scalar};
 
 /// What the aliases of one file may expand to.
 const MAX_ALIAS_BYTES: usize = 16 << 20;
 /// Each costs one more reading of its document.
-const MAX_RESPELLINGS: usize = 32;
+const MAX_REWRITES: usize = 32;
 const STANDARD_TAGS: &str = "tag:yaml.org,2002:";
 
-pub fn documents(decoded: &Decoded, budget: &Budget) -> Vec<Result<Rc<Node>, Flaw>> {
+pub fn documents(decoded: &Decoded, budget: &Budget) -> Vec<Result<Rc<Node>, ParseError>> {
     let mut alias_bytes = 0;
     let read = |(lines_before, text): (usize, &str)| {
         let mut text = Cow::Borrowed(text.trim_start_matches('\u{FEFF}'));
-        let mut respellings = 0;
+        let mut rewrites = 0;
         loop {
             let mut reader = Reader {
                 parser: Parser::new_from_str_with_options(&text, options! { emit_comments: false }),
@@ -38,11 +38,11 @@ pub fn documents(decoded: &Decoded, budget: &Budget) -> Vec<Result<Rc<Node>, Fla
             let result = reader.document();
             let (expanded, error) = (reader.alias_bytes, reader.error.take());
             drop(reader);
-            match error.filter(|_| respellings < MAX_RESPELLINGS).and_then(|error| respell(&text, &error)) {
-                Some(respelt) => (text, respellings) = (Cow::Owned(respelt), respellings + 1),
+            match error.filter(|_| rewrites < MAX_REWRITES).and_then(|error| make_standard(&text, &error)) {
+                Some(rewritten) => (text, rewrites) = (Cow::Owned(rewritten), rewrites + 1),
                 None => {
                     alias_bytes = expanded;
-                    return result.map_err(|flaw| explain(flaw, &text, lines_before));
+                    return result.map_err(|parse_error| explain(parse_error, &text, lines_before));
                 }
             }
         }
@@ -51,7 +51,7 @@ pub fn documents(decoded: &Decoded, budget: &Budget) -> Vec<Result<Rc<Node>, Fla
 }
 
 /// Rewrites what `kubectl` reads and the standard forbids: `"text"# comment`, and `[--input, -]`.
-fn respell(text: &str, error: &ScanError) -> Option<String> {
+fn make_standard(text: &str, error: &ScanError) -> Option<String> {
     let (before, after) = text.split_at_checked(text.char_indices().nth(error.marker().index())?.0)?;
     match error.kind() {
         ErrorKind::CommentNotSeparated => Some(format!("{before} {after}")),
@@ -79,14 +79,14 @@ fn split(text: &str) -> Vec<(usize, &str)> {
 }
 
 /// Names the usual causes behind a parser's complaint.
-fn explain(flaw: Flaw, text: &str, lines_before: usize) -> Flaw {
-    for (line, number) in text.lines().zip(lines_before + 1..=flaw.at.line) {
-        let is_blamed = number == flaw.at.line;
+fn explain(parse_error: ParseError, text: &str, lines_before: usize) -> ParseError {
+    for (line, number) in text.lines().zip(lines_before + 1..=parse_error.at.line) {
+        let is_blamed = number == parse_error.at.line;
         let at = |before: &str| Position { line: number, column: before.chars().count() + 1 };
         if let Some((before, _)) = line.split_once("{{")
             && (before.trim().is_empty() || is_blamed && !before.contains('#'))
         {
-            return Flaw::new(
+            return ParseError::new(
                 at(before),
                 "`{{` starts an unrendered Helm template; pipe `helm template` into Weir, or put the value in quotes",
             );
@@ -94,19 +94,19 @@ fn explain(flaw: Flaw, text: &str, lines_before: usize) -> Flaw {
         if let Some((before, _)) = line.split_once('\u{A0}')
             && (before.trim().is_empty() || before.ends_with(':') && !before.contains('#'))
         {
-            return Flaw::new(
+            return ParseError::new(
                 at(before),
                 "a no-break space, as text copied from a web page has; type a plain space",
             );
         }
         if line.starts_with("```") {
-            return Flaw::new(at(""), "a Markdown code fence; remove this line");
+            return ParseError::new(at(""), "a Markdown code fence; remove this line");
         }
         if is_blamed && line.trim_start_matches(' ').starts_with('\t') {
-            return Flaw::new(at(""), "a tab in the indentation; YAML indents with spaces");
+            return ParseError::new(at(""), "a tab in the indentation; YAML indents with spaces");
         }
     }
-    flaw
+    parse_error
 }
 
 struct Reader<'a> {
@@ -125,23 +125,23 @@ impl<'a> Reader<'a> {
         Position { line: self.lines_before + marker.line(), column: marker.col() + 1 }
     }
 
-    fn next(&mut self) -> Result<(Event<'a>, Position), Flaw> {
+    fn next(&mut self) -> Result<(Event<'a>, Position), ParseError> {
         match self.parser.next_event() {
             Some(Ok((event, span))) => Ok((event, self.position(&span.start))),
             Some(Err(error)) if *error.kind() == ErrorKind::RecursionLimitExceeded => {
                 Err(node::too_deep(self.position(error.marker())))
             }
             Some(Err(error)) => {
-                let flaw =
-                    Flaw::new(self.position(error.marker()), format!("invalid YAML: {}", error.info()));
+                let parse_error =
+                    ParseError::new(self.position(error.marker()), format!("invalid YAML: {}", error.info()));
                 self.error = Some(error);
-                Err(flaw)
+                Err(parse_error)
             }
             None => Ok((Event::StreamEnd, Position { line: self.lines_before + 1, column: 1 })),
         }
     }
 
-    fn document(&mut self) -> Result<Rc<Node>, Flaw> {
+    fn document(&mut self) -> Result<Rc<Node>, ParseError> {
         let mut root = None;
         self.budget.spend(Position { line: self.lines_before + 1, column: 1 }, false)?;
         loop {
@@ -152,13 +152,16 @@ impl<'a> Reader<'a> {
                 (Event::StreamStart | Event::DocumentStart(..) | Event::DocumentEnd, _) => {}
                 (event, at) if root.is_none() => root = Some(self.node(event, at, 0)?),
                 (_, at) => {
-                    return Err(Flaw::new(at, "a new document must follow a line that holds only `---`"));
+                    return Err(ParseError::new(
+                        at,
+                        "a new document must follow a line that holds only `---`",
+                    ));
                 }
             }
         }
     }
 
-    fn node(&mut self, event: Event<'a>, at: Position, depth: usize) -> Result<Rc<Node>, Flaw> {
+    fn node(&mut self, event: Event<'a>, at: Position, depth: usize) -> Result<Rc<Node>, ParseError> {
         if depth > MAX_DEPTH {
             return Err(node::too_deep(at));
         }
@@ -173,11 +176,11 @@ impl<'a> Reader<'a> {
                     None if style == ScalarStyle::Plain => scalar::plain(&text),
                     None => Ok(text.into()),
                 };
-                (anchor, Node::scalar(at, value.map_err(|cause| Flaw::new(at, cause))?, self.is_lossy))
+                (anchor, Node::scalar(at, value.map_err(|cause| ParseError::new(at, cause))?, self.is_lossy))
             }
             Event::SequenceStart(_, anchor, _) => (anchor, self.list(at, depth)?),
             Event::MappingStart(_, anchor, _) => (anchor, self.map(at, depth)?),
-            _ => return Err(Flaw::new(at, "invalid YAML: a value is missing")),
+            _ => return Err(ParseError::new(at, "invalid YAML: a value is missing")),
         };
         if anchor != 0 {
             self.anchors.insert(anchor, Rc::clone(&node));
@@ -185,18 +188,18 @@ impl<'a> Reader<'a> {
         Ok(node)
     }
 
-    fn alias(&mut self, anchor: usize, at: Position) -> Result<Rc<Node>, Flaw> {
+    fn alias(&mut self, anchor: usize, at: Position) -> Result<Rc<Node>, ParseError> {
         let node =
-            self.anchors.get(&anchor).ok_or_else(|| Flaw::new(at, "an alias inside its own anchor"))?;
+            self.anchors.get(&anchor).ok_or_else(|| ParseError::new(at, "an alias inside its own anchor"))?;
         self.alias_bytes = self.alias_bytes.saturating_add(node.weight);
         if self.alias_bytes > MAX_ALIAS_BYTES {
             let cause = format!("aliases expand to more than the limit of {} MiB", MAX_ALIAS_BYTES >> 20);
-            return Err(Flaw::new(at, cause));
+            return Err(ParseError::new(at, cause));
         }
         Ok(Rc::clone(node))
     }
 
-    fn list(&mut self, at: Position, depth: usize) -> Result<Rc<Node>, Flaw> {
+    fn list(&mut self, at: Position, depth: usize) -> Result<Rc<Node>, ParseError> {
         let mut items = Vec::new();
         loop {
             match self.next()? {
@@ -206,7 +209,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn map(&mut self, at: Position, depth: usize) -> Result<Rc<Node>, Flaw> {
+    fn map(&mut self, at: Position, depth: usize) -> Result<Rc<Node>, ParseError> {
         let mut map = MapBuilder::default();
         loop {
             let (event, key_at) = self.next()?;
@@ -218,7 +221,7 @@ impl<'a> Reader<'a> {
             let name = match &key.shape {
                 Shape::Scalar(Value::String(name)) => name.clone(),
                 Shape::Scalar(other) if !other.is_null() => other.to_string(),
-                _ => return Err(Flaw::new(key_at, "a key must be a string, a number or a boolean")),
+                _ => return Err(ParseError::new(key_at, "a key must be a string, a number or a boolean")),
             };
             let (event, value_at) = self.next()?;
             let value = self.node(event, value_at, depth + 1)?;

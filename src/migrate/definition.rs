@@ -10,12 +10,12 @@ use crate::api::{Kind, crds};
 
 const STORAGE_VERSION: &str = "v1beta1";
 
-pub struct Definition {
+pub struct StoredCrd {
     api: Api<CustomResourceDefinition>,
     at_start: CustomResourceDefinition,
 }
 
-impl Definition {
+impl StoredCrd {
     /// Reads the CRD, and refuses one under which a rewrite would do nothing or lose fields.
     pub async fn read(client: Client) -> Result<Self, Error> {
         let api = Api::all(client);

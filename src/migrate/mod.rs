@@ -13,7 +13,7 @@ use kube::api::{ApiResource, DynamicObject, ListParams, Patch, PatchParams};
 use kube::{Api, Client, ResourceExt};
 use serde_json::json;
 
-use self::definition::Definition;
+use self::definition::StoredCrd;
 use self::rewrite::Rewrite;
 use crate::api::Kind;
 use crate::api::deployment::FlinkDeployment;
@@ -36,7 +36,7 @@ pub enum Error {
     #[error("the FlinkDeployment CRD changed meanwhile, so storedVersions is left as it was; run again")]
     DefinitionChanged,
     #[error(
-        "{0} of the objects could not be rewritten, so storedVersions is left as it was; mend the cause and run again"
+        "{0} of the objects could not be rewritten, so storedVersions is left as it was; fix the cause and run again"
     )]
     Incomplete(usize),
     #[error("cannot {action}: {cause}")]
@@ -49,7 +49,7 @@ impl Error {
     }
 }
 
-pub enum Event<'a> {
+pub enum MigrationEvent<'a> {
     /// What a dry run would do to an object.
     Planned {
         object: &'a str,
@@ -84,12 +84,12 @@ pub struct Migration<'a> {
     pub settings: &'a Settings,
     pub dry_run: bool,
     pub page_size: u32,
-    pub tell: &'a dyn Fn(Event<'_>),
+    pub on_event: &'a dyn Fn(MigrationEvent<'_>),
 }
 
 impl Migration<'_> {
     pub async fn run(&self) -> Result<Summary, Error> {
-        let definition = Definition::read(self.client.clone()).await?;
+        let definition = StoredCrd::read(self.client.clone()).await?;
         let summary = self.rewrite_all(definition.has_old_objects()).await?;
         if summary.failed > 0 {
             return Err(Error::Incomplete(summary.failed));
@@ -122,7 +122,7 @@ impl Migration<'_> {
                 summary.rewritten += usize::from(outcome == Some(true));
                 summary.failed += usize::from(outcome.is_none());
             }
-            (self.tell)(Event::PageDone {
+            (self.on_event)(MigrationEvent::PageDone {
                 seen: summary.seen,
                 remaining: page.metadata.remaining_item_count,
             });
@@ -141,14 +141,14 @@ impl Migration<'_> {
             return Some(false);
         }
         if self.dry_run {
-            (self.tell)(Event::Planned { object: &title, change: rewrite.to_string() });
+            (self.on_event)(MigrationEvent::Planned { object: &title, change: rewrite.to_string() });
             return Some(true);
         }
         match self.write(&object, rewrite, &title).await {
             Ok(written) => Some(written.resource_version() != object.resource_version()),
             Err(kube::Error::Api(status)) if is_deleted(&status) => Some(false),
             Err(error) => {
-                (self.tell)(Event::Failed { object: &title, cause: cause_of(&error) });
+                (self.on_event)(MigrationEvent::Failed { object: &title, cause: cause_of(&error) });
                 None
             }
         }
@@ -183,7 +183,7 @@ impl Migration<'_> {
                 }
                 result => {
                     if let Some(cause) = refusal.filter(|_| result.is_ok()) {
-                        (self.tell)(Event::AccountRefused { object: title, cause });
+                        (self.on_event)(MigrationEvent::AccountRefused { object: title, cause });
                     }
                     return result;
                 }

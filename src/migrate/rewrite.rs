@@ -71,7 +71,7 @@ fn in_v1beta1(entry: &Value, all: &[Value]) -> Option<Value> {
     if entry["apiVersion"] != V1ALPHA1 {
         return Some(entry.clone());
     }
-    let is_twin = |other: &Value| {
+    let is_duplicate = |other: &Value| {
         other["apiVersion"] == V1BETA1
             && ["manager", "operation", "subresource"].iter().all(|field| other[field] == entry[field])
     };
@@ -79,7 +79,7 @@ fn in_v1beta1(entry: &Value, all: &[Value]) -> Option<Value> {
     entry["apiVersion"] = json!(V1BETA1);
     let fields = entry.get_mut("fieldsV1")?.as_object_mut()?;
     fields.remove("f:status");
-    (!fields.is_empty() && !all.iter().any(is_twin)).then_some(entry)
+    (!fields.is_empty() && !all.iter().any(is_duplicate)).then_some(entry)
 }
 
 #[cfg(test)]

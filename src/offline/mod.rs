@@ -19,20 +19,20 @@ use crate::settings::Settings;
 use crate::{conversion, defaults};
 
 /// A manifest on its way to the validating webhook.
-pub struct Submission {
+pub struct DryRun {
     /// As it would be stored; none when its kind or version is unknown.
     pub stored: Option<Value>,
-    misfits: Vec<Finding>,
+    schema_findings: Vec<Finding>,
 }
 
-impl Submission {
+impl DryRun {
     pub fn new(mut manifest: Value, settings: &Settings) -> Self {
-        let misfits = schema::enforce(&mut manifest, settings);
+        let schema_findings = schema::enforce(&mut manifest, settings);
         let written_as_v1alpha1 = manifest["apiVersion"] == V1ALPHA1;
         let converted = conversion::convert(manifest, V1BETA1).ok();
         Self {
             stored: converted.map(|object| defaults::applied(object, written_as_v1alpha1, settings)),
-            misfits,
+            schema_findings,
         }
     }
 
@@ -54,7 +54,7 @@ impl Submission {
 
     /// Every finding, errors first: on a create, or on an update of `old`.
     pub fn validate(&self, old: Option<&Self>, cluster: Option<&Self>, settings: &Settings) -> Vec<Finding> {
-        let Some(object) = &self.stored else { return self.misfits.clone() };
+        let Some(object) = &self.stored else { return self.schema_findings.clone() };
         let cluster =
             cluster.and_then(|cluster| DeploymentSpec::deserialize(&cluster.stored.as_ref()?["spec"]).ok());
         let cluster = cluster.as_ref().map_or(SessionClusterLookup::Unknown, SessionClusterLookup::Found);
@@ -67,22 +67,28 @@ impl Submission {
                 old.and_then(|old| old.get("status")).map(|status| ("status".to_owned(), status.clone())),
             );
         }
-        merge(&self.misfits, rules::validate(ValidationRequest { object: &object, old, cluster }, settings))
+        merge(
+            &self.schema_findings,
+            rules::validate(ValidationRequest { object: &object, old, cluster }, settings),
+        )
     }
 }
 
 /// Tells a fault once when the schema and a rule both find it. A rule of its own says more.
-fn merge(misfits: &[Finding], mut findings: Vec<Finding>) -> Vec<Finding> {
+fn merge(schema_findings: &[Finding], mut findings: Vec<Finding>) -> Vec<Finding> {
     findings.retain(|finding| {
-        !misfits.iter().any(|misfit| (misfit.rule, &misfit.path) == (finding.rule, &finding.path))
+        !schema_findings.iter().any(|schema_finding| {
+            (schema_finding.rule, &schema_finding.path) == (finding.rule, &finding.path)
+        })
     });
-    let is_told = |misfit: &Finding| {
-        misfit.rule == schema::INVALID_VALUE
+    let is_reported = |schema_finding: &Finding| {
+        schema_finding.rule == schema::INVALID_VALUE
             && findings
                 .iter()
-                .any(|finding| finding.severity == Severity::Error && finding.path == misfit.path)
+                .any(|finding| finding.severity == Severity::Error && finding.path == schema_finding.path)
     };
-    let mut merged: Vec<_> = misfits.iter().filter(|misfit| !is_told(misfit)).cloned().collect();
+    let mut merged: Vec<_> =
+        schema_findings.iter().filter(|schema_finding| !is_reported(schema_finding)).cloned().collect();
     merged.append(&mut findings);
     merged.sort_by_key(|finding| finding.severity);
     merged

@@ -163,16 +163,16 @@ impl Checker<'_> {
         if let Some(meant) = nearest(name, properties(parent).map(|(name, _)| name.as_str())) {
             return format!("Did you mean `{meant}`?");
         }
-        let mut homes = Vec::new();
-        find_parents(name, &metadata::SCHEMA, "metadata", &mut homes);
-        find_parents(name, &self.root["properties"]["spec"], "spec", &mut homes);
+        let mut parents = Vec::new();
+        find_parents(name, &metadata::SCHEMA, "metadata", &mut parents);
+        find_parents(name, &self.root["properties"]["spec"], "spec", &mut parents);
         let is_within = |inner: &str, outer: &str| {
             outer.is_empty() || format!("{inner}.").starts_with(&format!("{outer}."))
         };
-        homes.retain(|home| is_within(home, parent_path) || is_within(parent_path, home));
-        match homes.is_empty() {
+        parents.retain(|candidate| is_within(candidate, parent_path) || is_within(parent_path, candidate));
+        match parents.is_empty() {
             true => "Remove it. `kubectl explain` lists the fields.".to_owned(),
-            false => format!("Check the indentation: it belongs under {}.", homes.join(" or ")),
+            false => format!("Check the indentation: it belongs under {}.", parents.join(" or ")),
         }
     }
 }

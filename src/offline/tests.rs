@@ -17,7 +17,7 @@ fn sound() -> Value {
 fn findings(merge_patch: &Value) -> Vec<Finding> {
     let (mut manifest, settings) = (sound(), Settings::default());
     json_patch::merge(&mut manifest, merge_patch);
-    Submission::new(manifest, &settings).validate(None, None, &settings)
+    DryRun::new(manifest, &settings).validate(None, None, &settings)
 }
 
 #[test]
@@ -85,7 +85,7 @@ fn a_null_is_an_absent_field() {
     let mut manifest = sound();
     manifest["spec"]["job"]["state"] = Value::Null;
     manifest["spec"]["ingress"] = Value::Null;
-    let stored = |manifest| Submission::new(manifest, &Settings::default()).stored;
+    let stored = |manifest| DryRun::new(manifest, &Settings::default()).stored;
     assert_eq!(stored(manifest), stored(sound()));
 }
 

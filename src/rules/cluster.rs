@@ -3,9 +3,9 @@
 use std::net::Ipv4Addr;
 
 use super::grammar;
+use super::input::{LAST_OF_FLINK_1, RuleInput};
 use super::pods::LABEL;
 use super::report::{Report, option_path, quoted};
-use super::subject::{LAST_OF_FLINK_1, Subject};
 use crate::api::deployment::{DeploymentSpec, IngressSpec, Role};
 use crate::flink::config::{ConfigLayer, OptionKey};
 use crate::flink::version::Version;
@@ -54,8 +54,8 @@ const RESERVED_OPTIONS: [&str; 3] =
     ["kubernetes.namespace", "kubernetes.cluster-id", "high-availability.cluster-id"];
 const LOG_FILES: [&str; 2] = ["log4j-console.properties", "logback-console.xml"];
 
-pub fn check(subject: &Subject<'_>, spec: &DeploymentSpec, report: &mut Report<'_>) {
-    name(subject, report);
+pub fn check(input: &RuleInput<'_>, spec: &DeploymentSpec, report: &mut Report<'_>) {
+    name(input, report);
     version(spec, report);
     match spec.service_account.as_deref().filter(|account| !account.is_empty()) {
         None => report.add(SERVICE_ACCOUNT, "spec.serviceAccount", "serviceAccount is not set"),
@@ -72,15 +72,15 @@ pub fn check(subject: &Subject<'_>, spec: &DeploymentSpec, report: &mut Report<'
         report.add(PULL_POLICY, "spec.imagePullPolicy", format!("{} is not a pull policy", quoted(policy)));
     }
     for role in Role::BOTH {
-        pods(subject, spec, role, report);
+        pods(input, spec, role, report);
     }
     for key in [keys::SLOTS, keys::JOBMANAGER_REPLICAS] {
-        if let Some(count) = subject.config.integer(key).filter(|count| *count < 1) {
-            report.add(REPLICAS, subject.path_of(key), format!("must be at least 1, not {count}"));
+        if let Some(count) = input.config.integer(key).filter(|count| *count < 1) {
+            report.add(REPLICAS, input.path_of(key), format!("must be at least 1, not {count}"));
         }
     }
     for name in RESERVED_OPTIONS {
-        if subject.config.named(name).is_some_and(|entry| entry.layer == ConfigLayer::Resource) {
+        if input.config.named(name).is_some_and(|entry| entry.layer == ConfigLayer::Resource) {
             report.add(RESERVED, option_path(name), "only the operator may set this option");
         }
     }
@@ -103,8 +103,8 @@ pub fn check(subject: &Subject<'_>, spec: &DeploymentSpec, report: &mut Report<'
     }
 }
 
-fn name(subject: &Subject<'_>, report: &mut Report<'_>) {
-    let field = |name: &str| subject.object["metadata"][name].as_str().filter(|text| !text.is_empty());
+fn name(input: &RuleInput<'_>, report: &mut Report<'_>) {
+    let field = |name: &str| input.object["metadata"][name].as_str().filter(|text| !text.is_empty());
     let (path, name) = match (field("name"), field("generateName")) {
         (Some(name), _) if grammar::is_cluster_name(name) => return,
         (Some(name), _) => ("metadata.name", name.to_owned()),
@@ -152,7 +152,7 @@ fn version(spec: &DeploymentSpec, report: &mut Report<'_>) {
     }
 }
 
-fn pods(subject: &Subject<'_>, spec: &DeploymentSpec, role: Role, report: &mut Report<'_>) {
+fn pods(input: &RuleInput<'_>, spec: &DeploymentSpec, role: Role, report: &mut Report<'_>) {
     let field = role.field();
     if let Some(replicas) = spec.replicas(role).filter(|replicas| !(1..=i32::MAX.into()).contains(replicas)) {
         let bound = if replicas < 1 { "at least 1" } else { "a 32-bit number" };
@@ -163,14 +163,14 @@ fn pods(subject: &Subject<'_>, spec: &DeploymentSpec, role: Role, report: &mut R
         );
     }
     let resource = spec.resource(role);
-    let not_positive = |key: OptionKey| subject.config.number(key).filter(|cpu| *cpu <= 0.0);
+    let not_positive = |key: OptionKey| input.config.number(key).filter(|cpu| *cpu <= 0.0);
     match resource.and_then(|resource| resource.cpu) {
         Some(cpu) if cpu <= 0.0 => {
             report.add(CPU, format!("spec.{field}.resource.cpu"), format!("cpu must be above 0, not {cpu}"));
         }
         // For a TaskManager, -1 is Flink's way to say one core a slot.
         None if not_positive(keys::cpu(role)).is_some_and(|cpu| role == Role::JobManager || cpu == 0.0) => {
-            report.add(CPU, subject.path_of(keys::cpu(role)), "cpu must be above 0");
+            report.add(CPU, input.path_of(keys::cpu(role)), "cpu must be above 0");
         }
         _ => {}
     }

@@ -2,9 +2,9 @@
 
 use std::fmt::Display;
 
+use super::input::RuleInput;
 use super::pods::Pods;
 use super::report::Report;
-use super::subject::Subject;
 use crate::api::deployment::{DeploymentSpec, Role};
 use crate::flink::keys;
 use crate::flink::version::Version;
@@ -71,15 +71,15 @@ impl<'a> Image<'a> {
 }
 
 /// The image that the field or the option names.
-pub fn stated<'a>(subject: &'a Subject<'_>, spec: &'a DeploymentSpec) -> Option<&'a str> {
-    let by_option = || subject.config.find(keys::IMAGE)?.1.value.as_str();
+pub fn stated<'a>(input: &'a RuleInput<'_>, spec: &'a DeploymentSpec) -> Option<&'a str> {
+    let by_option = || input.config.find(keys::IMAGE)?.1.value.as_str();
     spec.image.as_deref().filter(|image| !image.trim().is_empty()).or_else(by_option)
 }
 
-pub fn check(subject: &Subject<'_>, spec: &DeploymentSpec, pods: &Pods<'_>, report: &mut Report<'_>) {
-    match stated(subject, spec) {
+pub fn check(input: &RuleInput<'_>, spec: &DeploymentSpec, pods: &Pods<'_>, report: &mut Report<'_>) {
+    match stated(input, spec) {
         Some(image) if spec.image.is_some() => check_image(Image::named(image), "spec.image", spec, report),
-        Some(image) => check_image(Image::named(image), subject.path_of(keys::IMAGE), spec, report),
+        Some(image) => check_image(Image::named(image), input.path_of(keys::IMAGE), spec, report),
         None => {
             for (image, path) in Role::BOTH.into_iter().filter_map(|role| pods.template(role).image()) {
                 check_image(Image::named(image), path, spec, report);
@@ -90,9 +90,10 @@ pub fn check(subject: &Subject<'_>, spec: &DeploymentSpec, pods: &Pods<'_>, repo
 
 fn check_image(image: Image<'_>, path: impl Display, spec: &DeploymentSpec, report: &mut Report<'_>) {
     // Kustomize, Skaffold and their like put the real name in place of a stand-in.
-    let is_stand_in = |text: &str| text.contains(['$', '<', '{', '%']) || !text.contains(char::is_lowercase);
+    let is_placeholder =
+        |text: &str| text.contains(['$', '<', '{', '%']) || !text.contains(char::is_lowercase);
     if image.is_malformed()
-        && !is_stand_in(image.repository)
+        && !is_placeholder(image.repository)
         && !image.tag.is_some_and(|tag| tag.contains(['$', '<', '{', '%']))
     {
         report.add(MALFORMED, &path, "this is not the name of an image");

@@ -1,8 +1,8 @@
 //! A job's jar, parallelism and arguments.
 
 use super::grammar::Location;
+use super::input::{READS_YAML, RuleInput};
 use super::report::{Report, quoted};
-use super::subject::{READS_YAML, Subject};
 use crate::api::deployment::{DeploymentSpec, Mode, Role};
 use crate::api::job::JobSpec;
 use crate::flink::config::OptionKey;
@@ -41,20 +41,20 @@ pub const MAX_PARALLELISM: OptionKey = OptionKey(&["pipeline.max-parallelism"]);
 const UPPER_BOUND: i64 = 1 << 15;
 pub const FETCHES_JARS: Version = Version(1, 19);
 
-pub fn check(subject: &Subject<'_>, job: &JobSpec, report: &mut Report<'_>) {
-    parallelism(subject, job, report);
-    arguments(subject, job, report);
+pub fn check(input: &RuleInput<'_>, job: &JobSpec, report: &mut Report<'_>) {
+    parallelism(input, job, report);
+    arguments(input, job, report);
     if job.entry_class.as_deref().map(str::trim).is_some_and(is_no_class_name) {
         report.add(ENTRY_CLASS, "spec.job.entryClass", "this is not the name of a class");
     }
-    match (jar(job), subject.deployment()) {
+    match (jar(job), input.deployment()) {
         (None, _) => {
-            let by_option = subject.config.has(OptionKey(&["pipeline.jars", "$internal.application.main"]));
+            let by_option = input.config.has(OptionKey(&["pipeline.jars", "$internal.application.main"]));
             if job.entry_class.is_none() && !by_option && !is_python(job) {
                 report.add(JAR_DOUBTFUL, JAR_PATH, "the job has neither a jarURI nor an entryClass");
             }
         }
-        (Some(jar), Some(spec)) if !is_python(job) => application_jar(subject, spec, jar, report),
+        (Some(jar), Some(spec)) if !is_python(job) => application_jar(input, spec, jar, report),
         _ => {}
     }
 }
@@ -78,7 +78,7 @@ pub fn is_python(job: &JobSpec) -> bool {
             .any(|arg| ["-py", "--python", "-pym", "--pyModule"].contains(&arg.as_str()))
 }
 
-fn application_jar(subject: &Subject<'_>, spec: &DeploymentSpec, jar: &str, report: &mut Report<'_>) {
+fn application_jar(input: &RuleInput<'_>, spec: &DeploymentSpec, jar: &str, report: &mut Report<'_>) {
     const RAW_HTTP: OptionKey = OptionKey(&["user.artifacts.raw-http-enabled"]);
     let (location, version) = (Location::of(jar), effective::version(spec));
     let is_native = spec.mode() == Mode::Native;
@@ -113,7 +113,7 @@ fn application_jar(subject: &Subject<'_>, spec: &DeploymentSpec, jar: &str, repo
         Some("file") => {}
         None if location.path.starts_with('/') => {}
         None => report.add(JAR_DOUBTFUL, JAR_PATH, "the jarURI has no scheme"),
-        Some("http") if subject.config.flag(RAW_HTTP) != Some(true) => report.add_hinted(
+        Some("http") if input.config.flag(RAW_HTTP) != Some(true) => report.add_hinted(
             JAR_UNFETCHABLE,
             JAR_PATH,
             "Flink refuses to fetch a jarURI over plain HTTP",
@@ -124,38 +124,38 @@ fn application_jar(subject: &Subject<'_>, spec: &DeploymentSpec, jar: &str, repo
 }
 
 /// The parallelism that the job runs with, when anything gives one.
-pub fn effective_parallelism(subject: &Subject<'_>) -> Option<i64> {
-    match subject.deployment() {
-        Some(spec) => effective::parallelism(spec, &subject.config),
-        None => subject.job()?.parallelism.or_else(|| subject.config.integer(keys::DEFAULT_PARALLELISM)),
+pub fn effective_parallelism(input: &RuleInput<'_>) -> Option<i64> {
+    match input.deployment() {
+        Some(spec) => effective::parallelism(spec, &input.config),
+        None => input.job()?.parallelism.or_else(|| input.config.integer(keys::DEFAULT_PARALLELISM)),
     }
 }
 
 /// The field or option that decides the parallelism.
-pub fn parallelism_path(subject: &Subject<'_>) -> String {
-    let replicas = subject.deployment().and_then(|spec| spec.replicas(Role::TaskManager));
-    match (replicas, subject.job().and_then(|job| job.parallelism)) {
+pub fn parallelism_path(input: &RuleInput<'_>) -> String {
+    let replicas = input.deployment().and_then(|spec| spec.replicas(Role::TaskManager));
+    match (replicas, input.job().and_then(|job| job.parallelism)) {
         (Some(_), _) => "spec.taskManager.replicas".to_owned(),
         (_, Some(_)) => "spec.job.parallelism".to_owned(),
-        _ => subject.path_of(keys::DEFAULT_PARALLELISM),
+        _ => input.path_of(keys::DEFAULT_PARALLELISM),
     }
 }
 
-fn parallelism(subject: &Subject<'_>, job: &JobSpec, report: &mut Report<'_>) {
-    let config = &subject.config;
+fn parallelism(input: &RuleInput<'_>, job: &JobSpec, report: &mut Report<'_>) {
+    let config = &input.config;
     let maximum = config.integer(MAX_PARALLELISM).filter(|maximum| *maximum != -1);
     if let Some(maximum) = maximum.filter(|maximum| !(1..=UPPER_BOUND).contains(maximum)) {
         let message = format!("the maximum parallelism must be from 1 to {UPPER_BOUND}, not {maximum}");
         report.add_hinted(
             PARALLELISM,
-            subject.path_of(MAX_PARALLELISM),
+            input.path_of(MAX_PARALLELISM),
             message,
             "Use a number in that range.",
         );
     }
-    let Some(parallelism) = effective_parallelism(subject) else { return };
-    let replicas = subject.deployment().and_then(|spec| spec.replicas(Role::TaskManager));
-    let path = || parallelism_path(subject);
+    let Some(parallelism) = effective_parallelism(input) else { return };
+    let replicas = input.deployment().and_then(|spec| spec.replicas(Role::TaskManager));
+    let path = || parallelism_path(input);
     // The reactive scheduler uses the slots that there are, up to the maximum.
     if replicas.is_some_and(|replicas| replicas < 1) || (config.is_reactive() && parallelism > 0) {
         return;
@@ -182,9 +182,9 @@ fn parallelism(subject: &Subject<'_>, job: &JobSpec, report: &mut Report<'_>) {
     }
 }
 
-fn arguments(subject: &Subject<'_>, job: &JobSpec, report: &mut Report<'_>) {
-    let is_line_based = subject.deployment().is_some_and(|spec| spec.mode() == Mode::Native)
-        && subject.version.is_some_and(|version| version < READS_YAML);
+fn arguments(input: &RuleInput<'_>, job: &JobSpec, report: &mut Report<'_>) {
+    let is_line_based = input.deployment().is_some_and(|spec| spec.mode() == Mode::Native)
+        && input.version.is_some_and(|version| version < READS_YAML);
     let mut follows_flag = false;
     for (position, argument) in job.args.iter().flatten().enumerate() {
         let path = || format!("spec.job.args[{position}]");

@@ -1,10 +1,10 @@
 //! Memory that Flink would refuse at start, or that leaves too little to run with.
 
+use super::input::RuleInput;
 use super::report::{Report, option_path, quoted};
-use super::subject::Subject;
 use crate::api::deployment::{DeploymentSpec, Role};
 use crate::flink::config::OptionKey;
-use crate::flink::memory::{Given, Layout, Part, Refusal, Total};
+use crate::flink::memory::{Layout, MemoryError, MemoryOptions, NamedSize, Total};
 use crate::flink::units::MIB;
 use crate::flink::{keys, units};
 
@@ -32,9 +32,9 @@ rules! {
         "Give managed memory a size or a fraction above 0, or set state.backend.rocksdb.memory.managed: false.";
 }
 
-pub fn check(subject: &Subject<'_>, spec: &DeploymentSpec, report: &mut Report<'_>) {
+pub fn check(input: &RuleInput<'_>, spec: &DeploymentSpec, report: &mut Report<'_>) {
     for role in Role::BOTH {
-        limit_factors(subject, role, report);
+        limit_factors(input, role, report);
         let stated = spec.resource(role).and_then(|resource| resource.memory.as_deref());
         let stated = stated.filter(|memory| !memory.trim().is_empty());
         let field = || format!("spec.{}.resource.memory", role.field());
@@ -43,18 +43,18 @@ pub fn check(subject: &Subject<'_>, spec: &DeploymentSpec, report: &mut Report<'
             continue;
         }
         // An option that cannot be read has its own finding.
-        let Ok(given) = Given::of(spec, &subject.config, role) else { continue };
+        let Ok(options) = MemoryOptions::of(spec, &input.config, role) else { continue };
         let total_path = |total| match total {
             Total::Process if stated.is_some() => field(),
-            Total::Process => subject.path_of(keys::process_size(role)),
+            Total::Process => input.path_of(keys::process_size(role)),
             Total::Flink => option_path(&format!("{}.memory.flink.size", role.component())),
         };
-        match given.layout() {
-            Ok(layout) => leftovers(subject, role, layout, || total_path(Total::Process), report),
-            Err(Refusal::NotGiven) if subject.config_is_complete() => {
+        match options.layout() {
+            Ok(layout) => check_derived_sizes(input, role, layout, || total_path(Total::Process), report),
+            Err(MemoryError::NotGiven) if input.config_is_complete() => {
                 report.add(REQUIRED, field(), format!("the {}'s memory is not given anywhere", title(role)));
             }
-            Err(refusal) => refused(&given, &refusal, role, total_path, report),
+            Err(error) => report_error(&options, &error, role, total_path, report),
         }
     }
 }
@@ -66,25 +66,27 @@ fn title(role: Role) -> &'static str {
     }
 }
 
-fn refused(
-    given: &Given<'_>,
-    refusal: &Refusal,
+fn report_error(
+    options: &MemoryOptions<'_>,
+    error: &MemoryError,
     role: Role,
     total_path: impl Fn(Total) -> String,
     report: &mut Report<'_>,
 ) {
-    let (whole, parts, verb) = match refusal {
-        Refusal::TooSmall { whole, parts } => (whole, parts, "need"),
-        Refusal::TooLarge { whole, parts } => (whole, parts, "fill at most"),
-        Refusal::Fraction(name) => {
+    let (whole, parts, verb) = match error {
+        MemoryError::TooSmall { whole, parts } => (whole, parts, "need"),
+        MemoryError::TooLarge { whole, parts } => (whole, parts, "fill at most"),
+        MemoryError::Fraction(name) => {
             return report.add(RANGE, option_path(name), "a memory fraction must be at least 0 and below 1");
         }
-        Refusal::MinAboveMax { min, max } => {
+        MemoryError::MinAboveMax { min, max } => {
             let message = format!("the minimum, {}, is above {}, {}", size(min.1), max.0, size(max.1));
             return report.add(RANGE, option_path(min.0), message);
         }
-        Refusal::Overflow => return report.add(SUM, total_path(Total::Process), "the memory sizes overflow"),
-        Refusal::NotGiven | Refusal::Unreadable(_) => return,
+        MemoryError::Overflow => {
+            return report.add(SUM, total_path(Total::Process), "the memory sizes overflow");
+        }
+        MemoryError::NotGiven | MemoryError::Unreadable(_) => return,
     };
     let sum = parts.iter().fold(0u64, |sum, (_, bytes)| sum.saturating_add(*bytes));
     let message = format!(
@@ -95,9 +97,9 @@ fn refused(
         size(sum),
         terms(parts)
     );
-    let stated = [(Total::Process, given.process), (Total::Flink, given.flink)];
+    let stated = [(Total::Process, options.process), (Total::Flink, options.flink)];
     let mut totals = stated.into_iter().filter_map(|(total, size)| size.map(|_| total));
-    match totals.clone().find_map(|total| Some((total, given.smallest_working(total)?))) {
+    match totals.clone().find_map(|total| Some((total, options.smallest_working(total)?))) {
         Some((total, mebibytes)) => {
             let hint = format!("The smallest size that works is {mebibytes}m; or change the parts.");
             report.add_hinted(SUM, total_path(total), message, hint);
@@ -112,7 +114,7 @@ fn refused(
     }
 }
 
-fn terms(parts: &[Part]) -> String {
+fn terms(parts: &[NamedSize]) -> String {
     let terms =
         parts.iter().filter(|(_, bytes)| *bytes > 0).map(|(name, bytes)| format!("{name} {}", size(*bytes)));
     terms.collect::<Vec<_>>().join(" + ")
@@ -126,8 +128,8 @@ fn size(bytes: u64) -> String {
     }
 }
 
-fn leftovers(
-    subject: &Subject<'_>,
+fn check_derived_sizes(
+    input: &RuleInput<'_>,
     role: Role,
     layout: Layout,
     path: impl Fn() -> String,
@@ -141,7 +143,7 @@ fn leftovers(
     ]);
     const MANAGED: OptionKey =
         OptionKey(&["taskmanager.memory.managed.size", "taskmanager.memory.managed.fraction"]);
-    let config = &subject.config;
+    let config = &input.config;
     if role == Role::JobManager && layout.heap < 128 * MIB {
         report.add(
             SMALL_HEAP,
@@ -155,15 +157,11 @@ fn leftovers(
         && config.flag(USES_MANAGED) != Some(false)
         && !config.has(FIXED)
     {
-        report.add(
-            NO_MANAGED,
-            subject.path_of(MANAGED),
-            "there is no managed memory, and RocksDB needs some",
-        );
+        report.add(NO_MANAGED, input.path_of(MANAGED), "there is no managed memory, and RocksDB needs some");
     }
 }
 
-fn limit_factors(subject: &Subject<'_>, role: Role, report: &mut Report<'_>) {
+fn limit_factors(input: &RuleInput<'_>, role: Role, report: &mut Report<'_>) {
     let keys = match role {
         Role::JobManager => [
             OptionKey(&["kubernetes.jobmanager.memory.limit-factor"]),
@@ -175,10 +173,10 @@ fn limit_factors(subject: &Subject<'_>, role: Role, report: &mut Report<'_>) {
         ],
     };
     for key in keys {
-        if let Some(factor) = subject.config.number(key).filter(|factor| *factor < 1.0) {
+        if let Some(factor) = input.config.number(key).filter(|factor| *factor < 1.0) {
             report.add(
                 LIMIT_FACTOR,
-                subject.path_of(key),
+                input.path_of(key),
                 format!("a factor of {factor} puts the limit below the request"),
             );
         }

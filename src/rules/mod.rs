@@ -6,6 +6,7 @@ pub mod registry;
 mod cluster;
 pub mod grammar;
 mod image;
+mod input;
 mod job;
 mod memory;
 mod options;
@@ -16,7 +17,6 @@ mod session_job;
 mod shape;
 mod state_loss;
 mod storage;
-mod subject;
 #[cfg(test)]
 mod tests;
 mod transitions;
@@ -28,8 +28,8 @@ use serde_json::Value;
 
 use crate::api::deployment::DeploymentSpec;
 use crate::settings::Settings;
+use input::RuleInput;
 use report::Report;
-use subject::Subject;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -76,14 +76,14 @@ pub fn validate(review: ValidationRequest<'_>, settings: &Settings) -> Vec<Findi
         return Vec::new();
     }
     let mut report = Report::new(settings);
-    let new = Subject::read(review.object, review.cluster, &mut report);
+    let new = RuleInput::read(review.object, review.cluster, &mut report);
     check(&new, &mut report);
     if let Some(old) = review.old.filter(|old| !is_canary(old)) {
         let mut inherited = Report::new(settings);
-        let old = Subject::read(old, review.cluster, &mut inherited);
+        let old = RuleInput::read(old, review.cluster, &mut inherited);
         if report.has_errors() {
             check(&old, &mut inherited);
-            forgive(&mut report, &inherited);
+            ratchet(&mut report, &inherited);
         }
         transitions::check(&old, &new, &mut report);
         state_loss::check_update(&old, &new, &mut report);
@@ -100,33 +100,33 @@ pub fn is_canary(object: &Value) -> bool {
 }
 
 /// The rules that need no old object.
-fn check(subject: &Subject<'_>, report: &mut Report<'_>) {
-    if is_canary(subject.object) {
+fn check(input: &RuleInput<'_>, report: &mut Report<'_>) {
+    if is_canary(input.object) {
         return;
     }
-    let pods = subject.deployment().map(|_| pods::Pods::of(subject));
-    if let Some((spec, pods)) = subject.deployment().zip(pods.as_ref()) {
-        cluster::check(subject, spec, report);
-        image::check(subject, spec, pods, report);
-        memory::check(subject, spec, report);
+    let pods = input.deployment().map(|_| pods::Pods::of(input));
+    if let Some((spec, pods)) = input.deployment().zip(pods.as_ref()) {
+        cluster::check(input, spec, report);
+        image::check(input, spec, pods, report);
+        memory::check(input, spec, report);
     }
-    if let Some(spec) = subject.session_job() {
-        session_job::check(subject, spec, report);
+    if let Some(spec) = input.session_job() {
+        session_job::check(input, spec, report);
     }
-    requirements::check(subject, report);
-    if let Some(job) = subject.job() {
-        job::check(subject, job, report);
-        state_loss::check_options(subject, job, report);
+    requirements::check(input, report);
+    if let Some(job) = input.job() {
+        job::check(input, job, report);
+        state_loss::check_options(input, job, report);
     }
-    options::check(subject, report);
+    options::check(input, report);
     if let Some(pods) = &pods {
-        pods.check(subject, report);
+        pods.check(input, report);
     }
-    storage::check(subject, pods.as_ref(), report);
+    storage::check(input, pods.as_ref(), report);
 }
 
 /// The message is part of a fault's identity, so trading one bad value for another is a new fault.
-fn forgive(report: &mut Report<'_>, inherited: &Report<'_>) {
+fn ratchet(report: &mut Report<'_>, inherited: &Report<'_>) {
     let known: HashSet<_> =
         inherited.findings.iter().map(|old| (old.rule, &old.path, &old.message)).collect();
     for finding in &mut report.findings {

@@ -29,7 +29,7 @@ macro_rules! rules {
 }
 
 /// The rules under the headings of the manual.
-pub(super) const SUBJECTS: &[(&str, &[&Rule])] = &[
+pub(super) const SECTIONS: &[(&str, &[&Rule])] = &[
     ("Shape", super::shape::RULES),
     ("Clusters", super::cluster::RULES),
     ("Requirements", super::requirements::RULES),
@@ -49,7 +49,7 @@ pub(super) const SUBJECTS: &[(&str, &[&Rule])] = &[
 ];
 
 pub fn all() -> impl Iterator<Item = &'static Rule> {
-    SUBJECTS.iter().flat_map(|(_, rules)| rules.iter().copied())
+    SECTIONS.iter().flat_map(|(_, rules)| rules.iter().copied())
 }
 
 pub fn find(id: &str) -> Option<&'static Rule> {

@@ -1,7 +1,7 @@
 //! What each upgrade mode and feature needs in order to keep its promise.
 
+use super::input::RuleInput;
 use super::report::{Report, quoted};
-use super::subject::Subject;
 use crate::api::deployment::{DeploymentSpec, Role};
 use crate::api::job::{JobSpec, RestoreStrategy, UpgradeMode};
 use crate::flink::effective::HighAvailability;
@@ -60,24 +60,24 @@ rules! {
 
 const UPGRADE_MODE: &str = "spec.job.upgradeMode";
 
-pub fn check(subject: &Subject<'_>, report: &mut Report<'_>) {
-    if let Some(job) = subject.job() {
+pub fn check(input: &RuleInput<'_>, report: &mut Report<'_>) {
+    if let Some(job) = input.job() {
         strategies(job, report);
     }
-    if !subject.config_is_complete() {
+    if !input.config_is_complete() {
         return;
     }
-    if let Some(job) = subject.job() {
-        directories(subject, job, report);
+    if let Some(job) = input.job() {
+        directories(input, job, report);
     }
-    if let Some(spec) = subject.deployment() {
-        match subject.config.high_availability() {
-            HighAvailability::Off => what_needs_ha(subject, spec, report),
-            kind => what_ha_needs(subject, kind, report),
+    if let Some(spec) = input.deployment() {
+        match input.config.high_availability() {
+            HighAvailability::Off => what_needs_ha(input, spec, report),
+            kind => what_ha_needs(input, kind, report),
         }
-        let config = &subject.config;
+        let config = &input.config;
         if operator::HEALTH_CHECK.is_on(config) && !operator::DEPLOYMENT_RECOVERY.is_on(config) {
-            let path = subject.path_of(operator::HEALTH_CHECK.key);
+            let path = input.path_of(operator::HEALTH_CHECK.key);
             report.add(HEALTH_RECOVERY, path, "the health check needs deployment recovery, which is off");
         }
     }
@@ -99,8 +99,8 @@ fn strategies(job: &JobSpec, report: &mut Report<'_>) {
     }
 }
 
-fn directories(subject: &Subject<'_>, job: &JobSpec, report: &mut Report<'_>) {
-    let (config, mode) = (&subject.config, job.upgrade_mode());
+fn directories(input: &RuleInput<'_>, job: &JobSpec, report: &mut Report<'_>) {
+    let (config, mode) = (&input.config, job.upgrade_mode());
     if mode.is_stateful() && !config.has(keys::CHECKPOINT_DIR) {
         report.add(CHECKPOINT_DIR, UPGRADE_MODE, "a stateful upgradeMode needs a checkpoint directory");
     }
@@ -117,26 +117,26 @@ fn directories(subject: &Subject<'_>, job: &JobSpec, report: &mut Report<'_>) {
         ask("spec.job.savepointTriggerNonce", "a triggered savepoint");
     }
     if !matches!(Schedule::parse(&operator::PERIODIC_SAVEPOINT.text(config)), Ok(None)) {
-        ask(&subject.path_of(operator::PERIODIC_SAVEPOINT.key), "a periodic savepoint");
+        ask(&input.path_of(operator::PERIODIC_SAVEPOINT.key), "a periodic savepoint");
     }
     if config.has(operator::MAX_CHECKPOINT_AGE.key) {
-        ask(&subject.path_of(operator::MAX_CHECKPOINT_AGE.key), "a maximum checkpoint age");
+        ask(&input.path_of(operator::MAX_CHECKPOINT_AGE.key), "a maximum checkpoint age");
     }
     if operator::SAVEPOINT_ON_DELETION.is_on(config) {
-        ask(&subject.path_of(operator::SAVEPOINT_ON_DELETION.key), "a savepoint on deletion");
+        ask(&input.path_of(operator::SAVEPOINT_ON_DELETION.key), "a savepoint on deletion");
     }
 }
 
 /// Whether upgrades of this application job go through HA data.
-fn upgrades_by_ha_data(subject: &Subject<'_>) -> bool {
-    let cancels = operator::CANCEL_FOR_LAST_STATE.is_on(&subject.config)
-        && subject.version.is_none_or(|version| version >= Version::OLDEST_SUPPORTED);
-    subject.job().is_some_and(|job| job.upgrade_mode() == UpgradeMode::LastState) && !cancels
+fn upgrades_by_ha_data(input: &RuleInput<'_>) -> bool {
+    let cancels = operator::CANCEL_FOR_LAST_STATE.is_on(&input.config)
+        && input.version.is_none_or(|version| version >= Version::OLDEST_SUPPORTED);
+    input.job().is_some_and(|job| job.upgrade_mode() == UpgradeMode::LastState) && !cancels
 }
 
-fn what_needs_ha(subject: &Subject<'_>, spec: &DeploymentSpec, report: &mut Report<'_>) {
-    let config = &subject.config;
-    if upgrades_by_ha_data(subject) {
+fn what_needs_ha(input: &RuleInput<'_>, spec: &DeploymentSpec, report: &mut Report<'_>) {
+    let config = &input.config;
+    if upgrades_by_ha_data(input) {
         report.add(
             LAST_STATE_HA,
             UPGRADE_MODE,
@@ -147,18 +147,18 @@ fn what_needs_ha(subject: &Subject<'_>, spec: &DeploymentSpec, report: &mut Repo
     if replicas.or_else(|| config.integer(keys::JOBMANAGER_REPLICAS)).is_some_and(|replicas| replicas > 1) {
         let path = match replicas {
             Some(_) => "spec.jobManager.replicas".to_owned(),
-            None => subject.path_of(keys::JOBMANAGER_REPLICAS),
+            None => input.path_of(keys::JOBMANAGER_REPLICAS),
         };
         report.add(STANDBY_HA, path, "standby JobManagers need high-availability, which is off");
     }
     if operator::ROLLBACK.is_on(config) {
-        let path = subject.path_of(operator::ROLLBACK.key);
+        let path = input.path_of(operator::ROLLBACK.key);
         report.add(ROLLBACK_HA, path, "rollback needs high-availability, which is off");
     }
     if operator::HEALTH_CHECK.is_on(config)
         && spec.job.as_ref().is_some_and(|job| job.upgrade_mode().is_stateful())
     {
-        let path = subject.path_of(operator::HEALTH_CHECK.key);
+        let path = input.path_of(operator::HEALTH_CHECK.key);
         report.add(
             HEALTH_HA,
             path,
@@ -167,13 +167,13 @@ fn what_needs_ha(subject: &Subject<'_>, spec: &DeploymentSpec, report: &mut Repo
     }
 }
 
-fn what_ha_needs(subject: &Subject<'_>, kind: HighAvailability, report: &mut Report<'_>) {
-    let (config, path) = (&subject.config, || subject.path_of(keys::HA_TYPE));
+fn what_ha_needs(input: &RuleInput<'_>, kind: HighAvailability, report: &mut Report<'_>) {
+    let (config, path) = (&input.config, || input.path_of(keys::HA_TYPE));
     if kind == HighAvailability::Custom {
         let name = config.text(keys::HA_TYPE).unwrap_or_default();
         if !name.contains('.') {
             report.add(HA_TYPE, path(), format!("{} is not a high-availability type", quoted(&name)));
-        } else if upgrades_by_ha_data(subject) {
+        } else if upgrades_by_ha_data(input) {
             report.add(
                 HA_CUSTOM,
                 path(),
@@ -191,11 +191,11 @@ fn what_ha_needs(subject: &Subject<'_>, kind: HighAvailability, report: &mut Rep
     if let Some(quorum) = config.text(keys::ZOOKEEPER_QUORUM).filter(|_| kind == HighAvailability::ZooKeeper)
         && let Err(cause) = QuorumGuard::new(&report.settings.flink_configuration).check(&quorum)
     {
-        report.add(HA_QUORUM_FORBIDDEN, subject.path_of(keys::ZOOKEEPER_QUORUM), cause);
+        report.add(HA_QUORUM_FORBIDDEN, input.path_of(keys::ZOOKEEPER_QUORUM), cause);
     }
     if kind == HighAvailability::ZooKeeper
         && config.text(keys::ZOOKEEPER_ACL).is_some_and(|acl| acl.eq_ignore_ascii_case("creator"))
     {
-        report.add(HA_ACL, subject.path_of(keys::ZOOKEEPER_ACL), "Weir will not be able to read the HA data");
+        report.add(HA_ACL, input.path_of(keys::ZOOKEEPER_ACL), "Weir will not be able to read the HA data");
     }
 }

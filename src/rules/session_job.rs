@@ -2,10 +2,10 @@
 
 use url::Url;
 
+use super::input::RuleInput;
 use super::job::{self, JAR_DOUBTFUL, JAR_PATH, JAR_UNFETCHABLE};
 use super::options::operator::UNSUPPORTED;
 use super::report::{Report, option_path, quoted};
-use super::subject::Subject;
 use super::{SessionClusterLookup, grammar};
 use crate::api::session_job::SessionJobSpec;
 use crate::flink::config::{Config, ConfigLayer};
@@ -37,9 +37,9 @@ rules! {
         "Set the option on the session cluster.";
 }
 
-pub fn check(subject: &Subject<'_>, spec: &SessionJobSpec, report: &mut Report<'_>) {
+pub fn check(input: &RuleInput<'_>, spec: &SessionJobSpec, report: &mut Report<'_>) {
     const PATH: &str = "spec.deploymentName";
-    match (spec.deployment_name.as_deref().unwrap_or_default(), subject.cluster) {
+    match (spec.deployment_name.as_deref().unwrap_or_default(), input.cluster) {
         ("", _) => report.add(DEPLOYMENT_NAME, PATH, "deploymentName is not set"),
         (name, _) if !grammar::is_cluster_name(name) => {
             report.add(
@@ -65,10 +65,10 @@ pub fn check(subject: &Subject<'_>, spec: &SessionJobSpec, report: &mut Report<'
         Some(Some(uri)) => jar(uri, report),
         Some(None) => {}
     }
-    if subject.own(operator::ROLLBACK.key).is_some() && operator::ROLLBACK.is_on(&subject.config) {
-        report.add(ROLLBACK, subject.path_of(operator::ROLLBACK.key), "a session job is never rolled back");
+    if input.own(operator::ROLLBACK.key).is_some() && operator::ROLLBACK.is_on(&input.config) {
+        report.add(ROLLBACK, input.path_of(operator::ROLLBACK.key), "a session job is never rolled back");
     }
-    unreachable_options(subject, report);
+    unreachable_options(input, report);
 }
 
 fn jar(uri: &str, report: &mut Report<'_>) {
@@ -126,21 +126,21 @@ fn belongs_to_the_cluster(name: &str) -> bool {
             || !catalogue::meanings(name).is_empty())
 }
 
-fn unreachable_options(subject: &Subject<'_>, report: &mut Report<'_>) {
-    let without_job_options = subject.version.filter(|version| *version < Version(1, 17));
-    let cluster_options = match subject.cluster {
+fn unreachable_options(input: &RuleInput<'_>, report: &mut Report<'_>) {
+    let without_job_options = input.version.filter(|version| *version < Version(1, 17));
+    let cluster_options = match input.cluster {
         SessionClusterLookup::Found(cluster) => cluster.flink_configuration.as_ref(),
         _ => None,
     };
     let cluster = std::cell::LazyCell::new(|| Config::default().with(ConfigLayer::Cluster, cluster_options));
-    for (name, entry) in subject.own_options() {
-        let is_weirs = name.starts_with("kubernetes.operator.")
+    for (name, entry) in input.own_options() {
+        let is_read_by_weir = name.starts_with("kubernetes.operator.")
             || name.starts_with("job.autoscaler.")
             || [keys::SAVEPOINT_DIR, keys::RESTORE_PATH, keys::CLAIM_MODE, keys::IGNORE_UNCLAIMED_STATE]
                 .iter()
                 .any(|key| key.0.contains(&name));
         let message = match without_job_options {
-            _ if is_weirs => continue,
+            _ if is_read_by_weir => continue,
             _ if belongs_to_the_cluster(name) => "only the session cluster can set this option".to_owned(),
             Some(version) => format!("a Flink {version} session cluster takes no options from its jobs"),
             None => continue,

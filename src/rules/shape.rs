@@ -38,7 +38,7 @@ const BORROWED: [&str; 2] = ["flinkConfiguration", "podTemplate"];
 /// Fields whose keys are the owner's.
 const MAPS: [&str; 3] = ["logConfiguration", "annotations", "labels"];
 /// Each misfit costs one more reading of the spec.
-const MAX_MISFITS: usize = 32;
+const MAX_INVALID_FIELDS: usize = 32;
 
 pub fn deployment(spec: &Value, report: &mut Report<'_>) -> DeploymentSpec {
     let component = |role: Role| match &spec[role.field()] {
@@ -80,7 +80,10 @@ fn read<T: DeserializeOwned + Default>(
     }
     if_all_fits().unwrap_or_else(|| {
         let copied = fields.iter().filter(|(name, _)| !BORROWED.contains(&name.as_str()));
-        read_around_misfits(copied.map(|(name, value)| (name.clone(), value.clone())).collect(), report)
+        read_without_invalid_fields(
+            copied.map(|(name, value)| (name.clone(), value.clone())).collect(),
+            report,
+        )
     })
 }
 
@@ -109,20 +112,20 @@ fn object<'a>(value: &'a Value, path: &str, report: &mut Report<'_>) -> Option<&
     value.as_object()
 }
 
-fn read_around_misfits<T: DeserializeOwned + Default>(mut spec: Value, report: &mut Report<'_>) -> T {
-    for _ in 0..MAX_MISFITS {
+fn read_without_invalid_fields<T: DeserializeOwned + Default>(mut spec: Value, report: &mut Report<'_>) -> T {
+    for _ in 0..MAX_INVALID_FIELDS {
         let error = match serde_path_to_error::deserialize(&spec) {
             Ok(typed) => return typed,
             Err(error) => error,
         };
-        let (path, Some(misfit)) = take(&mut spec, error.path()) else { break };
+        let (path, Some(invalid)) = take(&mut spec, error.path()) else { break };
         // Only the end of serde's message is used: its start repeats the value, which may be secret.
         let cause = error.inner().to_string();
         let expected = cause.rsplit_once(", expected ").map_or("", |(_, expected)| expected);
         if cause.starts_with("unknown variant") {
             report.add(INVALID_VALUE, &path, format!("must be {}", expected.replace('`', "\"")));
         } else {
-            report.add(WRONG_TYPE, &path, format!("must be {}, not {}", plain(expected), type_of(&misfit)));
+            report.add(WRONG_TYPE, &path, format!("must be {}, not {}", plain(expected), type_of(&invalid)));
         }
         report.unreadable.push(path);
     }

@@ -3,10 +3,10 @@
 use serde_json::Value;
 
 use super::grammar::Location;
+use super::input::RuleInput;
 use super::job::{MAX_PARALLELISM, effective_parallelism, parallelism_path};
 use super::pods::Template;
 use super::report::Report;
-use super::subject::Subject;
 use super::transitions::{initial_path, never_ran, redeploys};
 use crate::api::deployment::Role;
 use crate::api::job::{JobSpec, RestoreStrategy, UpgradeMode};
@@ -71,7 +71,7 @@ fn keeps_state(job: &JobSpec) -> bool {
         .map_or(job.upgrade_mode().is_stateful(), |strategy| strategy != RestoreStrategy::None)
 }
 
-pub fn check_creation(new: &Subject<'_>, report: &mut Report<'_>) {
+pub fn check_creation(new: &RuleInput<'_>, report: &mut Report<'_>) {
     if new.job().is_some_and(|job| keeps_state(job) && initial_path(job).is_none())
         && !new.config.has(keys::RESTORE_PATH)
     {
@@ -84,28 +84,28 @@ pub fn check_creation(new: &Subject<'_>, report: &mut Report<'_>) {
 }
 
 /// Options that undo what the upgrade mode promises.
-pub fn check_options(subject: &Subject<'_>, job: &JobSpec, report: &mut Report<'_>) {
+pub fn check_options(input: &RuleInput<'_>, job: &JobSpec, report: &mut Report<'_>) {
     const RUNTIME_MODE: OptionKey = OptionKey(&["execution.runtime-mode"]);
-    let is = |key, word: &str| subject.config.text(key).is_some_and(|text| text.eq_ignore_ascii_case(word));
+    let is = |key, word: &str| input.config.text(key).is_some_and(|text| text.eq_ignore_ascii_case(word));
     if job.upgrade_mode() == UpgradeMode::LastState
-        && (subject.session_job().is_some() || operator::CANCEL_FOR_LAST_STATE.is_on(&subject.config))
+        && (input.session_job().is_some() || operator::CANCEL_FOR_LAST_STATE.is_on(&input.config))
         && (is(keys::CHECKPOINT_RETENTION, "DELETE_ON_CANCELLATION")
             || is(keys::CHECKPOINT_RETENTION, "NO_EXTERNALIZED_CHECKPOINTS"))
     {
         let message = "a last-state upgrade cancels this job, and Flink then deletes its checkpoints";
-        report.add(NOT_RETAINED, subject.path_of(keys::CHECKPOINT_RETENTION), message);
+        report.add(NOT_RETAINED, input.path_of(keys::CHECKPOINT_RETENTION), message);
     }
     if job.upgrade_mode().is_stateful() && is(RUNTIME_MODE, "BATCH") {
         report.add(BATCH, "spec.job.upgradeMode", "a batch job has no state that an upgrade could keep");
     }
-    if job.upgrade_mode() == UpgradeMode::Savepoint && operator::DRAIN_ON_DELETION.is_on(&subject.config) {
+    if job.upgrade_mode() == UpgradeMode::Savepoint && operator::DRAIN_ON_DELETION.is_on(&input.config) {
         let message =
             "the savepoint on deletion will drain the job: its timers and open windows will be lost";
-        report.add(DRAIN, subject.path_of(operator::DRAIN_ON_DELETION.key), message);
+        report.add(DRAIN, input.path_of(operator::DRAIN_ON_DELETION.key), message);
     }
 }
 
-pub fn check_update(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report<'_>) {
+pub fn check_update(old: &RuleInput<'_>, new: &RuleInput<'_>, report: &mut Report<'_>) {
     if never_ran(old) {
         return;
     }
@@ -167,14 +167,13 @@ pub fn check_update(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report<'_
 }
 
 /// Whether both set the option, under any of its names, to different values.
-fn has_changed(old: &Subject<'_>, new: &Subject<'_>, key: OptionKey) -> bool {
+fn has_changed(old: &RuleInput<'_>, new: &RuleInput<'_>, key: OptionKey) -> bool {
     let values = old.config.text(key).zip(new.config.text(key));
     values.is_some_and(|(before, after)| before.trim_end_matches('/') != after.trim_end_matches('/'))
 }
 
-fn maximum_parallelism(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report<'_>) {
-    let stated =
-        |subject: &Subject<'_>| subject.config.integer(MAX_PARALLELISM).filter(|maximum| *maximum > 0);
+fn maximum_parallelism(old: &RuleInput<'_>, new: &RuleInput<'_>, report: &mut Report<'_>) {
+    let stated = |input: &RuleInput<'_>| input.config.integer(MAX_PARALLELISM).filter(|maximum| *maximum > 0);
     let before = stated(old).unwrap_or_else(|| {
         let parallelism = effective_parallelism(old).unwrap_or(1).clamp(1, 1 << 15).unsigned_abs();
         (parallelism + parallelism / 2).next_power_of_two().clamp(128, 1 << 15).cast_signed()
@@ -196,8 +195,8 @@ fn maximum_parallelism(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report
     }
 }
 
-fn volumes(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report<'_>) {
-    let [before, after] = [old, new].map(|subject| Template::of(subject, Role::JobManager));
+fn volumes(old: &RuleInput<'_>, new: &RuleInput<'_>, report: &mut Report<'_>) {
+    let [before, after] = [old, new].map(|input| Template::of(input, Role::JobManager));
     let is_replaced = |key: &OptionKey| {
         let Some(directory) = old.config.text(*key) else { return false };
         let location = Location::of(&directory);
@@ -224,7 +223,7 @@ fn storage_at<'a>(template: &'a Template<'_>, path: &str) -> Option<[&'a Value; 
     [claim, host, nfs].iter().any(|source| !source.is_null()).then_some(identity)
 }
 
-fn high_availability(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report<'_>) {
+fn high_availability(old: &RuleInput<'_>, new: &RuleInput<'_>, report: &mut Report<'_>) {
     match (old.config.high_availability(), new.config.high_availability()) {
         (HighAvailability::Off, _) => {}
         (_, HighAvailability::Off) => {
@@ -238,13 +237,8 @@ fn high_availability(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report<'
             report.add(HA_CHANGED, new.path_of(keys::HA_TYPE), message);
         }
         _ => {
-            let root = |subject: &Subject<'_>| {
-                subject
-                    .config
-                    .text(keys::ZOOKEEPER_ROOT)
-                    .unwrap_or("flink".into())
-                    .trim_matches('/')
-                    .to_owned()
+            let root = |input: &RuleInput<'_>| {
+                input.config.text(keys::ZOOKEEPER_ROOT).unwrap_or("flink".into()).trim_matches('/').to_owned()
             };
             let root_moves =
                 new.config.high_availability() == HighAvailability::ZooKeeper && root(old) != root(new);
@@ -260,8 +254,8 @@ fn high_availability(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report<'
     }
 }
 
-fn downgrade(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report<'_>) {
-    let stated = |subject: &Subject<'_>| Version::parse(subject.deployment()?.flink_version.as_deref()?);
+fn downgrade(old: &RuleInput<'_>, new: &RuleInput<'_>, report: &mut Report<'_>) {
+    let stated = |input: &RuleInput<'_>| Version::parse(input.deployment()?.flink_version.as_deref()?);
     if let Some((before, after)) = stated(old).zip(stated(new)).filter(|(before, after)| after < before) {
         let message =
             format!("a downgrade from Flink {before} to {after} may be unable to restore the state");
@@ -269,10 +263,10 @@ fn downgrade(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report<'_>) {
     }
 }
 
-fn backend(old: &Subject<'_>, new: &Subject<'_>, after: &JobSpec, report: &mut Report<'_>) {
+fn backend(old: &RuleInput<'_>, new: &RuleInput<'_>, after: &JobSpec, report: &mut Report<'_>) {
     const BACKEND: OptionKey = OptionKey(&["state.backend.type", "state.backend"]);
-    let family = |subject: &Subject<'_>| {
-        let name = subject.config.text(BACKEND).unwrap_or_default().to_ascii_lowercase();
+    let family = |input: &RuleInput<'_>| {
+        let name = input.config.text(BACKEND).unwrap_or_default().to_ascii_lowercase();
         ["rocksdb", "forst"].into_iter().find(|family| name.contains(family)).unwrap_or("hashmap")
     };
     let (before, now) = (family(old), family(new));
@@ -288,15 +282,14 @@ fn backend(old: &Subject<'_>, new: &Subject<'_>, after: &JobSpec, report: &mut R
 
 /// Told when it is switched on, and again whenever new code could leave state unclaimed.
 fn unclaimed_state(
-    old: &Subject<'_>,
-    new: &Subject<'_>,
+    old: &RuleInput<'_>,
+    new: &RuleInput<'_>,
     before: &JobSpec,
     after: &JobSpec,
     report: &mut Report<'_>,
 ) {
-    let allows = |subject: &Subject<'_>, job: &JobSpec| {
-        job.allow_non_restored_state.or_else(|| subject.config.flag(keys::IGNORE_UNCLAIMED_STATE))
-            == Some(true)
+    let allows = |input: &RuleInput<'_>, job: &JobSpec| {
+        job.allow_non_restored_state.or_else(|| input.config.flag(keys::IGNORE_UNCLAIMED_STATE)) == Some(true)
     };
     let is_new_code = || {
         old.object["spec"]["image"] != new.object["spec"]["image"]

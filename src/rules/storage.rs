@@ -6,10 +6,10 @@ use serde_json::Value;
 
 use super::grammar::{self, Location, is_under};
 use super::image::{self, Image};
+use super::input::RuleInput;
 use super::job::{self, JAR_PATH};
 use super::pods::{Pods, Template, items};
 use super::report::{Report, quoted};
-use super::subject::Subject;
 use super::transitions::initial_path;
 use crate::api::deployment::Role;
 use crate::flink::config::OptionKey;
@@ -78,32 +78,32 @@ impl Purpose {
     }
 }
 
-struct Place<'a> {
+struct StorageUri<'a> {
     purpose: Purpose,
     text: Cow<'a, str>,
     option: Option<OptionKey>,
 }
 
-pub fn check(subject: &Subject<'_>, pods: Option<&Pods<'_>>, report: &mut Report<'_>) {
-    let mut missing_plugin_is_told = false;
-    for place in places(subject) {
-        let path = || match (place.option, place.purpose) {
-            (Some(key), _) => subject.path_of(key),
+pub fn check(input: &RuleInput<'_>, pods: Option<&Pods<'_>>, report: &mut Report<'_>) {
+    let mut missing_plugin_is_reported = false;
+    for uri in storage_uris(input) {
+        let path = || match (uri.option, uri.purpose) {
+            (Some(key), _) => input.path_of(key),
             (None, Purpose::Jar) => JAR_PATH.to_owned(),
             (None, _) => "spec.job.initialSavepointPath".to_owned(),
         };
-        let location = Location::of(&place.text);
-        if grammar::is_placeholder(&place.text) {
+        let location = Location::of(&uri.text);
+        if grammar::is_placeholder(&uri.text) {
             report.add(SCHEME, path(), "this looks like a placeholder, not a URI");
             continue;
         }
-        if let Some(fault) = malformation(subject, location, place.purpose) {
+        if let Some(fault) = uri_fault(input, location, uri.purpose) {
             report.add(MALFORMED, path(), fault);
             continue;
         }
-        let is_local = location.scheme.map_or(!subject.config.has(DEFAULT_SCHEME), |scheme| scheme == "file");
+        let is_local = location.scheme.map_or(!input.config.has(DEFAULT_SCHEME), |scheme| scheme == "file");
         match (location.scheme, pods) {
-            (None, _) if is_local && place.purpose == Purpose::Restore && !location.path.starts_with('/') => {
+            (None, _) if is_local && uri.purpose == Purpose::Restore && !location.path.starts_with('/') => {
                 report.add(
                     SCHEME,
                     path(),
@@ -111,7 +111,7 @@ pub fn check(subject: &Subject<'_>, pods: Option<&Pods<'_>>, report: &mut Report
                 );
             }
             (_, Some(pods)) if is_local => {
-                let mut mounts = place
+                let mut mounts = uri
                     .purpose
                     .writers()
                     .iter()
@@ -122,7 +122,7 @@ pub fn check(subject: &Subject<'_>, pods: Option<&Pods<'_>>, report: &mut Report
                         path(),
                         format!("{} is on a read-only volume", quoted(location.path)),
                     );
-                } else if let Some(fault) = impermanence(subject, pods, location.path, place.purpose) {
+                } else if let Some(fault) = why_ephemeral(input, pods, location.path, uri.purpose) {
                     report.add(EPHEMERAL, path(), format!("{} is {fault}", quoted(location.path)));
                 }
             }
@@ -136,10 +136,10 @@ pub fn check(subject: &Subject<'_>, pods: Option<&Pods<'_>>, report: &mut Report
                     hint,
                 );
             }
-            (Some(scheme), Some(pods)) if !missing_plugin_is_told => {
-                if let Some((message, hint)) = missing_plugin(subject, pods, scheme, place.purpose) {
+            (Some(scheme), Some(pods)) if !missing_plugin_is_reported => {
+                if let Some((message, hint)) = missing_plugin(input, pods, scheme, uri.purpose) {
                     report.add_hinted(PLUGIN, path(), message, hint);
-                    missing_plugin_is_told = true;
+                    missing_plugin_is_reported = true;
                 }
             }
             _ => {}
@@ -150,25 +150,25 @@ pub fn check(subject: &Subject<'_>, pods: Option<&Pods<'_>>, report: &mut Report
 const JOB_RESULTS: OptionKey = OptionKey(&["job-result-store.storage-path"]);
 const DEFAULT_SCHEME: OptionKey = OptionKey(&["fs.default-scheme"]);
 
-fn places<'a>(subject: &'a Subject<'_>) -> impl Iterator<Item = Place<'a>> {
-    let is_deployment = subject.deployment().is_some();
+fn storage_uris<'a>(input: &'a RuleInput<'_>) -> impl Iterator<Item = StorageUri<'a>> {
+    let is_deployment = input.deployment().is_some();
     let option = |purpose, key| {
-        let text = subject.config.text(key).filter(|_| is_deployment || subject.own(key).is_some())?;
-        Some(Place { purpose, text, option: Some(key) })
+        let text = input.config.text(key).filter(|_| is_deployment || input.own(key).is_some())?;
+        Some(StorageUri { purpose, text, option: Some(key) })
     };
-    let field = |purpose, text: &'a str| Place { purpose, text: text.into(), option: None };
-    let has_ha = is_deployment && subject.config.high_availability() != HighAvailability::Off;
-    let fetches_jar = is_deployment && subject.version.is_some_and(|version| version >= job::FETCHES_JARS);
+    let field = |purpose, text: &'a str| StorageUri { purpose, text: text.into(), option: None };
+    let has_ha = is_deployment && input.config.high_availability() != HighAvailability::Off;
+    let fetches_jar = is_deployment && input.version.is_some_and(|version| version >= job::FETCHES_JARS);
     let is_on_a_file_system = |jar: &&str| {
         Location::of(jar).scheme.is_some_and(|scheme| !["local", "file", "http", "https"].contains(&scheme))
     };
-    let jar = subject.job().filter(|job| fetches_jar && !job::is_python(job)).and_then(job::jar);
+    let jar = input.job().filter(|job| fetches_jar && !job::is_python(job)).and_then(job::jar);
     [
         option(Purpose::Snapshots, keys::CHECKPOINT_DIR),
         option(Purpose::Snapshots, keys::SAVEPOINT_DIR),
         option(Purpose::HaData, keys::HA_STORAGE_DIR).filter(|_| has_ha),
         option(Purpose::HaData, JOB_RESULTS).filter(|_| has_ha),
-        subject
+        input
             .job()
             .and_then(initial_path)
             .map(|path| field(Purpose::Restore, path))
@@ -197,7 +197,7 @@ fn likely_scheme(scheme: &str) -> Option<&'static str> {
         .map(|(_, known)| known))
 }
 
-fn malformation(subject: &Subject<'_>, location: Location<'_>, purpose: Purpose) -> Option<&'static str> {
+fn uri_fault(input: &RuleInput<'_>, location: Location<'_>, purpose: Purpose) -> Option<&'static str> {
     let is_snapshots = purpose == Purpose::Snapshots;
     match location.scheme {
         None if is_snapshots => Some("the directory has no scheme, such as file:// or s3://"),
@@ -207,7 +207,7 @@ fn malformation(subject: &Subject<'_>, location: Location<'_>, purpose: Purpose)
         Some(scheme)
             if plugin_for(scheme).is_some()
                 && location.authority.is_empty()
-                && !subject.config.has(DEFAULT_SCHEME) =>
+                && !input.config.has(DEFAULT_SCHEME) =>
         {
             Some("the URI names no bucket: write two slashes after the scheme, then the bucket")
         }
@@ -226,10 +226,10 @@ fn is_read_only(mount: &Value, volume: &Value) -> bool {
 }
 
 /// Why a local path does not outlive its pod.
-fn impermanence(subject: &Subject<'_>, pods: &Pods<'_>, path: &str, purpose: Purpose) -> Option<String> {
+fn why_ephemeral(input: &RuleInput<'_>, pods: &Pods<'_>, path: &str, purpose: Purpose) -> Option<String> {
     const CLAIMS: OptionKey = OptionKey(&["kubernetes.persistent-volume-claims"]);
     let roles = purpose.writers();
-    if subject.config.has(CLAIMS) {
+    if input.config.has(CLAIMS) {
         return None;
     }
     let fault = |role: &Role| {
@@ -251,7 +251,7 @@ fn impermanence(subject: &Subject<'_>, pods: &Pods<'_>, path: &str, purpose: Pur
 }
 
 fn missing_plugin(
-    subject: &Subject<'_>,
+    input: &RuleInput<'_>,
     pods: &Pods<'_>,
     scheme: &str,
     purpose: Purpose,
@@ -259,7 +259,7 @@ fn missing_plugin(
     // Without any name, the stock image runs.
     let in_template = || Role::BOTH.iter().find_map(|role| pods.template(*role).main()["image"].as_str());
     let image =
-        Image::named(image::stated(subject, subject.deployment()?).or_else(in_template).unwrap_or("flink"));
+        Image::named(image::stated(input, input.deployment()?).or_else(in_template).unwrap_or("flink"));
     if !image.is_stock() {
         return None;
     }
@@ -274,13 +274,13 @@ fn missing_plugin(
     let lacks_it = |role: &&Role| {
         let template = pods.template(**role);
         !may_add_jars(template)
-            && !subject.config.has(OptionKey(&["kubernetes.entry.path"]))
-            && match (plugin, variable(subject, template, **role, "ENABLE_BUILT_IN_PLUGINS")) {
+            && !input.config.has(OptionKey(&["kubernetes.entry.path"]))
+            && match (plugin, variable(input, template, **role, "ENABLE_BUILT_IN_PLUGINS")) {
                 (Some(plugin), Some(Value::String(jars))) => {
                     !jars.split(';').any(|jar| jar.contains(plugin) && is_in_image(jar))
                 }
                 (Some(_), jars) => jars.is_none(),
-                (None, _) => variable(subject, template, **role, "HADOOP_CLASSPATH").is_none(),
+                (None, _) => variable(input, template, **role, "HADOOP_CLASSPATH").is_none(),
             }
     };
     let role = roles.iter().find(lacks_it)?;
@@ -311,14 +311,14 @@ fn may_add_jars(template: &Template<'_>) -> bool {
 
 /// An environment variable of Flink's container; null when its value comes from elsewhere.
 fn variable<'a>(
-    subject: &'a Subject<'_>,
+    input: &'a RuleInput<'_>,
     template: &'a Template<'_>,
     role: Role,
     name: &str,
 ) -> Option<&'a Value> {
     let main = template.main();
     let process = if role == Role::JobManager { "master" } else { "taskmanager" };
-    let by_option = || Some(subject.config.named(&format!("containerized.{process}.env.{name}"))?.value);
+    let by_option = || Some(input.config.named(&format!("containerized.{process}.env.{name}"))?.value);
     let in_template =
         items(&main["env"]).find(|variable| variable["name"] == name).map(|variable| &variable["value"]);
     let from_a_config_map = items(&main["envFrom"]).any(|source| source.get("configMapRef").is_some());

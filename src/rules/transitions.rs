@@ -2,8 +2,8 @@
 
 use serde_json::Value;
 
+use super::input::RuleInput;
 use super::report::Report;
-use super::subject::Subject;
 use crate::api::deployment::DeploymentSpec;
 use crate::api::job::JobSpec;
 use crate::flink::operator;
@@ -26,7 +26,7 @@ rules! {
         "Set spec.job.initialSavepointPath to the savepoint to start from.";
 }
 
-pub fn check(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report<'_>) {
+pub fn check(old: &RuleInput<'_>, new: &RuleInput<'_>, report: &mut Report<'_>) {
     if let (Some(before), Some(after)) = (old.deployment(), new.deployment()) {
         cluster(before, after, report);
         if before.flink_version != after.flink_version && leaves_ha_data_behind(old, new) {
@@ -60,7 +60,7 @@ pub fn initial_path(job: &JobSpec) -> Option<&str> {
 
 /// Whether a reconciler has seen the object and not yet started it. Without a status, as in a file,
 /// it is taken to have run.
-pub fn never_ran(old: &Subject<'_>) -> bool {
+pub fn never_ran(old: &RuleInput<'_>) -> bool {
     let status = &old.object["status"];
     let is_first = || {
         let record = status["reconciliationStatus"]["lastReconciledSpec"].as_str();
@@ -86,7 +86,7 @@ fn cluster(before: &DeploymentSpec, after: &DeploymentSpec, report: &mut Report<
     }
 }
 
-fn leaves_ha_data_behind(old: &Subject<'_>, new: &Subject<'_>) -> bool {
+fn leaves_ha_data_behind(old: &RuleInput<'_>, new: &RuleInput<'_>) -> bool {
     let (Some(before), Some(after)) = (old.job(), new.job()) else { return false };
     if !after.upgrade_mode().is_stateful() || redeploys(before, after) || never_ran(old) {
         return false;

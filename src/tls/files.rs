@@ -10,15 +10,15 @@ use jiff::Timestamp;
 use tokio::time::sleep;
 
 use super::identity::certified_key;
-use super::issue::{Facts, Pair};
+use super::issue::{CertificateInfo, PemPair};
 use super::publish::{Publisher, Trust};
-use super::{AUTHORITY, CERTIFICATE, Complaints, Error, Identity, KEY};
+use super::{AUTHORITY, CERTIFICATE, Error, FailureLog, Identity, KEY};
 use crate::metrics::Metrics;
 
 /// Polling also sees the symbolic links that the kubelet swaps under a mounted Secret.
 const POLL: Duration = Duration::from_secs(1);
 /// How long the API server gets to learn of a new authority before its certificate is served.
-const SPREAD: Duration = Duration::from_secs(5);
+const CA_PROPAGATION: Duration = Duration::from_secs(5);
 /// Nobody renews a certificate that was made for trying things out.
 const LOCAL_LIFETIME: i64 = 10 * 365 * 86_400;
 const RELOAD: &str = "reload the certificate; keeping the last good one";
@@ -39,49 +39,49 @@ impl Folder {
     }
 
     pub fn load(&self, identity: &Identity, metrics: &Metrics) -> Result<(), Error> {
-        identity.adopt(&self.pair()?, metrics)
+        identity.install(&self.pair()?, metrics)
     }
 
     /// Follows the files, keeping the last good pair. Never returns.
     pub async fn follow(&self, identity: &Identity, metrics: &Metrics) {
-        let mut complaints = Complaints::default();
+        let mut failures = FailureLog::default();
         loop {
             sleep(POLL).await;
-            complaints.hear(RELOAD, self.load(identity, metrics));
+            failures.record(RELOAD, self.load(identity, metrics));
         }
     }
 
     /// Follows the files, and has the cluster trust `ca.crt` before serving what it signed.
     pub async fn follow_and_publish(&self, identity: &Identity, metrics: &Metrics, publisher: &Publisher) {
-        let (mut loading, mut publishing) = (Complaints::default(), Complaints::default());
+        let (mut loading, mut publishing) = (FailureLog::default(), FailureLog::default());
         let mut changes = publisher.changes();
-        let (mut trusted, mut in_doubt) = (None, true);
+        let (mut trusted, mut must_publish) = (None, true);
         loop {
             // The pair first: if the files change in between, its authority was published before.
             let pair = self.pair();
             let authority = self.read(AUTHORITY).unwrap_or_default();
             let is_new = trusted.as_ref() != Some(&authority);
-            if is_new || in_doubt {
+            if is_new || must_publish {
                 let result = async { publisher.read().await?.publish(Trust::AtLeast(&authority)).await };
-                in_doubt = publishing.hear("publish ca.crt", result.await).is_none();
+                must_publish = publishing.record("publish ca.crt", result.await).is_none();
             }
-            if is_new && !in_doubt {
-                if let Some(facts) = Facts::of(&authority) {
-                    metrics.set_certificate_expiry("ca", facts.not_after);
+            if is_new && !must_publish {
+                if let Some(info) = CertificateInfo::of(&authority) {
+                    metrics.set_certificate_expiry("ca", info.not_after);
                 }
                 if trusted.replace(authority).is_some() {
-                    sleep(SPREAD).await;
+                    sleep(CA_PROPAGATION).await;
                 }
             }
-            if !(is_new && in_doubt) {
-                loading.hear(RELOAD, pair.and_then(|pair| identity.adopt(&pair, metrics)));
+            if !(is_new && must_publish) {
+                loading.record(RELOAD, pair.and_then(|pair| identity.install(&pair, metrics)));
             }
-            in_doubt |= changes.within(POLL).await;
+            must_publish |= changes.within(POLL).await;
         }
     }
 
-    fn pair(&self) -> Result<Pair, Error> {
-        Ok(Pair { certificate: self.read(CERTIFICATE)?, key: self.read(KEY)? })
+    fn pair(&self) -> Result<PemPair, Error> {
+        Ok(PemPair { certificate: self.read(CERTIFICATE)?, key: self.read(KEY)? })
     }
 
     fn read(&self, name: &str) -> Result<String, Error> {
@@ -92,7 +92,7 @@ impl Folder {
     /// The authority's key is never written, so trusting `ca.crt` trusts this one certificate.
     fn generate(&self) -> Result<(), Error> {
         let now = Timestamp::now().as_second();
-        let authority = Pair::authority(now, now + LOCAL_LIFETIME)?;
+        let authority = PemPair::authority(now, now + LOCAL_LIFETIME)?;
         let names = ["localhost", "127.0.0.1", "::1"].map(String::from);
         let pair = authority.issue(&names, now, now + LOCAL_LIFETIME)?;
         fs::create_dir_all(&self.path).map_err(at(&self.path))?;

@@ -13,7 +13,7 @@ use rustls::sign::CertifiedKey;
 use tokio_rustls::TlsAcceptor;
 
 use super::Error;
-use super::issue::{Facts, Pair};
+use super::issue::{CertificateInfo, PemPair};
 use crate::metrics::Metrics;
 
 #[expect(deprecated, reason = "ring lacks post-quantum key exchange, and aws-lc is a far heavier build")]
@@ -25,7 +25,7 @@ pub fn provider() -> CryptoProvider {
 pub struct Identity(RwLock<Option<Served>>);
 
 struct Served {
-    pair: Pair,
+    pair: PemPair,
     key: Arc<CertifiedKey>,
 }
 
@@ -52,14 +52,14 @@ impl Identity {
     }
 
     /// Serves `pair` from now on. One that is unusable changes nothing.
-    pub(super) fn adopt(&self, pair: &Pair, metrics: &Metrics) -> Result<(), Error> {
+    pub(super) fn install(&self, pair: &PemPair, metrics: &Metrics) -> Result<(), Error> {
         // Files are offered every second, and checking a key holds up reviews for milliseconds.
         if self.served().as_ref().is_some_and(|served| served.pair == *pair) {
             return Ok(());
         }
         let served = Served { key: certified_key(pair)?.into(), pair: pair.clone() };
         *self.0.write().unwrap_or_else(PoisonError::into_inner) = Some(served);
-        if let Some(Facts { not_after, .. }) = Facts::of(&pair.certificate) {
+        if let Some(CertificateInfo { not_after, .. }) = CertificateInfo::of(&pair.certificate) {
             metrics.set_certificate_expiry("serving", not_after);
             let expires = Timestamp::from_second(not_after).unwrap_or(Timestamp::MAX);
             if expires < Timestamp::now() {
@@ -83,7 +83,7 @@ impl ResolvesServerCert for Identity {
 }
 
 /// Fails unless the key is the certificate's.
-pub fn certified_key(pair: &Pair) -> Result<CertifiedKey, Error> {
+pub fn certified_key(pair: &PemPair) -> Result<CertifiedKey, Error> {
     let chain: Result<Vec<_>, _> = CertificateDer::pem_slice_iter(pair.certificate.as_bytes()).collect();
     let chain = chain.ok().filter(|chain| !chain.is_empty()).ok_or(Error::NoCertificate)?;
     let key = PrivateKeyDer::from_pem_slice(pair.key.as_bytes()).map_err(|_| Error::NoKey)?;

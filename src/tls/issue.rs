@@ -13,12 +13,12 @@ pub const BACKDATED: i64 = 3600;
 
 /// A certificate and its key, in PEM format.
 #[derive(Clone, PartialEq, Eq)]
-pub struct Pair {
+pub struct PemPair {
     pub certificate: String,
     pub key: String,
 }
 
-impl Pair {
+impl PemPair {
     pub fn authority(now: i64, not_after: i64) -> Result<Self, rcgen::Error> {
         // Two authorities share a bundle during a rotation, so each has a name of its own.
         let name = format!("weir-ca-{}", uuid::Uuid::new_v4().simple());
@@ -65,13 +65,13 @@ fn params(
     Ok(params)
 }
 
-pub struct Facts {
+pub struct CertificateInfo {
     pub not_before: i64,
     pub not_after: i64,
     pub dns_names: Vec<String>,
 }
 
-impl Facts {
+impl CertificateInfo {
     /// Of the first certificate in `pem`.
     pub fn of(pem: &str) -> Option<Self> {
         let (_, pem) = parse_x509_pem(pem.as_bytes()).ok()?;
@@ -95,7 +95,7 @@ impl Facts {
 pub fn certificates(bundle: &str) -> impl Iterator<Item = String> {
     let blocks = bundle.split_inclusive("-----END CERTIFICATE-----");
     let blocks = blocks.filter_map(|block| block.get(block.rfind("-----BEGIN CERTIFICATE-----")?..));
-    blocks.map(|block| format!("{block}\n")).filter(|block| Facts::of(block).is_some())
+    blocks.map(|block| format!("{block}\n")).filter(|block| CertificateInfo::of(block).is_some())
 }
 
 #[cfg(test)]
@@ -104,7 +104,7 @@ mod tests {
 
     use super::*;
 
-    fn algorithm(pair: &Pair) -> &'static SignatureAlgorithm {
+    fn algorithm(pair: &PemPair) -> &'static SignatureAlgorithm {
         KeyPair::from_pem(&pair.key).unwrap().algorithm()
     }
 
@@ -112,7 +112,8 @@ mod tests {
     fn new_keys_are_p256_also_under_a_stored_p384_authority() {
         let key = KeyPair::generate_for(&PKCS_ECDSA_P384_SHA384).unwrap();
         let certificate = params(&[], "stored", 0, 1).unwrap().self_signed(&key).unwrap().pem();
-        let (stored, new) = (Pair { certificate, key: key.serialize_pem() }, Pair::authority(0, 1).unwrap());
+        let (stored, new) =
+            (PemPair { certificate, key: key.serialize_pem() }, PemPair::authority(0, 1).unwrap());
         assert_eq!(algorithm(&new), &PKCS_ECDSA_P256_SHA256);
         for authority in [stored, new] {
             let serving = authority.issue(&["localhost".into()], 0, 1).unwrap();

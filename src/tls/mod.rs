@@ -27,7 +27,7 @@ pub enum Error {
     #[error("{KEY} holds no unencrypted private key in PEM format")]
     NoKey,
     #[error("{CERTIFICATE} and {KEY} are no usable pair: {0}")]
-    Pair(#[from] rustls::Error),
+    PemPair(#[from] rustls::Error),
     #[error("cannot issue a certificate: {0}")]
     Issue(#[from] rcgen::Error),
     #[error("{0}")]
@@ -38,10 +38,10 @@ pub enum Error {
 
 /// Logs a failure when it differs from the last, so that a retry loop says it once.
 #[derive(Default)]
-struct Complaints(Option<String>);
+struct FailureLog(Option<String>);
 
-impl Complaints {
-    fn hear<T>(&mut self, attempt: &str, result: Result<T, Error>) -> Option<T> {
+impl FailureLog {
+    fn record<T>(&mut self, attempt: &str, result: Result<T, Error>) -> Option<T> {
         let error = result.as_ref().err().map(Error::to_string);
         // A conflict means that another replica was quicker.
         let raced = matches!(&result, Err(Error::Cluster(kube::Error::Api(status))) if status.code == 409);

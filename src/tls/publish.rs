@@ -21,13 +21,13 @@ use serde_json::{Value, json};
 use tokio::time::{sleep, timeout};
 
 use super::Error;
-use super::issue::{Facts, certificates};
+use super::issue::{CertificateInfo, certificates};
 use crate::api::{GROUP, Kind};
 
 const MANAGER: &str = "weir";
 const CALL_TIMEOUT: Duration = Duration::from_secs(10);
 /// Gathers a burst of changes, and bounds the pace should another writer keep undoing ours.
-const SETTLE: Duration = Duration::from_millis(100);
+const DEBOUNCE: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Copy)]
 pub enum Trust<'a> {
@@ -40,7 +40,7 @@ pub enum Trust<'a> {
 pub struct Publisher {
     service: Service,
     /// The objects that hold a bundle, by name.
-    holders: Vec<(Api<DynamicObject>, String)>,
+    targets: Vec<(Api<DynamicObject>, String)>,
 }
 
 struct Service {
@@ -53,37 +53,37 @@ impl Publisher {
     pub fn new(client: &Client, name: &str) -> Self {
         let api = |resource| Api::all_with(client.clone(), &resource);
         let crd = format!("{}.{GROUP}", Kind::Deployment.plural());
-        let holders = vec![
+        let targets = vec![
             (api(ApiResource::erase::<CustomResourceDefinition>(&())), crd),
             (api(ApiResource::erase::<MutatingWebhookConfiguration>(&())), name.into()),
             (api(ApiResource::erase::<ValidatingWebhookConfiguration>(&())), name.into()),
         ];
-        Self { service: Service { namespace: client.default_namespace().into(), name: name.into() }, holders }
+        Self { service: Service { namespace: client.default_namespace().into(), name: name.into() }, targets }
     }
 
     /// Those that exist. One that is created later is a change like any other.
-    pub(super) async fn read(&self) -> Result<Holders<'_>, Error> {
+    pub(super) async fn read(&self) -> Result<BundleTargets<'_>, Error> {
         let mut found = Vec::new();
-        for (api, name) in &self.holders {
+        for (api, name) in &self.targets {
             let object = timeout(CALL_TIMEOUT, api.get_opt(name)).await??;
             found.extend(object.map(|object| (api, name.as_str(), object)));
         }
-        Ok(Holders { service: &self.service, found })
+        Ok(BundleTargets { service: &self.service, found })
     }
 
     pub(super) fn changes(&self) -> Changes {
         let none = Changes(SelectAll::new());
-        self.holders.iter().fold(none, |changes, (api, name)| changes.and(api.clone(), name))
+        self.targets.iter().fold(none, |changes, (api, name)| changes.and(api.clone(), name))
     }
 }
 
-pub(super) struct Holders<'a> {
+pub(super) struct BundleTargets<'a> {
     service: &'a Service,
     found: Vec<(&'a Api<DynamicObject>, &'a str, DynamicObject)>,
 }
 
-impl Holders<'_> {
-    pub fn hold(&self, trust: Trust<'_>) -> bool {
+impl BundleTargets<'_> {
+    pub fn already_trust(&self, trust: Trust<'_>) -> bool {
         let now = Timestamp::now().as_second();
         self.found.iter().all(|(_, _, object)| repairs(&object.data, self.service, trust, now).is_empty())
     }
@@ -103,7 +103,7 @@ impl Holders<'_> {
                 );
                 wrote = true;
             }
-            if let Some(entries) = disowned(&metadata) {
+            if let Some(entries) = managed_fields_without_weir(&metadata) {
                 set(api, name, &metadata, vec![("/metadata/managedFields".into(), entries)]).await?;
             }
         }
@@ -127,7 +127,7 @@ async fn set(
 
 /// The `managedFields` without ours, if we own a Service's namespace. The CRD file names another, so
 /// its next server-side apply, as in `helm install`, would fail with a conflict.
-fn disowned(metadata: &ObjectMeta) -> Option<Value> {
+fn managed_fields_without_weir(metadata: &ObjectMeta) -> Option<Value> {
     let in_the_way = |entry: &&ManagedFieldsEntry| {
         entry.manager.as_deref() == Some(MANAGER)
             && json!(entry.fields_v1).to_string().contains(r#""f:namespace""#)
@@ -165,7 +165,7 @@ impl Trust<'_> {
         match self {
             Self::Exactly(bundle) => (present != bundle).then(|| bundle.into()),
             Self::AtLeast(bundle) => {
-                let valid = |pem: &String| Facts::of(pem).is_some_and(|facts| facts.not_after > now);
+                let valid = |pem: &String| CertificateInfo::of(pem).is_some_and(|info| info.not_after > now);
                 let kept: Vec<_> = certificates(present).filter(valid).collect();
                 let missing: String =
                     certificates(bundle).filter(|pem| valid(pem) && !kept.contains(pem)).collect();
@@ -189,10 +189,10 @@ impl Changes {
         self
     }
 
-    /// Waits for a change, but no longer than `patience`.
-    pub async fn within(&mut self, patience: Duration) -> bool {
-        let mut changed = timeout(patience, self.0.next()).await.is_ok();
-        sleep(SETTLE).await;
+    /// Waits for a change, but no longer than `limit`.
+    pub async fn within(&mut self, limit: Duration) -> bool {
+        let mut changed = timeout(limit, self.0.next()).await.is_ok();
+        sleep(DEBOUNCE).await;
         while self.0.next().now_or_never().flatten().is_some() {
             changed = true;
         }
@@ -203,7 +203,7 @@ impl Changes {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::tls::issue::Pair;
+    use crate::tls::issue::PemPair;
 
     const NOW: i64 = 1_800_000_000;
 
@@ -239,7 +239,7 @@ mod tests {
     #[test]
     fn a_users_authority_joins_those_that_have_not_expired() {
         let [expired, old, new] =
-            [NOW - 1, NOW + 9, NOW + 99].map(|end| Pair::authority(NOW - 9, end).unwrap().certificate);
+            [NOW - 1, NOW + 9, NOW + 99].map(|end| PemPair::authority(NOW - 9, end).unwrap().certificate);
         let both = format!("{old}{new}");
         assert_eq!(Trust::AtLeast(&new).replacement(&format!("{expired}{old}"), NOW), Some(both.clone()));
         assert_eq!(Trust::AtLeast(&old).replacement(&both, NOW), None);

@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 
 use super::identity::certified_key;
-use super::issue::{BACKDATED, Facts, Pair};
+use super::issue::{BACKDATED, CertificateInfo, PemPair};
 use super::{AUTHORITY, CERTIFICATE, KEY};
 
 const SIGNER: [&str; 2] = ["signer.crt", "signer.key"];
@@ -29,16 +29,16 @@ impl Policy {
 }
 
 #[derive(Clone, PartialEq, Eq)]
-pub struct Keys {
+pub struct CertificateSet {
     pub previous: Option<String>,
-    pub signer: Pair,
-    pub next: Option<Pair>,
-    pub serving: Pair,
+    pub signer: PemPair,
+    pub next: Option<PemPair>,
+    pub serving: PemPair,
 }
 
-impl Keys {
+impl CertificateSet {
     pub fn new(policy: &Policy, now: i64) -> Result<Self, rcgen::Error> {
-        let signer = Pair::authority(now, now + policy.authority_lifetime)?;
+        let signer = PemPair::authority(now, now + policy.authority_lifetime)?;
         Ok(Self { previous: None, serving: issue(&signer, policy, now)?, signer, next: None })
     }
 
@@ -49,10 +49,11 @@ impl Keys {
     }
 
     /// The keys after the step that is due, if one is. The cluster has trusted their bundle, and they
-    /// have had this signer, for `settled` seconds.
-    pub fn step(&self, policy: &Policy, now: i64, settled: i64) -> Result<Option<Self>, rcgen::Error> {
-        let expired = |pair: &Pair| Facts::of(&pair.certificate).is_none_or(|facts| facts.not_after <= now);
-        let overlapped = settled >= policy.overlap();
+    /// have had this signer, for `stable_for` seconds.
+    pub fn step(&self, policy: &Policy, now: i64, stable_for: i64) -> Result<Option<Self>, rcgen::Error> {
+        let expired =
+            |pair: &PemPair| CertificateInfo::of(&pair.certificate).is_none_or(|info| info.not_after <= now);
+        let overlapped = stable_for >= policy.overlap();
         Ok(Some(match &self.next {
             Some(next) if expired(next) => Self { next: None, ..self.clone() },
             Some(next) if overlapped || expired(&self.signer) => Self {
@@ -75,12 +76,12 @@ impl Keys {
 
     /// Begins to replace the authority.
     pub fn with_next(&self, policy: &Policy, now: i64) -> Result<Self, rcgen::Error> {
-        Ok(Self { next: Some(Pair::authority(now, now + policy.authority_lifetime)?), ..self.clone() })
+        Ok(Self { next: Some(PemPair::authority(now, now + policy.authority_lifetime)?), ..self.clone() })
     }
 
     fn needs_new_certificate(&self, policy: &Policy, now: i64) -> bool {
-        let named = Facts::of(&self.serving.certificate)
-            .is_some_and(|facts| policy.names.iter().all(|name| facts.dns_names.contains(name)));
+        let named = CertificateInfo::of(&self.serving.certificate)
+            .is_some_and(|info| policy.names.iter().all(|name| info.dns_names.contains(name)));
         !named
             || is_due(&self.serving, policy.certificate_lifetime, now)
             || !self.serving.is_signed_by(&self.signer)
@@ -99,10 +100,11 @@ impl Keys {
 
     /// Absent without a usable signer. A damaged serving pair is left for `step` to replace.
     pub fn from_entries(entry: impl Fn(&str) -> String) -> Option<Self> {
-        let pair = |[certificate, key]: [&str; 2]| Pair { certificate: entry(certificate), key: entry(key) };
+        let pair =
+            |[certificate, key]: [&str; 2]| PemPair { certificate: entry(certificate), key: entry(key) };
         let usable = |names| Some(pair(names)).filter(|pair| certified_key(pair).is_ok());
         Some(Self {
-            previous: Some(entry(PREVIOUS_SIGNER)).filter(|pem| Facts::of(pem).is_some()),
+            previous: Some(entry(PREVIOUS_SIGNER)).filter(|pem| CertificateInfo::of(pem).is_some()),
             signer: usable(SIGNER)?,
             next: usable(NEXT_SIGNER),
             serving: pair([CERTIFICATE, KEY]),
@@ -110,13 +112,13 @@ impl Keys {
     }
 }
 
-fn issue(signer: &Pair, policy: &Policy, now: i64) -> Result<Pair, rcgen::Error> {
+fn issue(signer: &PemPair, policy: &Policy, now: i64) -> Result<PemPair, rcgen::Error> {
     signer.issue(&policy.names, now, now + policy.certificate_lifetime)
 }
 
 /// After two thirds of its own lifetime, or of the policy's if that has been made shorter.
-fn is_due(pair: &Pair, lifetime: i64, now: i64) -> bool {
-    Facts::of(&pair.certificate).is_none_or(|Facts { not_before, not_after, .. }| {
+fn is_due(pair: &PemPair, lifetime: i64, now: i64) -> bool {
+    CertificateInfo::of(&pair.certificate).is_none_or(|CertificateInfo { not_before, not_after, .. }| {
         let issued = not_before + BACKDATED;
         now - issued >= lifetime.min(not_after - issued) * 2 / 3
     })
@@ -133,10 +135,10 @@ mod tests {
         Policy { names: vec!["weir.ops.svc".into()], authority_lifetime: 300, certificate_lifetime: 60 }
     }
 
-    fn is_trusted(serving: &Pair, bundle: &str, now: i64) -> bool {
-        let valid = |pem: &str| Facts::of(pem).unwrap().not_after > now;
+    fn is_trusted(serving: &PemPair, bundle: &str, now: i64) -> bool {
+        let valid = |pem: &str| CertificateInfo::of(pem).unwrap().not_after > now;
         let mut authorities =
-            certificates(bundle).map(|certificate| Pair { certificate, key: String::new() });
+            certificates(bundle).map(|certificate| PemPair { certificate, key: String::new() });
         valid(&serving.certificate)
             && authorities.any(|ca| valid(&ca.certificate) && serving.is_signed_by(&ca))
     }
@@ -144,13 +146,13 @@ mod tests {
     #[test]
     fn a_replica_and_an_api_server_that_lag_still_agree() {
         const LAG: usize = 2;
-        let (policy, mut settled) = (policy(), 0);
-        let mut history = vec![Keys::new(&policy, START).unwrap()];
+        let (policy, mut stable_for) = (policy(), 0);
+        let mut history = vec![CertificateSet::new(&policy, START).unwrap()];
         for now in (START..START + 700).step_by(10) {
             let keys = history.last().unwrap().clone();
-            let after = keys.step(&policy, now, settled).unwrap().unwrap_or(keys.clone());
-            settled = if (after.bundle(), &after.signer) == (keys.bundle(), &keys.signer) {
-                settled + 10
+            let after = keys.step(&policy, now, stable_for).unwrap().unwrap_or(keys.clone());
+            stable_for = if (after.bundle(), &after.signer) == (keys.bundle(), &keys.signer) {
+                stable_for + 10
             } else {
                 0
             };
@@ -169,7 +171,7 @@ mod tests {
 
     #[test]
     fn the_signer_is_not_switched_until_the_next_is_trusted() {
-        let keys = Keys::new(&policy(), START).unwrap().with_next(&policy(), START).unwrap();
+        let keys = CertificateSet::new(&policy(), START).unwrap().with_next(&policy(), START).unwrap();
         assert!(keys.step(&policy(), START + 35, 29).unwrap().is_none());
         let switched = keys.step(&policy(), START + 35, 30).unwrap().unwrap();
         assert!(switched.serving.is_signed_by(keys.next.as_ref().unwrap()));
@@ -178,7 +180,7 @@ mod tests {
 
     #[test]
     fn keys_that_expired_while_nobody_ran_are_replaced_at_once() {
-        let keys = Keys::new(&policy(), START).unwrap();
+        let keys = CertificateSet::new(&policy(), START).unwrap();
         for now in [START + 100, START + 1000] {
             let after = keys.step(&policy(), now, 0).unwrap().unwrap();
             assert!(!is_trusted(&keys.serving, &keys.bundle(), now));
@@ -188,27 +190,28 @@ mod tests {
 
     #[test]
     fn a_damaged_or_misnamed_certificate_is_reissued_by_the_same_signer() {
-        let keys = Keys::new(&policy(), START).unwrap();
-        let stranger = Keys::new(&policy(), START).unwrap().serving;
+        let keys = CertificateSet::new(&policy(), START).unwrap();
+        let stranger = CertificateSet::new(&policy(), START).unwrap().serving;
         let misnamed = keys.signer.issue(&["weir.elsewhere.svc".into()], START, START + 60).unwrap();
-        let keyless = Pair { key: "lost".into(), ..keys.serving.clone() };
+        let keyless = PemPair { key: "lost".into(), ..keys.serving.clone() };
         assert!(keys.step(&policy(), START, 0).unwrap().is_none());
         for serving in [stranger, misnamed, keyless] {
-            let after = Keys { serving, ..keys.clone() }.step(&policy(), START, 0).unwrap().unwrap();
+            let after =
+                CertificateSet { serving, ..keys.clone() }.step(&policy(), START, 0).unwrap().unwrap();
             assert!(after.signer == keys.signer && !after.needs_new_certificate(&policy(), START));
         }
     }
 
     #[test]
     fn entries_read_back_and_are_void_without_a_signer() {
-        let mut keys = Keys::new(&policy(), START).unwrap().with_next(&policy(), START).unwrap();
-        keys.previous = Some(Pair::authority(START, START + 1).unwrap().certificate);
+        let mut keys = CertificateSet::new(&policy(), START).unwrap().with_next(&policy(), START).unwrap();
+        keys.previous = Some(PemPair::authority(START, START + 1).unwrap().certificate);
         let mut entries = keys.to_entries();
         // These names are stored in users' Secrets.
         let names = "ca.crt next-signer.crt next-signer.key previous-signer.crt signer.crt signer.key tls.crt tls.key";
         assert!(entries.keys().copied().eq(names.split(' ')));
-        assert!(Keys::from_entries(|name| entries[name].clone()) == Some(keys));
+        assert!(CertificateSet::from_entries(|name| entries[name].clone()) == Some(keys));
         entries.insert(SIGNER[1], String::new());
-        assert!(Keys::from_entries(|name| entries[name].clone()).is_none());
+        assert!(CertificateSet::from_entries(|name| entries[name].clone()).is_none());
     }
 }

@@ -12,14 +12,14 @@ use kube::api::{ObjectMeta, PostParams};
 use kube::{Api, Client};
 use tokio::time::{Instant, timeout};
 
-use super::issue::Facts;
+use super::issue::CertificateInfo;
 use super::publish::{Publisher, Trust};
-use super::rotation::{Keys, Policy};
-use super::{Complaints, Error, Identity};
+use super::rotation::{CertificateSet, Policy};
+use super::{Error, FailureLog, Identity};
 use crate::metrics::Metrics;
 
 const RETRY: Duration = Duration::from_secs(1);
-const PASS_TIMEOUT: Duration = Duration::from_secs(30);
+const RECONCILE_TIMEOUT: Duration = Duration::from_secs(30);
 const LONGEST_PAUSE: i64 = 60;
 
 pub struct SecretRotator {
@@ -29,7 +29,7 @@ pub struct SecretRotator {
     publisher: Publisher,
     started: Instant,
     /// What this replica serves, and since when its signer has stood and its bundle been in place.
-    current: Option<(Keys, Instant)>,
+    current: Option<(CertificateSet, Instant)>,
 }
 
 impl SecretRotator {
@@ -44,39 +44,40 @@ impl SecretRotator {
         let pause =
             (self.policy.overlap() / 4).min(self.policy.certificate_lifetime / 12).clamp(1, LONGEST_PAUSE);
         let pause = Duration::from_secs(pause.unsigned_abs());
-        let mut complaints = Complaints::default();
+        let mut failures = FailureLog::default();
         loop {
-            let result = async { timeout(PASS_TIMEOUT, self.pass(identity, metrics)).await? }.await;
-            let done = complaints.hear("keep the certificates", result).is_some();
+            let result = async { timeout(RECONCILE_TIMEOUT, self.reconcile(identity, metrics)).await? }.await;
+            let done = failures.record("keep the certificates", result).is_some();
             changes.within(if done { pause } else { RETRY }).await;
         }
     }
 
-    async fn pass(&mut self, identity: &Identity, metrics: &Metrics) -> Result<(), Error> {
+    async fn reconcile(&mut self, identity: &Identity, metrics: &Metrics) -> Result<(), Error> {
         // Read before the Secret, so that no write can put an older bundle over a newer one.
-        let holders = self.publisher.read().await?;
+        let targets = self.publisher.read().await?;
         let secret = self.secrets.get_opt(&self.name).await?;
         let now = Timestamp::now().as_second();
         let keys = match (secret.as_ref().and_then(read), &self.current) {
             (Some(stored), _) => {
-                let settled =
-                    self.settled_since(&stored).filter(|_| holders.hold(Trust::Exactly(&stored.bundle())));
-                let settled = settled.map_or(0, |since| since.elapsed().as_secs().cast_signed());
-                match stored.step(&self.policy, now, settled)? {
+                let stable_for = self
+                    .stable_since(&stored)
+                    .filter(|_| targets.already_trust(Trust::Exactly(&stored.bundle())));
+                let stable_for = stable_for.map_or(0, |since| since.elapsed().as_secs().cast_signed());
+                match stored.step(&self.policy, now, stable_for)? {
                     Some(next) => self.store(secret, next).await?,
                     None => stored,
                 }
             }
             // Whoever deletes the Secret wants new keys, and gets them with no gap in trust.
             (None, Some((serving, _))) => self.store(secret, serving.with_next(&self.policy, now)?).await?,
-            (None, None) => self.store(secret, Keys::new(&self.policy, now)?).await?,
+            (None, None) => self.store(secret, CertificateSet::new(&self.policy, now)?).await?,
         };
-        let rewritten = holders.publish(self.trust(&keys.bundle())).await?;
-        identity.adopt(&keys.serving, metrics)?;
-        if let Some(facts) = Facts::of(&keys.signer.certificate) {
-            metrics.set_certificate_expiry("ca", facts.not_after);
+        let rewritten = targets.publish(self.trust(&keys.bundle())).await?;
+        identity.install(&keys.serving, metrics)?;
+        if let Some(info) = CertificateInfo::of(&keys.signer.certificate) {
+            metrics.set_certificate_expiry("ca", info.not_after);
         }
-        let since = self.settled_since(&keys).filter(|_| !rewritten).unwrap_or_else(Instant::now);
+        let since = self.stable_since(&keys).filter(|_| !rewritten).unwrap_or_else(Instant::now);
         self.current = Some((keys, since));
         Ok(())
     }
@@ -87,12 +88,12 @@ impl SecretRotator {
         if is_new { Trust::AtLeast(bundle) } else { Trust::Exactly(bundle) }
     }
 
-    fn settled_since(&self, keys: &Keys) -> Option<Instant> {
+    fn stable_since(&self, keys: &CertificateSet) -> Option<Instant> {
         let (current, since) = self.current.as_ref()?;
         (current.signer == keys.signer && current.bundle() == keys.bundle()).then_some(*since)
     }
 
-    async fn store(&self, secret: Option<Secret>, keys: Keys) -> Result<Keys, Error> {
+    async fn store(&self, secret: Option<Secret>, keys: CertificateSet) -> Result<CertificateSet, Error> {
         let entries = keys.to_entries().into_iter();
         let data = Some(entries.map(|(name, text)| (name.into(), ByteString(text.into()))).collect());
         let params = PostParams::default();
@@ -111,9 +112,9 @@ impl SecretRotator {
     }
 }
 
-fn read(secret: &Secret) -> Option<Keys> {
+fn read(secret: &Secret) -> Option<CertificateSet> {
     let data = secret.data.as_ref()?;
-    Keys::from_entries(|name| {
+    CertificateSet::from_entries(|name| {
         data.get(name).map(|bytes| String::from_utf8_lossy(&bytes.0).into()).unwrap_or_default()
     })
 }

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::json::Field::{Descend, Skip};
 use super::json::{self, Fields, Partial};
 use super::refusal::Refusal;
-use super::review::{CachedCluster, Stage, Verdict, Write, is_error, review};
+use super::review::{CachedCluster, Stage, Verdict, WriteRequest, is_error, review};
 use crate::api::{GROUP, Kind, V1ALPHA1};
 use crate::rules::Finding;
 use crate::settings::Settings;
@@ -30,7 +30,7 @@ const METADATA: Fields = &[
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase", expecting = "an AdmissionReview")]
-struct Envelope {
+struct AdmissionReview {
     api_version: String,
     kind: String,
     request: Request,
@@ -88,7 +88,7 @@ struct Response<'a> {
     warnings: Vec<String>,
 }
 
-pub struct Answer {
+pub struct AdmissionOutcome {
     pub reply: Vec<u8>,
     pub kind: Option<Kind>,
     pub verdict: Verdict,
@@ -99,7 +99,7 @@ pub fn answer(
     body: &str,
     settings: &Settings,
     clusters: impl FnOnce(&str, &str) -> CachedCluster,
-) -> Result<Answer, Refusal> {
+) -> Result<AdmissionOutcome, Refusal> {
     let Request { uid, operation, namespace, sub_resource, request_kind, object, old_object } = read(body)?;
     let metadata = |field: &str| object["metadata"][field].as_str().filter(|text| !text.is_empty());
     let name = metadata("name").or(metadata("generateName")).unwrap_or_default().to_owned();
@@ -118,7 +118,7 @@ pub fn answer(
             let old = Some(old_object).filter(|old| !old.is_null());
             review(
                 stage,
-                Write { kind, namespace: &namespace, object, old, written_as_v1alpha1 },
+                WriteRequest { kind, namespace: &namespace, object, old, written_as_v1alpha1 },
                 settings,
                 clusters,
             )
@@ -128,7 +128,7 @@ pub fn answer(
     let response = respond(&uid, &verdict, kind.map_or("", Kind::name), &name).map_err(Refusal::internal)?;
     tracing::debug!(?stage, namespace, name, verdict = verdict.name(), "answered a review");
     let reply = serde_json::to_vec(&Reply { api_version: API_VERSION, kind: KIND, response });
-    Ok(Answer { reply: reply.map_err(Refusal::internal)?, kind, verdict })
+    Ok(AdmissionOutcome { reply: reply.map_err(Refusal::internal)?, kind, verdict })
 }
 
 pub fn failure(uid: &str, refusal: &Refusal) -> Value {
@@ -139,7 +139,7 @@ pub fn failure(uid: &str, refusal: &Refusal) -> Value {
 fn read(body: &str) -> Result<Request, Refusal> {
     json::check_size_as_tree(body)
         .map_err(|cause| Refusal::bad_request(format!("the review is too large: {cause}")))?;
-    let Envelope { api_version, kind, request } = serde_json::from_str(body).map_err(|error| {
+    let AdmissionReview { api_version, kind, request } = serde_json::from_str(body).map_err(|error| {
         Refusal::bad_request(format!("the body is no {KIND} in JSON: {}", json::describe(&error)))
     })?;
     if api_version != API_VERSION || kind != KIND || request.uid.is_empty() {
@@ -174,7 +174,7 @@ fn respond<'a>(uid: &'a str, verdict: &Verdict, kind: &str, name: &str) -> serde
         Verdict::Unreadable(cause) => {
             Response { allowed: false, status: Some(Refusal::bad_request(cause).status()), ..allowed }
         }
-        Verdict::Judged { findings, notes } => {
+        Verdict::Validated { findings, notes } => {
             let (errors, warnings): (Vec<_>, Vec<_>) = findings.iter().partition(|finding| is_error(finding));
             // Notes first: the API server drops the warnings past its limit.
             let warnings =

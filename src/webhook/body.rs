@@ -32,7 +32,7 @@ pub struct Limits {
 pub struct Received {
     pub bytes: Vec<u8>,
     /// A large body's share of the memory, to be held until its reply is sent.
-    pub share: Option<OwnedSemaphorePermit>,
+    pub memory_permit: Option<OwnedSemaphorePermit>,
 }
 
 impl Limits {
@@ -66,7 +66,7 @@ impl Limits {
             return Err(Refusal::too_large(self.cap));
         }
         let mut bytes = Vec::with_capacity(declared.unwrap_or(0).min(SMALL));
-        let mut share = None;
+        let mut memory_permit = None;
         while !body.is_end_stream() {
             let next = timeout_at(deadline.min(Instant::now() + PAUSE), body.frame());
             let Some(frame) = next.await.map_err(|_| Refusal::too_slow())? else { break };
@@ -78,32 +78,32 @@ impl Limits {
             }
             // The whole share at once, or two half-read bodies could wait for each other. And only
             // now, so that a client cannot claim memory by merely declaring a length.
-            if size > SMALL && share.is_none() {
+            if size > SMALL && memory_permit.is_none() {
                 let permits = u32::try_from(most).map_err(Refusal::internal)?;
                 let granted = timeout_at(deadline, self.memory.clone().acquire_many_owned(permits)).await;
-                share = Some(granted.map_err(|_| Refusal::busy())?.map_err(Refusal::internal)?);
+                memory_permit = Some(granted.map_err(|_| Refusal::busy())?.map_err(Refusal::internal)?);
                 bytes.reserve_exact(most - bytes.len());
             }
             bytes.extend_from_slice(data);
         }
-        Ok(Received { bytes, share })
+        Ok(Received { bytes, memory_permit })
     }
 
     /// Runs `work` on a body: a small one right here, large ones in turn and on another thread,
     /// where they delay no other connection.
     pub async fn process<T: Send + 'static>(
         &self,
-        Received { bytes, share }: Received,
+        Received { bytes, memory_permit }: Received,
         work: impl FnOnce(&[u8]) -> T + Send + 'static,
     ) -> Result<(T, Option<OwnedSemaphorePermit>), Refusal> {
-        if share.is_none() {
+        if memory_permit.is_none() {
             return Ok((work(&bytes), None));
         }
-        let turn = self.processor.clone().acquire_owned().await.map_err(Refusal::internal)?;
+        let processor_permit = self.processor.clone().acquire_owned().await.map_err(Refusal::internal)?;
         // The thread owns the permits, since it goes on when the client hangs up.
         let worker = self.threads.spawn_blocking(move || {
-            let _turn = turn;
-            (work(&bytes), share)
+            let _processor_permit = processor_permit;
+            (work(&bytes), memory_permit)
         });
         worker.await.map_err(Refusal::internal)
     }

@@ -93,25 +93,25 @@ impl Connection {
     pub async fn serve(self, socket: std::net::TcpStream) {
         let watchdog = Watchdog(Arc::new(Mutex::new((Phase::Head, Instant::now()))));
         let reader = watchdog.clone();
-        let talk = pin!(async {
+        let serving = pin!(async {
             // rustls asks for 4 KiB at a time, which would be several system calls for one review.
             let socket = BufReader::with_capacity(16 << 10, TcpStream::from_std(socket)?);
             let socket = InspectReader::new(socket, move |bytes| reader.saw(bytes));
             match self.tls.clone() {
-                Some(tls) => self.speak_http(tls.accept(socket).await?, &watchdog).await,
-                None => self.speak_http(socket, &watchdog).await,
+                Some(tls) => self.serve_http(tls.accept(socket).await?, &watchdog).await,
+                None => self.serve_http(socket, &watchdog).await,
             }
         });
         tokio::select! {
             biased;
-            result = talk => if let Err(error) = result {
+            result = serving => if let Err(error) = result {
                 tracing::debug!(%error, "a connection failed");
             },
             () = watchdog.expired() => tracing::debug!("closed a connection that was idle or too slow"),
         }
     }
 
-    async fn speak_http(
+    async fn serve_http(
         self,
         stream: impl AsyncRead + AsyncWrite + Unpin + 'static,
         watchdog: &Watchdog,

@@ -20,7 +20,7 @@ pub enum Stage {
 }
 
 /// A create or an update, in any served version.
-pub struct Write<'a> {
+pub struct WriteRequest<'a> {
     pub kind: Kind,
     pub namespace: &'a str,
     pub object: Value,
@@ -41,7 +41,7 @@ pub enum Verdict {
     Passed,
     Patched(Patch),
     /// `notes` are warnings that no rule makes.
-    Judged {
+    Validated {
         findings: Vec<Finding>,
         notes: Vec<String>,
     },
@@ -55,9 +55,9 @@ impl Verdict {
             Self::Passed => "allowed",
             Self::Patched(_) => "patched",
             Self::Unreadable(_) => "unreadable",
-            Self::Judged { findings, .. } if findings.is_empty() => "allowed",
-            Self::Judged { findings, .. } if findings.iter().any(is_error) => "denied",
-            Self::Judged { .. } => "warned",
+            Self::Validated { findings, .. } if findings.is_empty() => "allowed",
+            Self::Validated { findings, .. } if findings.iter().any(is_error) => "denied",
+            Self::Validated { .. } => "warned",
         }
     }
 }
@@ -69,11 +69,11 @@ pub fn is_error(finding: &Finding) -> bool {
 /// `clusters` finds a FlinkDeployment by namespace and name.
 pub fn review(
     stage: Stage,
-    write: Write<'_>,
+    write: WriteRequest<'_>,
     settings: &Settings,
     clusters: impl FnOnce(&str, &str) -> CachedCluster,
 ) -> Verdict {
-    let Write { kind, namespace, object, old, written_as_v1alpha1 } = write;
+    let WriteRequest { kind, namespace, object, old, written_as_v1alpha1 } = write;
     // Or an object that is invalid by today's rules could never lose its finalizer.
     if old.as_ref().is_some_and(|old| old["spec"] == object["spec"]) {
         return Verdict::Passed;
@@ -104,18 +104,18 @@ pub fn review(
         rules::validate(ValidationRequest { object: &object, old: old.as_ref(), cluster: known }, settings);
     let admitted = old.filter(|_| !findings.iter().any(is_error));
     let notes = Vec::from_iter(admitted.and_then(|old| plan_line(old, object, &cluster, settings)));
-    Verdict::Judged { findings, notes }
+    Verdict::Validated { findings, notes }
 }
 
 /// What the reconciler will do about an update that stops the job, so that a dry run shows it.
 fn plan_line(old: Value, new: Value, cluster: &CachedCluster, settings: &Settings) -> Option<String> {
     let spec = if let CachedCluster::Found(spec) = cluster { Some(Arc::from(spec.clone())) } else { None };
-    let host = new["spec"]["deploymentName"].as_str().map(|name| lifecycle::SessionCluster {
+    let session_cluster = new["spec"]["deploymentName"].as_str().map(|name| lifecycle::SessionCluster {
         name: name.into(),
         spec,
         ..lifecycle::SessionCluster::default()
     });
-    let preview = lifecycle::preview(old, new, host, &settings.flink_configuration)?;
+    let preview = lifecycle::preview(old, new, session_cluster, &settings.flink_configuration)?;
     preview.disrupts.then(|| format!("plan: {}", preview.text))
 }
 

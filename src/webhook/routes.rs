@@ -111,7 +111,7 @@ async fn answer(webhooks: Arc<Webhooks>, route: Route, request: Request) -> Resp
     };
     let response = match answered.await {
         Ok((response, None)) => response,
-        Ok((response, Some(share))) => response.map(|body| holding(body, share)),
+        Ok((response, Some(memory_permit))) => response.map(|body| holding(body, memory_permit)),
         Err(refusal) => webhooks.refuse(route, &refusal, None),
     };
     webhooks.metrics.answered(route.name(), start.elapsed());
@@ -149,7 +149,7 @@ impl Webhooks {
                 let clusters = |namespace: &str, name: &str| self.clusters.find(namespace, name);
                 let answer = admission::answer(stage, body, &self.settings, clusters)?;
                 self.metrics.reviewed(route.name(), answer.kind, answer.verdict.name());
-                if let Verdict::Judged { findings, .. } = &answer.verdict {
+                if let Verdict::Validated { findings, .. } = &answer.verdict {
                     findings.iter().for_each(|finding| self.metrics.found(finding));
                 }
                 Ok(vec![answer.reply.into()])

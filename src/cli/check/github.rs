@@ -1,21 +1,21 @@
 //! The report as workflow commands, which GitHub Actions shows beside the lines of a pull request.
 
-use super::{Report, severity_name};
+use super::{CheckReport, severity_name};
 use crate::manifest::Position;
 
-pub fn render(report: &Report<'_>) -> String {
+pub fn render(report: &CheckReport<'_>) -> String {
     let unreadable = report.unreadable.iter().map(|unreadable| {
         let at = unreadable.at.unwrap_or(Position::START);
         command("error", &unreadable.file, at, "unreadable", &unreadable.cause)
     });
-    let findings = report.verdicts.iter().flat_map(|verdict| {
-        verdict.findings.iter().map(|(finding, at)| {
+    let findings = report.resources.iter().flat_map(|resource| {
+        resource.findings.iter().map(|(finding, at)| {
             command(
                 severity_name(finding),
-                &verdict.source.name,
+                &resource.source.name,
                 *at,
                 finding.rule,
-                &verdict.describe(finding),
+                &resource.describe(finding),
             )
         })
     });

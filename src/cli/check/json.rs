@@ -2,9 +2,9 @@
 
 use serde_json::{Value, json};
 
-use super::{Report, Verdict};
+use super::{CheckReport, CheckedResource};
 
-pub fn render(report: &Report<'_>) -> Value {
+pub fn render(report: &CheckReport<'_>) -> Value {
     let unreadable = report.unreadable.iter().map(|unreadable| {
         json!({
             "file": unreadable.file,
@@ -14,13 +14,13 @@ pub fn render(report: &Report<'_>) -> Value {
         })
     });
     json!({
-        "results": report.verdicts.iter().map(result).collect::<Value>(),
+        "results": report.resources.iter().map(result).collect::<Value>(),
         "unreadable": unreadable.collect::<Value>(),
     })
 }
 
-fn result(verdict: &Verdict<'_>) -> Value {
-    let findings = verdict.findings.iter().map(|(finding, at)| {
+fn result(resource: &CheckedResource<'_>) -> Value {
+    let findings = resource.findings.iter().map(|(finding, at)| {
         json!({
             "rule": finding.rule,
             "severity": finding.severity,
@@ -32,11 +32,11 @@ fn result(verdict: &Verdict<'_>) -> Value {
         })
     });
     json!({
-        "file": verdict.source.name,
-        "kind": verdict.kind(),
-        "namespace": verdict.document.value["metadata"]["namespace"].as_str(),
-        "name": verdict.name(),
-        "allowed": verdict.is_allowed(),
+        "file": resource.source.name,
+        "kind": resource.kind(),
+        "namespace": resource.document.value["metadata"]["namespace"].as_str(),
+        "name": resource.name(),
+        "allowed": resource.is_allowed(),
         "findings": findings.collect::<Value>(),
     })
 }

@@ -9,7 +9,7 @@ mod text;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use self::related::{Clusters, EarlierStates, Entry};
+use self::related::{ClusterIndex, InputResource, OldResourceIndex};
 use super::config::ConfigFile;
 use super::input::{self, Inputs, Source, Unreadable};
 use super::{Outcome, UNUSABLE, output};
@@ -22,7 +22,7 @@ pub struct Arguments {
     /// Files, folders, or `-` for standard input
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
-    /// Judge updates of the resources in this file or folder
+    /// Validate as updates of the resources in this file or folder
     #[arg(long, value_name = "FILE")]
     old: Option<PathBuf>,
     /// The form of the report
@@ -47,19 +47,19 @@ enum Format {
     Github,
 }
 
-struct Report<'a> {
-    verdicts: Vec<Verdict<'a>>,
+struct CheckReport<'a> {
+    resources: Vec<CheckedResource<'a>>,
     unreadable: &'a [Unreadable],
 }
 
 /// The findings on one resource, each with its place in the file.
-struct Verdict<'a> {
+struct CheckedResource<'a> {
     source: &'a Source,
     document: &'a Document,
     findings: Vec<(Finding, Position)>,
 }
 
-impl Verdict<'_> {
+impl CheckedResource<'_> {
     fn kind(&self) -> &str {
         self.document.value["kind"].as_str().unwrap_or_default()
     }
@@ -86,7 +86,8 @@ pub fn run(arguments: &Arguments) -> Outcome {
     let settings = arguments.config.load()?;
     let old = arguments.old.as_deref().map(read_old).transpose()?.unwrap_or_default();
     let inputs = input::read(&arguments.paths, Document::is_flink);
-    let report = Report { verdicts: validate(&inputs, &old, &settings), unreadable: &inputs.unreadable };
+    let report =
+        CheckReport { resources: validate(&inputs, &old, &settings), unreadable: &inputs.unreadable };
 
     for unreadable in report.unreadable {
         output::note(format_args!("error: {unreadable}"));
@@ -97,10 +98,11 @@ pub fn run(arguments: &Arguments) -> Outcome {
         Format::Sarif => format!("{:#}\n", sarif::render(&report)),
         Format::Github => github::render(&report),
     })?;
-    let fails =
-        |verdict: &Verdict<'_>| !verdict.is_allowed() || arguments.strict && !verdict.findings.is_empty();
+    let fails = |resource: &CheckedResource<'_>| {
+        !resource.is_allowed() || arguments.strict && !resource.findings.is_empty()
+    };
     Ok(match report.unreadable {
-        [] => ExitCode::from(u8::from(report.verdicts.iter().any(fails))),
+        [] => ExitCode::from(u8::from(report.resources.iter().any(fails))),
         _ => ExitCode::from(UNUSABLE),
     })
 }
@@ -112,22 +114,24 @@ fn read_old(path: &Path) -> Result<Inputs, Unreadable> {
     old.unreadable.pop().map_or(Ok(old), Err)
 }
 
-fn validate<'a>(inputs: &'a Inputs, old: &Inputs, settings: &Settings) -> Vec<Verdict<'a>> {
-    let (entries, old_entries) = (Entry::all(inputs, settings), Entry::all(old, settings));
-    let (clusters, earlier) = (Clusters::new(&entries), EarlierStates::new(&old_entries));
+fn validate<'a>(inputs: &'a Inputs, old: &Inputs, settings: &Settings) -> Vec<CheckedResource<'a>> {
+    let (entries, old_entries) = (InputResource::all(inputs, settings), InputResource::all(old, settings));
+    let (clusters, earlier) = (ClusterIndex::new(&entries), OldResourceIndex::new(&old_entries));
     if !old_entries.is_empty() && entries.iter().all(|entry| earlier.of(entry).is_none()) {
-        output::note("note: no resource has its kind, namespace and name in --old, so each is judged as new");
+        output::note(
+            "note: no resource has its kind, namespace and name in --old, so each is validated as new",
+        );
     }
-    let verdicts = entries.iter().map(|entry| {
-        let Entry { source, document, submission } = entry;
-        let findings = submission.validate(earlier.of(entry), clusters.of(entry), settings);
+    let resources = entries.iter().map(|entry| {
+        let InputResource { source, document, dry_run } = entry;
+        let findings = dry_run.validate(earlier.of(entry), clusters.of(entry), settings);
         let located = findings.into_iter().map(|finding| {
             let at = document.locate(&finding.path);
             (finding, at)
         });
-        Verdict { source, document, findings: located.collect() }
+        CheckedResource { source, document, findings: located.collect() }
     });
-    verdicts.collect()
+    resources.collect()
 }
 
 fn severity_name(finding: &Finding) -> &'static str {

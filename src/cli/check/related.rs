@@ -5,41 +5,37 @@ use std::collections::BTreeMap;
 use crate::api::Kind;
 use crate::cli::input::{Inputs, Source};
 use crate::manifest::Document;
-use crate::offline::Submission;
+use crate::offline::DryRun;
 use crate::settings::Settings;
 
-pub struct Entry<'a> {
+pub struct InputResource<'a> {
     pub source: &'a Source,
     pub document: &'a Document,
-    pub submission: Submission,
+    pub dry_run: DryRun,
 }
 
-impl<'a> Entry<'a> {
+impl<'a> InputResource<'a> {
     pub fn all(inputs: &'a Inputs, settings: &Settings) -> Vec<Self> {
         let entries = inputs.sources.iter().flat_map(|source| {
-            let submit = |document: &Document| Submission::new(document.value.clone(), settings);
-            source.documents.iter().map(move |document| Self {
-                source,
-                document,
-                submission: submit(document),
-            })
+            let submit = |document: &Document| DryRun::new(document.value.clone(), settings);
+            source.documents.iter().map(move |document| Self { source, document, dry_run: submit(document) })
         });
         entries.collect()
     }
 
     fn namespace(&self) -> Option<&str> {
-        self.submission.identity()?.1
+        self.dry_run.identity()?.1
     }
 }
 
 /// The entries of `--old`, by kind and name.
-pub struct EarlierStates<'a>(BTreeMap<(Kind, &'a str), Vec<&'a Entry<'a>>>);
+pub struct OldResourceIndex<'a>(BTreeMap<(Kind, &'a str), Vec<&'a InputResource<'a>>>);
 
-impl<'a> EarlierStates<'a> {
-    pub fn new(entries: &'a [Entry<'a>]) -> Self {
+impl<'a> OldResourceIndex<'a> {
+    pub fn new(entries: &'a [InputResource<'a>]) -> Self {
         let mut named = BTreeMap::<_, Vec<_>>::new();
         for entry in entries {
-            if let Some((kind, _, name)) = entry.submission.identity() {
+            if let Some((kind, _, name)) = entry.dry_run.identity() {
                 named.entry((kind, name)).or_default().push(entry);
             }
         }
@@ -48,12 +44,12 @@ impl<'a> EarlierStates<'a> {
 
     /// The resource that `new` updates. A manifest often leaves out the namespace that
     /// `kubectl get` prints, so an absent namespace matches when nothing else does.
-    pub fn of(&self, new: &'a Entry<'a>) -> Option<&'a Submission> {
-        let (kind, namespace, name) = new.submission.identity()?;
-        let namesakes = || self.0.get(&(kind, name)).into_iter().flatten().copied();
-        let exact = namesakes().rfind(|old| old.namespace() == namespace);
-        let loose = || namesakes().filter(|old| namespace.is_none() || old.namespace().is_none());
-        exact.map(|old| &old.submission).or_else(|| unambiguous(loose()))
+    pub fn of(&self, new: &'a InputResource<'a>) -> Option<&'a DryRun> {
+        let (kind, namespace, name) = new.dry_run.identity()?;
+        let same_name = || self.0.get(&(kind, name)).into_iter().flatten().copied();
+        let exact = same_name().rfind(|old| old.namespace() == namespace);
+        let loose = || same_name().filter(|old| namespace.is_none() || old.namespace().is_none());
+        exact.map(|old| &old.dry_run).or_else(|| unambiguous(loose()))
     }
 }
 
@@ -61,13 +57,13 @@ impl<'a> EarlierStates<'a> {
 type ClusterKey<'a> = (Option<&'a str>, &'a str, &'a str);
 
 /// The FlinkDeployments that a session job can mean. A name that several different ones have means none.
-pub struct Clusters<'a>(BTreeMap<ClusterKey<'a>, Option<&'a Submission>>);
+pub struct ClusterIndex<'a>(BTreeMap<ClusterKey<'a>, Option<&'a DryRun>>);
 
-impl<'a> Clusters<'a> {
-    pub fn new(entries: &'a [Entry<'a>]) -> Self {
+impl<'a> ClusterIndex<'a> {
+    pub fn new(entries: &'a [InputResource<'a>]) -> Self {
         let mut named = BTreeMap::<_, Vec<_>>::new();
         for entry in entries {
-            if let Some((Kind::Deployment, _, name)) = entry.submission.identity() {
+            if let Some((Kind::Deployment, _, name)) = entry.dry_run.identity() {
                 Self::keys(entry, name).into_iter().for_each(|key| named.entry(key).or_default().push(entry));
             }
         }
@@ -75,18 +71,18 @@ impl<'a> Clusters<'a> {
     }
 
     /// A session job's cluster: the one in its own file, or else the only one among the inputs.
-    pub fn of(&self, job: &'a Entry<'a>) -> Option<&'a Submission> {
-        Self::keys(job, job.submission.cluster_name()?).iter().find_map(|key| *self.0.get(key)?)
+    pub fn of(&self, job: &'a InputResource<'a>) -> Option<&'a DryRun> {
+        Self::keys(job, job.dry_run.cluster_name()?).iter().find_map(|key| *self.0.get(key)?)
     }
 
-    fn keys(entry: &'a Entry<'a>, name: &'a str) -> [ClusterKey<'a>; 2] {
+    fn keys(entry: &'a InputResource<'a>, name: &'a str) -> [ClusterKey<'a>; 2] {
         [Some(entry.source.name.as_str()), None]
             .map(|file| (file, entry.namespace().unwrap_or("default"), name))
     }
 }
 
 /// A guess between resources that differ could deny a sound manifest.
-fn unambiguous<'a>(mut entries: impl Iterator<Item = &'a Entry<'a>>) -> Option<&'a Submission> {
-    let first = &entries.next()?.submission;
-    entries.all(|other| other.submission.stored == first.stored).then_some(first)
+fn unambiguous<'a>(mut entries: impl Iterator<Item = &'a InputResource<'a>>) -> Option<&'a DryRun> {
+    let first = &entries.next()?.dry_run;
+    entries.all(|other| other.dry_run.stored == first.stored).then_some(first)
 }

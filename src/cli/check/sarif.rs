@@ -4,13 +4,16 @@ use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 
-use super::{Report, severity_name};
+use super::{CheckReport, severity_name};
 use crate::manifest::Position;
 use crate::rules::registry;
 
-pub fn render(report: &Report<'_>) -> Value {
+pub fn render(report: &CheckReport<'_>) -> Value {
     let findings = || {
-        report.verdicts.iter().flat_map(|verdict| verdict.findings.iter().map(move |found| (verdict, found)))
+        report
+            .resources
+            .iter()
+            .flat_map(|resource| resource.findings.iter().map(move |found| (resource, found)))
     };
     let fired: BTreeSet<_> = findings().map(|(_, (finding, _))| finding.rule).collect();
     let rules = fired.into_iter().filter_map(registry::find).map(|rule| {
@@ -21,12 +24,12 @@ pub fn render(report: &Report<'_>) -> Value {
             "help": {"text": rule.fix},
         })
     });
-    let results = findings().map(|(verdict, (finding, at))| {
+    let results = findings().map(|(resource, (finding, at))| {
         json!({
             "ruleId": finding.rule,
             "level": severity_name(finding),
-            "message": {"text": verdict.describe(finding)},
-            "locations": [location(&verdict.source.name, *at)],
+            "message": {"text": resource.describe(finding)},
+            "locations": [location(&resource.source.name, *at)],
         })
     });
     let notifications = report.unreadable.iter().map(|unreadable| {

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
 
-use super::{Report, Verdict};
+use super::{CheckReport, CheckedResource};
 use crate::manifest::Position;
 use crate::rules::{Finding, Severity};
 
@@ -28,15 +28,16 @@ const SIGNS_OF_A_SECRET: &[&str] = &[
     "args",
 ];
 
-pub fn render(report: &Report<'_>, colour: bool) -> String {
+pub fn render(report: &CheckReport<'_>, colour: bool) -> String {
     let renderer = if colour { Renderer::styled() } else { Renderer::plain() };
     let mut text = String::new();
-    for verdicts in report.verdicts.chunk_by(|one, other| std::ptr::eq(one.source, other.source)) {
-        let lines: Vec<_> = verdicts.iter().take(1).flat_map(|verdict| verdict.source.text.lines()).collect();
-        for verdict in verdicts {
-            for (finding, at) in &verdict.findings {
+    for resources in report.resources.chunk_by(|one, other| std::ptr::eq(one.source, other.source)) {
+        let lines: Vec<_> =
+            resources.iter().take(1).flat_map(|resource| resource.source.text.lines()).collect();
+        for resource in resources {
+            for (finding, at) in &resource.findings {
                 let line = lines.get(at.line.saturating_sub(1)).copied().unwrap_or_default();
-                text += &renderer.render(&[diagnostic(verdict, finding, *at, line)]);
+                text += &renderer.render(&[diagnostic(resource, finding, *at, line)]);
                 text += "\n\n";
             }
         }
@@ -44,18 +45,23 @@ pub fn render(report: &Report<'_>, colour: bool) -> String {
     text + &summary(report)
 }
 
-fn diagnostic<'a>(verdict: &'a Verdict<'_>, finding: &'a Finding, at: Position, line: &'a str) -> Group<'a> {
+fn diagnostic<'a>(
+    resource: &'a CheckedResource<'_>,
+    finding: &'a Finding,
+    at: Position,
+    line: &'a str,
+) -> Group<'a> {
     let level = match finding.severity {
         Severity::Error => Level::ERROR,
         Severity::Warning => Level::WARNING,
     };
     let title = level.primary_title(format!("{}: {}", finding.path, finding.message)).id(finding.rule);
-    let file = verdict.source.name.as_str();
+    let file = resource.source.name.as_str();
     let is_secret =
-        verdict.findings.iter().any(|(other, place)| place.line == at.line && may_be_secret(other, line));
+        resource.findings.iter().any(|(other, place)| place.line == at.line && may_be_secret(other, line));
     let group = match excerpt(line, at.column, is_secret) {
         Some((line, span)) => {
-            let label = format!("in {} {}", verdict.kind(), verdict.name());
+            let label = format!("in {} {}", resource.kind(), resource.name());
             let mark = AnnotationKind::Primary.span(span).label(label.replace(char::is_control, " "));
             title.element(Snippet::source(line).line_start(at.line).path(file).annotation(mark))
         }
@@ -89,12 +95,12 @@ fn excerpt(line: &str, column: usize, is_secret: bool) -> Option<(Cow<'_, str>, 
     })
 }
 
-fn summary(report: &Report<'_>) -> String {
+fn summary(report: &CheckReport<'_>) -> String {
     let count = |number: usize, noun: &str| format!("{number} {noun}{}", if number == 1 { "" } else { "s" });
-    let findings = report.verdicts.iter().flat_map(|verdict| &verdict.findings);
+    let findings = report.resources.iter().flat_map(|resource| &resource.findings);
     let warnings = findings.filter(|(finding, _)| finding.severity == Severity::Warning).count();
-    let allowed = report.verdicts.iter().filter(|verdict| verdict.is_allowed()).count();
-    let verdicts = match report.verdicts.len() {
+    let allowed = report.resources.iter().filter(|resource| resource.is_allowed()).count();
+    let resources = match report.resources.len() {
         0 => "No FlinkDeployment or FlinkSessionJob was checked".to_owned(),
         all => format!(
             "{}: {allowed} allowed, {} denied, {}",
@@ -104,7 +110,7 @@ fn summary(report: &Report<'_>) -> String {
         ),
     };
     match report.unreadable.len() {
-        0 => format!("{verdicts}\n"),
-        unreadable => format!("{verdicts}; {} could not be read\n", count(unreadable, "input")),
+        0 => format!("{resources}\n"),
+        unreadable => format!("{resources}; {} could not be read\n", count(unreadable, "input")),
     }
 }

@@ -20,11 +20,11 @@ use super::version::Version;
 pub use spelling::{nearest, resembling};
 
 #[derive(Debug)]
-pub struct Declared {
+pub struct OptionDefinition {
     pub key: &'static str,
     pub since: Version,
     pub until: Version,
-    pub status: Status,
+    pub status: OptionStatus,
     kind: &'static str,
     /// Empty when there is none.
     pub default: &'static str,
@@ -32,7 +32,7 @@ pub struct Declared {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Status {
+pub enum OptionStatus {
     Current,
     Deprecated,
     Unread,
@@ -48,11 +48,12 @@ pub enum Relation {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Meaning {
-    pub option: &'static Declared,
+    pub option: &'static OptionDefinition,
     pub relation: Relation,
 }
 
-static OPTIONS: LazyLock<Vec<Declared>> = LazyLock::new(|| rows().filter_map(Declared::parse).collect());
+static OPTIONS: LazyLock<Vec<OptionDefinition>> =
+    LazyLock::new(|| rows().filter_map(OptionDefinition::parse).collect());
 
 /// Each name's meanings, the one that decides first.
 static NAMES: LazyLock<HashMap<&str, Vec<Meaning>>> = LazyLock::new(|| {
@@ -73,7 +74,7 @@ fn rows() -> impl Iterator<Item = &'static str> {
     tables.into_iter().flat_map(str::lines).filter(|line| !line.starts_with('#'))
 }
 
-impl Declared {
+impl OptionDefinition {
     fn parse(row: &'static str) -> Option<Self> {
         let version = |text: &str| {
             let (major, minor) = text.split_once('.')?;
@@ -86,9 +87,9 @@ impl Declared {
             None => (Version::OLDEST_ADMITTED, Version::NEWEST_KNOWN),
         };
         let status = match columns.next()? {
-            "current" => Status::Current,
-            "deprecated" => Status::Deprecated,
-            _ => Status::Unread,
+            "current" => OptionStatus::Current,
+            "deprecated" => OptionStatus::Deprecated,
+            _ => OptionStatus::Unread,
         };
         let kind = columns.next()?;
         let (default, fallbacks) = (columns.next().unwrap_or_default(), columns.next().unwrap_or_default());

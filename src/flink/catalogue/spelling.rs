@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 
 use strsim::osa_distance;
 
-use super::{NAMES, Relation, Status, meaning};
+use super::{NAMES, OptionStatus, Relation, meaning};
 use crate::flink::version::Version;
 
 /// Longer than any option, with room for slips.
@@ -64,7 +64,7 @@ fn is_within(one: &str, other: &str, edits: usize) -> bool {
 }
 
 /// `is_within` one edit, quick enough to be tried on every option.
-fn is_one_slip(one: &str, other: &str) -> bool {
+fn is_one_typo(one: &str, other: &str) -> bool {
     let is_equal = |(one, other): &(u8, u8)| one == other;
     let start = one.bytes().zip(other.bytes()).take_while(is_equal).count();
     let end = one.bytes().rev().zip(other.bytes().rev()).take_while(is_equal).count();
@@ -84,17 +84,17 @@ fn is_alike(one: &str, other: &str) -> bool {
 
 fn starts_like_flink(key: &str, words: &[String]) -> bool {
     let first = key.split('.').next().unwrap_or_default().replace(['-', '_'], "").to_ascii_lowercase();
-    let is_slip = |namespace: &String| {
+    let is_typo = |namespace: &String| {
         namespace.len() >= 4
             && (first.starts_with(namespace)
-                || is_one_slip(&first, namespace)
+                || is_one_typo(&first, namespace)
                 || (namespace.len() >= 9 && is_alike(&first, namespace)))
     };
     match words {
         [job, second, ..] if job == "job" && is_alike(second, "autoscaler") => true,
         [one, two, ..] => {
             [&first, one, &format!("{one}{two}")].into_iter().any(|start| NAMESPACES.contains(start))
-                || NAMESPACES.iter().any(is_slip)
+                || NAMESPACES.iter().any(is_typo)
         }
         _ => NAMESPACES.contains(&first),
     }
@@ -120,7 +120,7 @@ fn distance(given: &Spelling, known: &Spelling) -> Option<usize> {
     if given.letters == known.letters {
         return Some(0);
     }
-    if given.letters.len() >= 12 && is_one_slip(&given.letters, &known.letters) {
+    if given.letters.len() >= 12 && is_one_typo(&given.letters, &known.letters) {
         return Some(1);
     }
     if !given.may_resemble(known) {
@@ -131,14 +131,14 @@ fn distance(given: &Spelling, known: &Spelling) -> Option<usize> {
         return None;
     }
     let (agreeing, equal) = agreement(&given.words, &known.words);
-    let slips = agreeing.saturating_sub(equal);
+    let typos = agreeing.saturating_sub(equal);
     let has_same_start = given.words.first() == known.words.first();
     match (count - agreeing, known_count - agreeing) {
-        (0, 0) => Some(1 + slips),
+        (0, 0) => Some(1 + typos),
 
-        (0, 1) if agreeing >= 3 && has_same_start => Some(4 + slips),
+        (0, 1) if agreeing >= 3 && has_same_start => Some(4 + typos),
         (1, 0) if agreeing >= 3 && has_same_start && !given.letters.starts_with(&known.letters) => {
-            Some(5 + slips)
+            Some(5 + typos)
         }
         (1, 1) if equal >= 3 && given.words.get(1..) == known.words.get(1..) => Some(6),
         _ => None,
@@ -152,7 +152,8 @@ fn best<Score: Ord>(
 ) -> Option<&'static str> {
     let ranked = SPELLINGS.iter().filter_map(|(name, known)| {
         let score = score(name, known)?;
-        let meaning = meaning(name, version).filter(|meaning| meaning.option.status != Status::Unread)?;
+        let meaning =
+            meaning(name, version).filter(|meaning| meaning.option.status != OptionStatus::Unread)?;
         Some((score, meaning.relation != Relation::Key, *name))
     });
     ranked.min().map(|(_, _, name)| name)

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::Declared;
+use super::OptionDefinition;
 use crate::flink::config::text_of;
 use crate::flink::schedule::Schedule;
 use crate::flink::structured::{checked_items, checked_pairs};
@@ -13,7 +13,7 @@ use crate::flink::version::Version;
 const YAML_VALUES: Version = Version(1, 19);
 const ISO_DURATIONS: Version = Version(2, 1);
 
-impl Declared {
+impl OptionDefinition {
     /// What the value should be, when Flink cannot parse it.
     pub fn expects(&self, value: &Value, version: Version) -> Option<String> {
         let fits = self.kind == "string" || self.kind.split('|').any(|kind| fits(kind, value, version));

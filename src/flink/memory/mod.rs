@@ -1,6 +1,6 @@
 //! Flink's memory model: how a process's memory is divided, and when Flink refuses to start.
 
-mod given;
+mod options;
 mod split;
 #[cfg(test)]
 mod tests;
@@ -10,7 +10,7 @@ use super::units::MIB;
 use super::version::Version;
 use super::{effective, units};
 use crate::api::deployment::{DeploymentSpec, Mode, Role};
-pub use given::Given;
+pub use options::MemoryOptions;
 
 /// The sizes that Flink derives, in bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,29 +22,29 @@ pub struct Layout {
 }
 
 /// A named size in bytes.
-pub type Part = (&'static str, u64);
+pub type NamedSize = (&'static str, u64);
 
 /// Why Flink refuses a configuration.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Refusal {
+pub enum MemoryError {
     NotGiven,
     /// The value of this option is not a size or not a number.
     Unreadable(&'static str),
     /// The value of this option is not in [0, 1).
     Fraction(&'static str),
     MinAboveMax {
-        min: Part,
-        max: Part,
+        min: NamedSize,
+        max: NamedSize,
     },
     /// The parts need more than the whole.
     TooSmall {
-        whole: Part,
-        parts: Vec<Part>,
+        whole: NamedSize,
+        parts: Vec<NamedSize>,
     },
     /// The parts, each at its largest, do not fill the whole.
     TooLarge {
-        whole: Part,
-        parts: Vec<Part>,
+        whole: NamedSize,
+        parts: Vec<NamedSize>,
     },
     Overflow,
 }
@@ -56,13 +56,13 @@ pub enum Total {
     Flink,
 }
 
-impl<'a> Given<'a> {
+impl<'a> MemoryOptions<'a> {
     /// `resource.memory` replaces the process size of the options.
-    pub fn of(spec: &DeploymentSpec, config: &'a Config<'a>, role: Role) -> Result<Self, Refusal> {
+    pub fn of(spec: &DeploymentSpec, config: &'a Config<'a>, role: Role) -> Result<Self, MemoryError> {
         let stated = spec.resource(role).and_then(|resource| resource.memory.as_deref());
         let stated = stated.filter(|memory| !memory.trim().is_empty());
         let process =
-            stated.map(|memory| units::resource_memory(memory).ok_or(Refusal::Unreadable("memory")));
+            stated.map(|memory| units::resource_memory(memory).ok_or(MemoryError::Unreadable("memory")));
         Self::read(config, effective::version(spec), spec.mode(), role, process.transpose()?)
     }
 
@@ -73,7 +73,7 @@ impl<'a> Given<'a> {
         while too_small + 1 < enough {
             let middle = u64::midpoint(too_small, enough);
             match attempt(middle) {
-                Err(Refusal::TooSmall { .. }) => too_small = middle,
+                Err(MemoryError::TooSmall { .. }) => too_small = middle,
                 _ => enough = middle,
             }
         }
@@ -83,7 +83,7 @@ impl<'a> Given<'a> {
 
 /// The total process size in bytes, however memory is given; none when Flink would refuse it.
 pub fn process_size(spec: &DeploymentSpec, config: &Config<'_>, role: Role) -> Option<u64> {
-    Some(Given::of(spec, config, role).ok()?.layout().ok()?.process)
+    Some(MemoryOptions::of(spec, config, role).ok()?.layout().ok()?.process)
 }
 
 /// `taskmanager.heap.size` and its like ended with Flink 1.

@@ -1,24 +1,24 @@
 //! Divides memory. A total is either given, and one of its parts takes the rest, or is their sum.
 
-use super::given::{Given, Share};
-use super::{Layout, Part, Refusal};
+use super::options::{BoundedFraction, MemoryOptions};
+use super::{Layout, MemoryError, NamedSize};
 use crate::api::deployment::Role;
 use crate::flink::units::MIB;
 
 const FLINK: &str = "Flink memory";
 const PROCESS: &str = "process memory";
 const OVERHEAD: &str = "JVM overhead";
-const ANY: Share = Share { fraction: 0.0, min: 0, max: u64::MAX };
+const ANY: BoundedFraction = BoundedFraction { fraction: 0.0, min: 0, max: u64::MAX };
 
 /// What Flink itself manages, inside the JVM's metaspace and overhead.
-struct Inner {
+struct FlinkMemory {
     total: u64,
     heap: u64,
     managed: u64,
 }
 
-impl Given<'_> {
-    pub fn layout(&self) -> Result<Layout, Refusal> {
+impl MemoryOptions<'_> {
+    pub fn layout(&self) -> Result<Layout, MemoryError> {
         let metaspace = self.metaspace()?;
         let overhead = self.overhead()?;
         let parts_suffice =
@@ -28,41 +28,43 @@ impl Given<'_> {
             Some(process) => {
                 let jvm = [metaspace, (OVERHEAD, overhead.of(process))];
                 let flink = rest((PROCESS, process), &jvm, FLINK, ANY)?;
-                let inner = self.inner(Some(flink)).map_err(|refusal| widened(refusal, process, jvm))?;
+                let inner =
+                    self.inner(Some(flink)).map_err(|error| against_process_size(error, process, jvm))?;
                 return Ok(Layout { process, heap: inner.heap, managed: inner.managed });
             }
-            None => return Err(Refusal::NotGiven),
+            None => return Err(MemoryError::NotGiven),
         };
-        let Inner { total, heap, managed } = self.inner(flink)?;
+        let FlinkMemory { total, heap, managed } = self.inner(flink)?;
         let process = filled(self.process, PROCESS, &[(FLINK, total), metaspace], OVERHEAD, overhead)?;
         Ok(Layout { process, heap, managed })
     }
 
-    fn inner(&self, total: Option<u64>) -> Result<Inner, Refusal> {
+    fn inner(&self, total: Option<u64>) -> Result<FlinkMemory, MemoryError> {
         match self.role {
             Role::JobManager => self.jobmanager(total),
             Role::TaskManager => self.taskmanager(total),
         }
     }
 
-    fn jobmanager(&self, total: Option<u64>) -> Result<Inner, Refusal> {
+    fn jobmanager(&self, total: Option<u64>) -> Result<FlinkMemory, MemoryError> {
         let stated = self.jobmanager_off_heap()?;
         let off_heap = stated.unwrap_or(128 * MIB);
         let (total, heap) = match (self.heap, total) {
             (Some(heap), _) => {
-                let exact = Share { min: off_heap, max: off_heap, ..ANY };
+                let exact = BoundedFraction { min: off_heap, max: off_heap, ..ANY };
                 let share = if stated.is_none() && total.is_some() { ANY } else { exact };
                 (filled(total, FLINK, &[("heap", heap)], "off-heap", share)?, heap)
             }
-            (None, Some(total)) => {
-                (total, rest((FLINK, total), &[("off-heap", off_heap)], "heap", Share { min: 1, ..ANY })?)
-            }
-            (None, None) => return Err(Refusal::NotGiven),
+            (None, Some(total)) => (
+                total,
+                rest((FLINK, total), &[("off-heap", off_heap)], "heap", BoundedFraction { min: 1, ..ANY })?,
+            ),
+            (None, None) => return Err(MemoryError::NotGiven),
         };
-        Ok(Inner { total, heap, managed: 0 })
+        Ok(FlinkMemory { total, heap, managed: 0 })
     }
 
-    fn taskmanager(&self, total: Option<u64>) -> Result<Inner, Refusal> {
+    fn taskmanager(&self, total: Option<u64>) -> Result<FlinkMemory, MemoryError> {
         let [framework, off_heap, task_off_heap] = self.fixed_parts()?;
         let managed = self.managed()?.of(total.unwrap_or_default());
         let network = self.network()?;
@@ -72,24 +74,29 @@ impl Given<'_> {
             (None, Some(total)) => {
                 (total, rest((FLINK, total), &parts(("network", network.of(total))), "task heap", ANY)?)
             }
-            (None, None) => return Err(Refusal::NotGiven),
+            (None, None) => return Err(MemoryError::NotGiven),
         };
-        Ok(Inner { total, heap: framework.1.saturating_add(task_heap), managed })
+        Ok(FlinkMemory { total, heap: framework.1.saturating_add(task_heap), managed })
     }
 }
 
-fn sum(parts: &[Part]) -> Result<u64, Refusal> {
+fn sum(parts: &[NamedSize]) -> Result<u64, MemoryError> {
     let sum = parts.iter().fold(0u64, |sum, (_, bytes)| sum.saturating_add(*bytes));
-    i64::try_from(sum).map(|_| sum).map_err(|_| Refusal::Overflow)
+    i64::try_from(sum).map(|_| sum).map_err(|_| MemoryError::Overflow)
 }
 
 /// What the parts leave of the whole for one more, which must keep to its bounds.
-fn rest(whole: Part, parts: &[Part], name: &'static str, bounds: Share) -> Result<u64, Refusal> {
+fn rest(
+    whole: NamedSize,
+    parts: &[NamedSize],
+    name: &'static str,
+    bounds: BoundedFraction,
+) -> Result<u64, MemoryError> {
     let with = |bytes| parts.iter().copied().chain([(name, bytes)]).collect();
     match whole.1.checked_sub(sum(parts)?) {
-        Some(rest) if rest > bounds.max => Err(Refusal::TooLarge { whole, parts: with(bounds.max) }),
+        Some(rest) if rest > bounds.max => Err(MemoryError::TooLarge { whole, parts: with(bounds.max) }),
         Some(rest) if rest >= bounds.min => Ok(rest),
-        _ => Err(Refusal::TooSmall { whole, parts: with(bounds.min) }),
+        _ => Err(MemoryError::TooSmall { whole, parts: with(bounds.min) }),
     }
 }
 
@@ -97,10 +104,10 @@ fn rest(whole: Part, parts: &[Part], name: &'static str, bounds: Share) -> Resul
 fn filled(
     given: Option<u64>,
     whole: &'static str,
-    parts: &[Part],
+    parts: &[NamedSize],
     name: &'static str,
-    share: Share,
-) -> Result<u64, Refusal> {
+    share: BoundedFraction,
+) -> Result<u64, MemoryError> {
     match given {
         Some(total) => rest((whole, total), parts, name, share).map(|_| total),
         None => sum(parts).and_then(|others| sum(&[(whole, others), (name, share.beside(others))])),
@@ -108,10 +115,10 @@ fn filled(
 }
 
 /// Restates a refusal against the process size, which is the number that the owner wrote.
-fn widened(mut refusal: Refusal, process: u64, jvm: [Part; 2]) -> Refusal {
-    if let Refusal::TooSmall { whole, parts } | Refusal::TooLarge { whole, parts } = &mut refusal {
+fn against_process_size(mut error: MemoryError, process: u64, jvm: [NamedSize; 2]) -> MemoryError {
+    if let MemoryError::TooSmall { whole, parts } | MemoryError::TooLarge { whole, parts } = &mut error {
         *whole = (PROCESS, process);
         parts.extend(jvm);
     }
-    refusal
+    error
 }

@@ -20,7 +20,7 @@ fn assert_agrees(version: Version, answers: &str, at_least: usize) {
             .collect();
         let options = Value::Object(options);
         let config = Config::default().with(ConfigLayer::Resource, Some(&options));
-        let ours = match Given::read(&config, version, Mode::Standalone, role, None)
+        let ours = match MemoryOptions::read(&config, version, Mode::Standalone, role, None)
             .and_then(|given| given.layout())
         {
             Ok(Layout { process, heap, managed }) => format!("{process} {heap} {managed}"),
@@ -53,7 +53,7 @@ fn the_smallest_working_size_works_and_one_less_does_not() {
     for options in [json!({}), json!({"taskmanager.memory.task.heap.size": "3g"})] {
         let config = Config::default().with(ConfigLayer::Resource, Some(&options));
         for role in Role::BOTH {
-            let given = Given::read(&config, Version(1, 20), Mode::Native, role, Some(0)).unwrap();
+            let given = MemoryOptions::read(&config, Version(1, 20), Mode::Native, role, Some(0)).unwrap();
             let smallest = given.smallest_working(Total::Process).unwrap();
             assert!(given.resized(Total::Process, smallest * MIB).layout().is_ok());
             assert!(given.resized(Total::Process, (smallest - 1) * MIB).layout().is_err());

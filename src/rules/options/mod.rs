@@ -6,36 +6,36 @@ pub mod operator;
 pub mod overridden;
 pub mod values;
 
+use super::input::RuleInput;
 use super::report::Report;
-use super::subject::Subject;
 use crate::flink::catalogue;
 
 /// The search for a likely spelling is the one costly step, so a huge map gets it for its first keys.
 const MAX_SPELLING_SEARCHES: usize = 256;
 
-pub fn check(subject: &Subject<'_>, report: &mut Report<'_>) {
+pub fn check(input: &RuleInput<'_>, report: &mut Report<'_>) {
     let mut searches = 0;
-    for (name, entry) in subject.own_options() {
-        let meaning = catalogue::meaning(name, subject.version);
+    for (name, entry) in input.own_options() {
+        let meaning = catalogue::meaning(name, input.version);
         let may_search = meaning.is_none() && searches < MAX_SPELLING_SEARCHES;
         searches += usize::from(may_search);
         if meaning.is_none_or(|meaning| !meaning.option.is_plain()) {
             credentials::check(name, entry, report);
         }
-        values::check(subject, name, entry, meaning, report);
+        values::check(input, name, entry, meaning, report);
         if name.starts_with(operator::PREFIX) {
             operator::check_name(name, may_search, report);
         } else {
-            names::check(subject, name, meaning, may_search, report);
+            names::check(input, name, meaning, may_search, report);
         }
         if let Some(meaning) = meaning {
-            names::check_aliases(subject, name, entry, meaning, report);
+            names::check_aliases(input, name, entry, meaning, report);
         }
     }
-    names::check_nesting(subject, report);
-    if let Some(spec) = subject.deployment() {
-        overridden::check(subject, spec, report);
+    names::check_nesting(input, report);
+    if let Some(spec) = input.deployment() {
+        overridden::check(input, spec, report);
     }
-    values::check_bounds(subject, report);
-    operator::check_features(subject, report);
+    values::check_bounds(input, report);
+    operator::check_features(input, report);
 }

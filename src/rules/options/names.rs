@@ -1,11 +1,11 @@
 //! Keys that do not do what their author thinks: misspelt, of another version, or in conflict.
 
-use crate::flink::catalogue::{self, Meaning, Relation, Status};
+use crate::flink::catalogue::{self, Meaning, OptionStatus, Relation};
 use crate::flink::config::{ConfigLayer, Entry};
 use crate::flink::keys;
 use crate::flink::version::Version;
+use crate::rules::input::RuleInput;
 use crate::rules::report::{Report, option_path};
-use crate::rules::subject::Subject;
 
 rules! {
     UNKNOWN = "option-unknown", Warn,
@@ -82,40 +82,41 @@ fn is_translated(name: &str) -> bool {
 }
 
 pub fn check(
-    subject: &Subject<'_>,
+    input: &RuleInput<'_>,
     name: &str,
     meaning: Option<Meaning>,
     may_search: bool,
     report: &mut Report<'_>,
 ) {
-    match (meaning, subject.version) {
-        (Some(meaning), Some(version)) if meaning.option.status == Status::Unread => {
+    match (meaning, input.version) {
+        (Some(meaning), Some(version)) if meaning.option.status == OptionStatus::Unread => {
             report.add(IGNORED, option_path(name), format!("Flink {version} no longer reads this option"));
         }
         (Some(_), _) => {}
         (None, Some(version)) if !catalogue::meanings(name).is_empty() => {
-            of_another_version(subject, name, version, report)
+            of_another_version(input, name, version, report)
         }
         (None, _) if OPEN_GROUPS.iter().any(|group| name.starts_with(group)) => {
-            reporter_class(subject, name, report)
+            reporter_class(input, name, report)
         }
-        (None, _) if may_search => unknown(subject, name, report),
+        (None, _) if may_search => unknown(input, name, report),
         (None, _) => {}
     }
 }
 
-fn of_another_version(subject: &Subject<'_>, name: &str, version: Version, report: &mut Report<'_>) {
+fn of_another_version(input: &RuleInput<'_>, name: &str, version: Version, report: &mut Report<'_>) {
     let meanings = catalogue::meanings(name);
     let related = meanings.iter().filter(|meaning| meaning.relation != Relation::Fallback);
     let mut names = related.flat_map(|meaning| meaning.option.names());
     let is_read = |other: &str| {
-        catalogue::meaning(other, Some(version)).is_some_and(|other| other.option.status != Status::Unread)
+        catalogue::meaning(other, Some(version))
+            .is_some_and(|other| other.option.status != OptionStatus::Unread)
     };
     let instead = names
         .find(|(other, relation)| *relation != Relation::Fallback && is_read(other))
         .map(|(other, _)| other);
     // A manifest for several versions sets both names.
-    if is_translated(name) || instead.is_some_and(|other| subject.config.named(other).is_some()) {
+    if is_translated(name) || instead.is_some_and(|other| input.config.named(other).is_some()) {
         return;
     }
     let message =
@@ -127,9 +128,9 @@ fn of_another_version(subject: &Subject<'_>, name: &str, version: Version, repor
     report.add_hinted(IGNORED, option_path(name), message, hint);
 }
 
-fn reporter_class(subject: &Subject<'_>, name: &str, report: &mut Report<'_>) {
+fn reporter_class(input: &RuleInput<'_>, name: &str, report: &mut Report<'_>) {
     let names_a_reporter = || {
-        let class = subject.config.named(name).and_then(|entry| entry.value.as_str()).unwrap_or_default();
+        let class = input.config.named(name).and_then(|entry| entry.value.as_str()).unwrap_or_default();
         class.starts_with("org.apache.flink.") && class.ends_with("Reporter")
     };
     if name.ends_with(".factory.class") && names_a_reporter() {
@@ -138,10 +139,10 @@ fn reporter_class(subject: &Subject<'_>, name: &str, report: &mut Report<'_>) {
     }
     let reporter = name.strip_prefix("metrics.reporter.").and_then(|rest| rest.strip_suffix(".class"));
     if let Some(reporter) = reporter.filter(|reporter| !reporter.contains('.'))
-        && let Some(version) = subject.version.filter(|version| *version >= Version(1, 17))
+        && let Some(version) = input.version.filter(|version| *version >= Version(1, 17))
     {
         let factory = format!("metrics.reporter.{reporter}.factory.class");
-        if subject.config.named(&factory).is_none() {
+        if input.config.named(&factory).is_none() {
             let message = format!("Flink {version} no longer starts a reporter from its class");
             report.add_hinted(
                 IGNORED,
@@ -153,7 +154,7 @@ fn reporter_class(subject: &Subject<'_>, name: &str, report: &mut Report<'_>) {
     }
 }
 
-fn unknown(subject: &Subject<'_>, name: &str, report: &mut Report<'_>) {
+fn unknown(input: &RuleInput<'_>, name: &str, report: &mut Report<'_>) {
     if catalogue::is_map_entry(name) {
         return;
     }
@@ -167,8 +168,8 @@ fn unknown(subject: &Subject<'_>, name: &str, report: &mut Report<'_>) {
     let is_closed = CLOSED_GROUPS.iter().any(|group| name.starts_with(group))
         || SHALLOW_GROUPS.iter().any(is_directly_in);
     let meant =
-        catalogue::resembling(name, subject.version).map(str::to_owned).or_else(|| in_an_open_group(name));
-    match meant.or_else(|| is_closed.then(|| catalogue::nearest(name, subject.version))?.map(str::to_owned)) {
+        catalogue::resembling(name, input.version).map(str::to_owned).or_else(|| in_an_open_group(name));
+    match meant.or_else(|| is_closed.then(|| catalogue::nearest(name, input.version))?.map(str::to_owned)) {
         Some(meant) => {
             report.add(UNKNOWN, option_path(name), format!("no such option; did you mean {meant}?"))
         }
@@ -191,7 +192,7 @@ fn in_an_open_group(name: &str) -> Option<String> {
 }
 
 pub fn check_aliases(
-    subject: &Subject<'_>,
+    input: &RuleInput<'_>,
     name: &str,
     entry: &Entry<'_>,
     meaning: Meaning,
@@ -205,7 +206,7 @@ pub fn check_aliases(
     };
     let Some(Meaning { option, relation: Relation::OldName }) = meaning else { return };
     let preferred = option.names().map(|(other, _)| other).take_while(|other| *other != name);
-    let mut set = preferred.filter_map(|other| Some((other, subject.config.named(other)?)));
+    let mut set = preferred.filter_map(|other| Some((other, input.config.named(other)?)));
     let Some((winner, theirs)) = set.find(|(_, theirs)| theirs.layer == ConfigLayer::Resource) else {
         return;
     };
@@ -222,11 +223,11 @@ pub fn check_aliases(
     }
 }
 
-pub fn check_nesting(subject: &Subject<'_>, report: &mut Report<'_>) {
-    if subject.deployment().is_none() || !subject.version.is_some_and(Version::uses_standard_yaml) {
+pub fn check_nesting(input: &RuleInput<'_>, report: &mut Report<'_>) {
+    if input.deployment().is_none() || !input.version.is_some_and(Version::uses_standard_yaml) {
         return;
     }
-    let names: Vec<_> = subject.config.entries().map(|(name, _)| name).collect();
+    let names: Vec<_> = input.config.entries().map(|(name, _)| name).collect();
     for (position, name) in names.iter().enumerate() {
         let is_below = |other: &&&str| other.strip_prefix(name).is_some_and(|rest| rest.starts_with('.'));
         // Names are sorted, so those that extend this one follow it.
@@ -235,7 +236,7 @@ pub fn check_nesting(subject: &Subject<'_>, report: &mut Report<'_>) {
             .find(is_below)
             .filter(|_| !is_translated(name) && !name.starts_with(super::operator::PREFIX))
         {
-            let newer = catalogue::meaning(name, subject.version)
+            let newer = catalogue::meaning(name, input.version)
                 .filter(|meaning| meaning.relation == Relation::OldName);
             let hint = newer.map_or(NESTING.fix.to_owned(), |newer| format!("Use {}.", newer.option.key));
             let message = format!("this key and {below} cannot both be nested in Flink 2's config.yaml");

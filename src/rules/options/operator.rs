@@ -3,9 +3,9 @@
 use crate::flink::config::OptionKey;
 use crate::flink::operator::{self, OPERATOR_OPTIONS};
 use crate::flink::{catalogue, keys};
+use crate::rules::input::RuleInput;
 use crate::rules::options::values::UNPARSABLE;
 use crate::rules::report::{Report, option_path};
-use crate::rules::subject::Subject;
 
 rules! {
     IGNORED = "operator-option-ignored", Warn,
@@ -60,27 +60,27 @@ pub fn check_name(name: &str, may_search: bool, report: &mut Report<'_>) {
     }
 }
 
-pub fn check_features(subject: &Subject<'_>, report: &mut Report<'_>) {
-    let config = &subject.config;
-    let asks_for = |key| subject.own(key).is_some() && config.flag(key) == Some(true);
-    autoscaler(subject, report);
+pub fn check_features(input: &RuleInput<'_>, report: &mut Report<'_>) {
+    let config = &input.config;
+    let asks_for = |key| input.own(key).is_some() && config.flag(key) == Some(true);
+    autoscaler(input, report);
     if asks_for(SNAPSHOT_RESOURCES) {
         let hint = "Read savepoints from status.jobStatus.savepointInfo.";
         report.add_hinted(
             UNSUPPORTED,
-            subject.path_of(SNAPSHOT_RESOURCES),
+            input.path_of(SNAPSHOT_RESOURCES),
             "Weir's reconciler makes no FlinkStateSnapshot",
             hint,
         );
     }
-    if subject.deployment().is_none() {
+    if input.deployment().is_none() {
         return;
     }
-    let is_read = |name| catalogue::meaning(name, subject.version).is_some();
-    if asks_for(keys::REST_TLS) && subject.own(keys::REST_TLS).is_some_and(is_read) {
+    let is_read = |name| catalogue::meaning(name, input.version).is_some();
+    if asks_for(keys::REST_TLS) && input.own(keys::REST_TLS).is_some_and(is_read) {
         report.add(
             UNSUPPORTED,
-            subject.path_of(keys::REST_TLS),
+            input.path_of(keys::REST_TLS),
             "Weir's reconciler does not speak to Flink's REST API over TLS",
         );
     }
@@ -102,15 +102,15 @@ macro_rules! autoscaler {
 }
 
 /// One finding stands for all of the autoscaler's options.
-fn autoscaler(subject: &Subject<'_>, report: &mut Report<'_>) {
+fn autoscaler(input: &RuleInput<'_>, report: &mut Report<'_>) {
     const ENABLED: OptionKey = autoscaler!("enabled");
     const TARGET: OptionKey = autoscaler!("utilization.target", "target.utilization");
-    let config = &subject.config;
-    if subject.own(ENABLED).is_none() || config.flag(ENABLED) != Some(true) {
+    let config = &input.config;
+    if input.own(ENABLED).is_none() || config.flag(ENABLED) != Some(true) {
         // An autoscaler that is switched off does nothing under any operator.
         let is_off = config.flag(ENABLED) == Some(false);
         if let Some((name, _)) =
-            subject.own_options().find(|(name, _)| !is_off && name.starts_with(OLD_AUTOSCALER))
+            input.own_options().find(|(name, _)| !is_off && name.starts_with(OLD_AUTOSCALER))
         {
             report.add(
                 IGNORED,
@@ -122,7 +122,7 @@ fn autoscaler(subject: &Subject<'_>, report: &mut Report<'_>) {
     }
     report.add(
         UNSUPPORTED,
-        subject.path_of(ENABLED),
+        input.path_of(ENABLED),
         "Weir's reconciler has no autoscaler, and ignores its options",
     );
     // The Apache operator refuses these, and it may be the one that reconciles.
@@ -138,7 +138,7 @@ fn autoscaler(subject: &Subject<'_>, report: &mut Report<'_>) {
     ] {
         if let Some(value) = config.number(key).filter(|value| !bounds.contains(value)) {
             let message = format!("{value} is not from {} to {}", bounds.start(), bounds.end());
-            report.add_hinted(UNPARSABLE, subject.path_of(key), message, "Use a number in that range.");
+            report.add_hinted(UNPARSABLE, input.path_of(key), message, "Use a number in that range.");
         }
     }
 }

@@ -3,8 +3,8 @@
 use crate::api::deployment::{DeploymentSpec, Role};
 use crate::flink::config::OptionKey;
 use crate::flink::{keys, units};
+use crate::rules::input::RuleInput;
 use crate::rules::report::Report;
-use crate::rules::subject::Subject;
 
 rules! {
     OVERRIDDEN = "option-overridden", Warn,
@@ -12,14 +12,14 @@ rules! {
         "Remove the option or the field.";
 }
 
-pub fn check(subject: &Subject<'_>, spec: &DeploymentSpec, report: &mut Report<'_>) {
-    let config = &subject.config;
-    let mut tell = |key: OptionKey, role: Option<Role>, field: &str| {
-        if subject.own(key).is_some() {
+pub fn check(input: &RuleInput<'_>, spec: &DeploymentSpec, report: &mut Report<'_>) {
+    let config = &input.config;
+    let mut add = |key: OptionKey, role: Option<Role>, field: &str| {
+        if input.own(key).is_some() {
             let owner = role.map(|role| format!("{}.", role.field())).unwrap_or_default();
             report.add(
                 OVERRIDDEN,
-                subject.path_of(key),
+                input.path_of(key),
                 format!("spec.{owner}{field} has another value, and wins"),
             );
         }
@@ -29,20 +29,20 @@ pub fn check(subject: &Subject<'_>, spec: &DeploymentSpec, report: &mut Report<'
         (keys::SERVICE_ACCOUNT, &spec.service_account, "serviceAccount"),
     ] {
         if differ(stated.as_deref().filter(|text| !text.is_empty()), config.text(key).as_deref()) {
-            tell(key, None, field);
+            add(key, None, field);
         }
     }
     if differ(spec.replicas(Role::JobManager), config.integer(keys::JOBMANAGER_REPLICAS)) {
-        tell(keys::JOBMANAGER_REPLICAS, Some(Role::JobManager), "replicas");
+        add(keys::JOBMANAGER_REPLICAS, Some(Role::JobManager), "replicas");
     }
     for (role, resource) in Role::BOTH.into_iter().filter_map(|role| Some((role, spec.resource(role)?))) {
         if let Some(size) = config.size(keys::process_size(role))
             && differ(resource.memory.as_deref().and_then(units::resource_memory), Some(size))
         {
-            tell(keys::process_size(role), Some(role), "resource.memory");
+            add(keys::process_size(role), Some(role), "resource.memory");
         }
         if differ(resource.cpu, config.number(keys::cpu(role))) {
-            tell(keys::cpu(role), Some(role), "resource.cpu");
+            add(keys::cpu(role), Some(role), "resource.cpu");
         }
     }
 }

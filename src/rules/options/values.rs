@@ -3,15 +3,15 @@
 use std::time::Duration;
 
 use crate::api::deployment::Mode;
-use crate::flink::catalogue::{self, Meaning, Status};
+use crate::flink::catalogue::{self, Meaning, OptionStatus};
 use crate::flink::config::{Entry, OptionKey};
 use crate::flink::keys;
 use crate::flink::schedule::Schedule;
 use crate::flink::structured::checked_pairs;
 use crate::flink::version::Version;
 use crate::rules::grammar;
+use crate::rules::input::{READS_YAML, RuleInput};
 use crate::rules::report::{Report, option_path, quoted};
-use crate::rules::subject::{READS_YAML, Subject};
 
 rules! {
     UNPARSABLE = "option-value", Deny,
@@ -29,19 +29,19 @@ rules! {
 }
 
 pub fn check(
-    subject: &Subject<'_>,
+    input: &RuleInput<'_>,
     name: &str,
     entry: &Entry<'_>,
     meaning: Option<Meaning>,
     report: &mut Report<'_>,
 ) {
     if let Some(option) =
-        meaning.map(|meaning| meaning.option).filter(|option| option.status != Status::Unread)
+        meaning.map(|meaning| meaning.option).filter(|option| option.status != OptionStatus::Unread)
     {
-        let version = subject.version.unwrap_or(Version::NEWEST_KNOWN);
+        let version = input.version.unwrap_or(Version::NEWEST_KNOWN);
         let suits_another_version = || {
             let mut options = catalogue::meanings(name).iter().map(|meaning| meaning.option);
-            subject.version.is_none()
+            input.version.is_none()
                 && options.any(|option| option.expects(entry.value, option.until).is_none())
         };
         if option.is_schedule() {
@@ -58,12 +58,12 @@ pub fn check(
             };
             report.add_hinted(UNPARSABLE, option_path(name), format!("{value} is not {expected}"), hint);
         } else {
-            keyword(subject, option.key, name, entry, report);
+            keyword(input, option.key, name, entry, report);
             labels(option.key, name, entry, report);
         }
     }
     let is_line_based =
-        subject.deployment().is_some() && subject.version.is_some_and(|version| version < READS_YAML);
+        input.deployment().is_some() && input.version.is_some_and(|version| version < READS_YAML);
     if is_line_based && !name.starts_with(super::operator::PREFIX) {
         let text = entry.value.as_str().unwrap_or_default().trim();
         if text.contains('#') {
@@ -75,8 +75,8 @@ pub fn check(
 }
 
 /// Options that are declared as text, of which Flink knows a few words. Some also take a class name.
-fn keyword(subject: &Subject<'_>, key: &str, name: &str, entry: &Entry<'_>, report: &mut Report<'_>) {
-    let is_flink_2 = subject.version.map(|version| version >= Version(2, 0));
+fn keyword(input: &RuleInput<'_>, key: &str, name: &str, entry: &Entry<'_>, report: &mut Report<'_>) {
+    let is_flink_2 = input.version.map(|version| version >= Version(2, 0));
     let (shown, also, takes_class): (&[&str], &[&str], _) = match key {
         "state.backend.type" | "state.backend" => match is_flink_2 {
             Some(true) => (&["hashmap", "rocksdb", "forst"], &[], true),
@@ -118,16 +118,16 @@ fn labels(key: &str, name: &str, entry: &Entry<'_>, report: &mut Report<'_>) {
     }
 }
 
-pub fn check_bounds(subject: &Subject<'_>, report: &mut Report<'_>) {
+pub fn check_bounds(input: &RuleInput<'_>, report: &mut Report<'_>) {
     const CONCURRENT: OptionKey = OptionKey(&["execution.checkpointing.max-concurrent-checkpoints"]);
     const UNALIGNED: OptionKey =
         OptionKey(&["execution.checkpointing.unaligned.enabled", "execution.checkpointing.unaligned"]);
-    let config = &subject.config;
+    let config = &input.config;
     let mut refuse = |key, message: &str| {
-        if subject.own(key).is_some() {
+        if input.own(key).is_some() {
             report.add_hinted(
                 UNPARSABLE,
-                subject.path_of(key),
+                input.path_of(key),
                 message,
                 "Raise the value, or remove the option.",
             );
@@ -143,47 +143,47 @@ pub fn check_bounds(subject: &Subject<'_>, report: &mut Report<'_>) {
     }
     if config.flag(UNALIGNED) == Some(true) && config.integer(CONCURRENT).is_some_and(|count| count > 1) {
         let message = "unaligned checkpoints cannot be concurrent";
-        report.add_hinted(UNPARSABLE, subject.path_of(CONCURRENT), message, "Use 1, or aligned checkpoints.");
+        report.add_hinted(UNPARSABLE, input.path_of(CONCURRENT), message, "Use 1, or aligned checkpoints.");
     }
-    if subject.deployment().is_some() {
-        heartbeats(subject, report);
-        ports(subject, report);
+    if input.deployment().is_some() {
+        heartbeats(input, report);
+        ports(input, report);
     }
     if config.is_reactive()
-        && subject.deployment().is_some_and(|spec| spec.mode() == Mode::Native || spec.job.is_none())
+        && input.deployment().is_some_and(|spec| spec.mode() == Mode::Native || spec.job.is_none())
     {
         report.add(
             REACTIVE,
-            subject.path_of(keys::SCHEDULER_MODE),
+            input.path_of(keys::SCHEDULER_MODE),
             "reactive mode needs a standalone application cluster",
         );
     }
 }
 
-fn heartbeats(subject: &Subject<'_>, report: &mut Report<'_>) {
+fn heartbeats(input: &RuleInput<'_>, report: &mut Report<'_>) {
     const INTERVAL: OptionKey = OptionKey(&["heartbeat.interval"]);
     const TIMEOUT: OptionKey = OptionKey(&["heartbeat.timeout"]);
-    let config = &subject.config;
+    let config = &input.config;
     let read = |key, default| {
         if config.has(key) { config.duration(key) } else { Some(Duration::from_secs(default)) }
     };
     if let Some((interval, timeout)) = read(INTERVAL, 10).zip(read(TIMEOUT, 50))
         && timeout < interval
-        && let Some(key) = [TIMEOUT, INTERVAL].into_iter().find(|key| subject.own(*key).is_some())
+        && let Some(key) = [TIMEOUT, INTERVAL].into_iter().find(|key| input.own(*key).is_some())
     {
         let (interval, timeout) = (interval.as_millis(), timeout.as_millis());
         let message =
             format!("heartbeat.timeout, {timeout} ms, is shorter than heartbeat.interval, {interval} ms");
         report.add_hinted(
             UNPARSABLE,
-            subject.path_of(key),
+            input.path_of(key),
             message,
             "Raise the timeout, or lower the interval.",
         );
     }
 }
 
-fn ports(subject: &Subject<'_>, report: &mut Report<'_>) {
+fn ports(input: &RuleInput<'_>, report: &mut Report<'_>) {
     const PORTS: [OptionKey; 6] = [
         keys::REST_PORT,
         OptionKey(&["rest.bind-port"]),
@@ -192,11 +192,11 @@ fn ports(subject: &Subject<'_>, report: &mut Report<'_>) {
         OptionKey(&["taskmanager.rpc.port"]),
         OptionKey(&["taskmanager.data.port"]),
     ];
-    for key in PORTS.into_iter().filter(|key| subject.own(*key).is_some()) {
-        if let Some(port) = subject.config.integer(key).filter(|port| *port > u16::MAX.into()) {
+    for key in PORTS.into_iter().filter(|key| input.own(*key).is_some()) {
+        if let Some(port) = input.config.integer(key).filter(|port| *port > u16::MAX.into()) {
             report.add_hinted(
                 UNPARSABLE,
-                subject.path_of(key),
+                input.path_of(key),
                 format!("{port} is not a port"),
                 "Use at most 65535.",
             );

@@ -5,14 +5,14 @@ use std::collections::BTreeSet;
 use serde_json::Value;
 
 use super::schema::{is_port_number, quantity};
-use super::template::{Step, Template, items};
+use super::template::{PathStep, Template, items};
 use super::{ABOVE_LIMIT, DUPLICATE, LOOKALIKE, MAIN_CONTAINER, MERGE, MOUNT, NAME, OVERRIDDEN, PORT};
 use crate::flink::config::OptionKey;
 use crate::flink::pod;
 use crate::rules::grammar;
+use crate::rules::input::RuleInput;
 use crate::rules::registry::Rule;
 use crate::rules::report::{Report, quoted};
-use crate::rules::subject::Subject;
 
 const CONFIG_VOLUME: &str = "flink-config-volume";
 /// Volumes that Flink adds, which a template may mount without declaring them.
@@ -26,8 +26,8 @@ const FLINK_VOLUMES: [&str; 7] = [
     "kerberos-krb5conf-volume",
 ];
 
-struct Pod<'a, 'settings> {
-    subject: &'a Subject<'a>,
+struct PodChecker<'a, 'settings> {
+    input: &'a RuleInput<'a>,
     template: &'a Template<'a>,
     report: &'a mut Report<'settings>,
     has_main: bool,
@@ -37,11 +37,12 @@ struct Pod<'a, 'settings> {
     item: (&'static str, usize),
 }
 
-pub fn check(subject: &Subject<'_>, template: &Template<'_>, report: &mut Report<'_>) {
+pub fn check(input: &RuleInput<'_>, template: &Template<'_>, report: &mut Report<'_>) {
     let spec = &template.merged["spec"];
     let has_main = !template.main().is_null();
-    let added = volumes_of_options(subject);
-    let mut pod = Pod { subject, template, report, has_main, added, volumes: BTreeSet::new(), item: ("", 0) };
+    let added = volumes_of_options(input);
+    let mut pod =
+        PodChecker { input, template, report, has_main, added, volumes: BTreeSet::new(), item: ("", 0) };
     for (position, volume) in items(&spec["volumes"]).enumerate() {
         pod.item = ("volumes", position);
         pod.volume(volume);
@@ -66,42 +67,46 @@ pub fn check(subject: &Subject<'_>, template: &Template<'_>, report: &mut Report
 }
 
 /// Flink adds a volume for each Secret and each claim that its options list.
-fn volumes_of_options(subject: &Subject<'_>) -> BTreeSet<String> {
+fn volumes_of_options(input: &RuleInput<'_>) -> BTreeSet<String> {
     let volumes =
-        |key, suffix| subject.config.map(key).into_keys().map(move |source| format!("{source}-{suffix}"));
+        |key, suffix| input.config.map(key).into_keys().map(move |source| format!("{source}-{suffix}"));
     volumes(OptionKey(&["kubernetes.secrets"]), "volume")
         .chain(volumes(OptionKey(&["kubernetes.persistent-volume-claims"]), "pvc"))
         .collect()
 }
 
-impl<'a> Pod<'a, '_> {
-    fn tell(&mut self, rule: &'static Rule, inside: &[Step<'_>], message: String) {
-        self.tell_hinted(rule, inside, &message, rule.fix);
+impl<'a> PodChecker<'a, '_> {
+    fn add(&mut self, rule: &'static Rule, inside: &[PathStep<'_>], message: String) {
+        self.add_hinted(rule, inside, &message, rule.fix);
     }
 
-    fn tell_hinted(&mut self, rule: &'static Rule, inside: &[Step<'_>], message: &str, hint: &str) {
-        let item = [Step::Field("spec"), Step::Field(self.item.0), Step::Item(self.item.1)];
+    fn add_hinted(&mut self, rule: &'static Rule, inside: &[PathStep<'_>], message: &str, hint: &str) {
+        let item = [PathStep::Field("spec"), PathStep::Field(self.item.0), PathStep::Item(self.item.1)];
         self.report.add_hinted(rule, self.template.path([&item, inside].concat()), message, hint);
     }
 
     /// For faults that neither template has alone, and that merging by position makes.
-    fn tell_of_merge(&mut self, rule: &'static Rule, inside: &[Step<'_>], message: String) {
+    fn add_merge_fault(&mut self, rule: &'static Rule, inside: &[PathStep<'_>], message: String) {
         let hint = match self.template.is_merged_by_position() {
             true => format!("{} Note that the templates' lists merge by position. {}", rule.fix, MERGE.fix),
             false => rule.fix.to_owned(),
         };
-        self.tell_hinted(rule, inside, &message, &hint);
+        self.add_hinted(rule, inside, &message, &hint);
     }
 
     fn name(&mut self, what: &str, name: &str, is_first: bool) {
         if !is_first {
-            self.tell(
+            self.add(
                 DUPLICATE,
-                &[Step::Field("name")],
+                &[PathStep::Field("name")],
                 format!("the {what} name {} is used twice", quoted(name)),
             );
         } else if !grammar::is_dns_label(name) {
-            self.tell(NAME, &[Step::Field("name")], format!("{} is not a valid {what} name", quoted(name)));
+            self.add(
+                NAME,
+                &[PathStep::Field("name")],
+                format!("{} is not a valid {what} name", quoted(name)),
+            );
         }
     }
 
@@ -111,16 +116,16 @@ impl<'a> Pod<'a, '_> {
         self.name("volume", name, is_first);
         let mut sources = fields.iter().filter(|(_, source)| source.is_object()).map(|(field, _)| field);
         if let (Some(one), Some(other)) = (sources.next(), sources.next()) {
-            self.tell_of_merge(
+            self.add_merge_fault(
                 DUPLICATE,
                 &[],
                 format!("the volume {} is both {} and {}", quoted(name), quoted(one), quoted(other)),
             );
         }
         if name == CONFIG_VOLUME {
-            self.tell(
+            self.add(
                 OVERRIDDEN,
-                &[Step::Field("name")],
+                &[PathStep::Field("name")],
                 format!("Flink adds a volume named {CONFIG_VOLUME} itself"),
             );
         }
@@ -130,7 +135,7 @@ impl<'a> Pod<'a, '_> {
         let image = container["image"].as_str().filter(|image| !image.is_empty());
         let could_be_main = self.item.0 == "containers" && !self.has_main;
         let is_like_flink = || {
-            let flink_image = self.subject.deployment().and_then(|spec| spec.image.as_deref());
+            let flink_image = self.input.deployment().and_then(|spec| spec.image.as_deref());
             let is_named_so = ["flink", "main", "flink-main", "flink-container", "jobmanager", "taskmanager"]
                 .contains(&name)
                 || (name.len() < 30 && strsim::osa_distance(name, pod::MAIN_CONTAINER) <= 3);
@@ -141,15 +146,15 @@ impl<'a> Pod<'a, '_> {
             || format!("{} is not named {}, so it is a sidecar", quoted(name), pod::MAIN_CONTAINER);
         match image {
             None if could_be_main => {
-                self.tell(MAIN_CONTAINER, &[Step::Field("name")], is_sidecar() + ", and has no image")
+                self.add(MAIN_CONTAINER, &[PathStep::Field("name")], is_sidecar() + ", and has no image")
             }
-            None => self.tell(
+            None => self.add(
                 MAIN_CONTAINER,
-                &[Step::Field("image")],
+                &[PathStep::Field("image")],
                 format!("the container {} has no image", quoted(name)),
             ),
             Some(_) if could_be_main && is_like_flink() => {
-                self.tell(LOOKALIKE, &[Step::Field("name")], is_sidecar())
+                self.add(LOOKALIKE, &[PathStep::Field("name")], is_sidecar())
             }
             Some(_) => {}
         }
@@ -162,9 +167,10 @@ impl<'a> Pod<'a, '_> {
     fn mounts(&mut self, container: &Value, is_main: bool) {
         let mut directories = BTreeSet::new();
         for (position, mount) in items(&container["volumeMounts"]).enumerate() {
-            let at = |field| [Step::Field("volumeMounts"), Step::Item(position), Step::Field(field)];
+            let at =
+                |field| [PathStep::Field("volumeMounts"), PathStep::Item(position), PathStep::Field(field)];
             if let Some(name) = mount["name"].as_str().filter(|name| !self.has_volume(name)) {
-                self.tell_of_merge(
+                self.add_merge_fault(
                     MOUNT,
                     &at("name"),
                     format!("the pod has no volume named {}", quoted(name)),
@@ -172,13 +178,13 @@ impl<'a> Pod<'a, '_> {
             }
             let Some(directory) = mount["mountPath"].as_str() else { continue };
             if !directories.insert(directory) {
-                self.tell(
+                self.add(
                     DUPLICATE,
                     &at("mountPath"),
                     format!("two volumes are mounted at {}", quoted(directory)),
                 );
             } else if is_main && directory.trim_end_matches('/') == "/opt/flink/conf" {
-                self.tell(
+                self.add(
                     OVERRIDDEN,
                     &at("mountPath"),
                     "a volume at /opt/flink/conf hides the configuration made from this spec".to_owned(),
@@ -190,25 +196,25 @@ impl<'a> Pod<'a, '_> {
     fn ports(&mut self, container: &Value, is_main: bool) {
         let mut names = BTreeSet::new();
         for (position, port) in items(&container["ports"]).enumerate() {
-            let at = |field| [Step::Field("ports"), Step::Item(position), Step::Field(field)];
+            let at = |field| [PathStep::Field("ports"), PathStep::Item(position), PathStep::Field(field)];
             for field in ["containerPort", "hostPort"] {
                 let number = &port[field];
                 if number.is_number()
                     && !is_port_number(number)
                     && (field, number.as_u64()) != ("hostPort", Some(0))
                 {
-                    self.tell(PORT, &at(field), format!("{number} is not a port from 1 to 65535"));
+                    self.add(PORT, &at(field), format!("{number} is not a port from 1 to 65535"));
                 }
             }
             match port["name"].as_str().filter(|name| !name.is_empty()) {
                 Some(name) if !grammar::is_port_name(name) => {
-                    self.tell(PORT, &at("name"), format!("{} is not a valid port name", quoted(name)))
+                    self.add(PORT, &at("name"), format!("{} is not a valid port name", quoted(name)))
                 }
                 Some(name) if !names.insert(name) => {
-                    self.tell(DUPLICATE, &at("name"), format!("the port name {} is used twice", quoted(name)))
+                    self.add(DUPLICATE, &at("name"), format!("the port name {} is used twice", quoted(name)))
                 }
                 Some(name) if is_main && name == "taskmanager-rpc" => {
-                    self.tell(OVERRIDDEN, &at("name"), format!("Flink adds a port named {name} itself"))
+                    self.add(OVERRIDDEN, &at("name"), format!("Flink adds a port named {name} itself"))
                 }
                 _ => {}
             }
@@ -217,16 +223,16 @@ impl<'a> Pod<'a, '_> {
 
     fn variables(&mut self, container: &Value) {
         for (position, variable) in items(&container["env"]).enumerate() {
-            let at = [Step::Field("env"), Step::Item(position)];
+            let at = [PathStep::Field("env"), PathStep::Item(position)];
             // What follows an `=` is a value, and may be secret.
             if variable["name"].as_str().is_some_and(|name| name.is_empty() || name.contains('=')) {
                 let hint = "Give the variable's name and its value as two fields.";
-                self.tell_hinted(NAME, &at, "a variable's name is empty or holds =", hint);
+                self.add_hinted(NAME, &at, "a variable's name is empty or holds =", hint);
             }
             if variable["valueFrom"].is_object()
                 && variable["value"].as_str().is_some_and(|value| !value.is_empty())
             {
-                self.tell_of_merge(DUPLICATE, &at, "the variable has both value and valueFrom".to_owned());
+                self.add_merge_fault(DUPLICATE, &at, "the variable has both value and valueFrom".to_owned());
             }
         }
     }
@@ -241,13 +247,13 @@ impl<'a> Pod<'a, '_> {
             {
                 continue;
             }
-            let at = [Step::Field("resources"), Step::Field("requests"), Step::Key(name)];
+            let at = [PathStep::Field("resources"), PathStep::Field("requests"), PathStep::Key(name)];
             let message =
                 format!("the {} request, {request}, is above its limit, {limit}", name.escape_default());
             if is_main && ["cpu", "memory"].contains(&name.as_str()) {
-                self.tell(OVERRIDDEN, &at, message + ", but Flink replaces both");
+                self.add(OVERRIDDEN, &at, message + ", but Flink replaces both");
             } else {
-                self.tell(ABOVE_LIMIT, &at, message);
+                self.add(ABOVE_LIMIT, &at, message);
             }
         }
     }

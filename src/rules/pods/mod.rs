@@ -6,8 +6,8 @@ mod containers;
 mod schema;
 mod template;
 
+use super::input::RuleInput;
 use super::report::Report;
-use super::subject::Subject;
 use crate::api::deployment::Role;
 pub use template::{Template, items};
 
@@ -62,8 +62,8 @@ pub struct Pods<'a> {
 }
 
 impl<'a> Pods<'a> {
-    pub fn of(subject: &Subject<'a>) -> Self {
-        let [jobmanager, taskmanager] = Role::BOTH.map(|role| Template::of(subject, role));
+    pub fn of(input: &RuleInput<'a>) -> Self {
+        let [jobmanager, taskmanager] = Role::BOTH.map(|role| Template::of(input, role));
         Self { jobmanager, taskmanager }
     }
 
@@ -74,12 +74,12 @@ impl<'a> Pods<'a> {
         }
     }
 
-    pub fn check(&self, subject: &Subject<'_>, report: &mut Report<'_>) {
+    pub fn check(&self, input: &RuleInput<'_>, report: &mut Report<'_>) {
         let is_shared = self.jobmanager.is_common() && self.taskmanager.is_common();
         for template in [&self.jobmanager, &self.taskmanager].into_iter().take(if is_shared { 1 } else { 2 })
         {
             schema::check(template, report);
-            containers::check(subject, template, report);
+            containers::check(input, template, report);
             template.check_merge(report);
         }
     }

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use serde_json::{Map, Value};
 
-use super::template::{Step, Template};
+use super::template::{PathStep, Template};
 use super::{CONSTRAINT, LABEL, PORT, QUANTITY, SHAPE, UNKNOWN_FIELD, constraints};
 use crate::flink::units;
 use crate::rules::grammar;
@@ -94,22 +94,22 @@ pub fn check(template: &Template<'_>, report: &mut Report<'_>) {
     if !template.merged.is_null() {
         let root =
             TYPES.iter().position(|known| known.name == "PodTemplateSpec").map_or(Shape::Any, Shape::Object);
-        Walk { template, report, steps: Vec::with_capacity(16) }.value(&template.merged, &root);
+        SchemaWalker { template, report, steps: Vec::with_capacity(16) }.value(&template.merged, &root);
     }
 }
 
-struct Walk<'a, 'settings> {
+struct SchemaWalker<'a, 'settings> {
     template: &'a Template<'a>,
     report: &'a mut Report<'settings>,
-    steps: Vec<Step<'a>>,
+    steps: Vec<PathStep<'a>>,
 }
 
-impl<'a> Walk<'a, '_> {
-    fn tell(&mut self, rule: &'static Rule, message: &str, hint: &str) {
+impl<'a> SchemaWalker<'a, '_> {
+    fn add(&mut self, rule: &'static Rule, message: &str, hint: &str) {
         self.report.add_hinted(rule, self.template.path(&self.steps), message, hint);
     }
 
-    fn at(&mut self, step: Step<'a>, visit: impl FnOnce(&mut Self)) {
+    fn at(&mut self, step: PathStep<'a>, visit: impl FnOnce(&mut Self)) {
         self.steps.push(step);
         visit(self);
         self.steps.pop();
@@ -125,13 +125,13 @@ impl<'a> Walk<'a, '_> {
             (Shape::Integer, _) if is_whole() => {}
             (Shape::Port, Value::String(_) | Value::Number(_)) => {
                 if !value.as_str().map_or_else(|| is_port_number(value), grammar::is_port_name) {
-                    self.tell(PORT, "this is neither a port number nor a port name", PORT.fix);
+                    self.add(PORT, "this is neither a port number nor a port name", PORT.fix);
                 }
             }
             (Shape::Quantity, Value::String(_) | Value::Number(_)) => {
                 if !quantity(value).is_some_and(|amount| amount >= 0.0) {
                     let text = value.as_str().map_or_else(|| value.to_string(), quoted);
-                    self.tell(
+                    self.add(
                         QUANTITY,
                         &format!("{text} is not a Kubernetes quantity of 0 or more"),
                         QUANTITY.fix,
@@ -142,7 +142,7 @@ impl<'a> Walk<'a, '_> {
                 if !word.is_empty() && !allowed.split(',').any(|known| known == word) {
                     let known: Vec<_> =
                         allowed.split(',').filter(|known| !known.is_empty()).take(8).collect();
-                    self.tell(
+                    self.add(
                         SHAPE,
                         &format!("{} is not an allowed value", quoted(word)),
                         &format!("Use one of {}.", known.join(", ")),
@@ -151,7 +151,7 @@ impl<'a> Walk<'a, '_> {
             }
             (Shape::List(item), Value::Array(items)) => {
                 for (position, value) in items.iter().enumerate() {
-                    self.at(Step::Item(position), |walk| walk.value(value, item));
+                    self.at(PathStep::Item(position), |walk| walk.value(value, item));
                 }
             }
             (Shape::Map(item), Value::Object(entries)) => self.map(entries, item),
@@ -163,16 +163,16 @@ impl<'a> Walk<'a, '_> {
             _ => {
                 let needs_quotes = matches!((shape, value), (Shape::Text, Value::Bool(_) | Value::Number(_)));
                 let hint = if needs_quotes { "Put the value in quotes." } else { SHAPE.fix };
-                self.tell(SHAPE, &format!("must be {}, not {}", shape.described(), type_of(value)), hint);
+                self.add(SHAPE, &format!("must be {}, not {}", shape.described(), type_of(value)), hint);
             }
         }
     }
 
     fn map(&mut self, entries: &'a Map<String, Value>, item: &Shape) {
-        let field = if let Some(Step::Field(field)) = self.steps.last() { *field } else { "" };
+        let field = if let Some(PathStep::Field(field)) = self.steps.last() { *field } else { "" };
         let holds_labels = ["labels", "nodeSelector", "matchLabels"].contains(&field);
         for (key, value) in entries {
-            self.at(Step::Key(key), |walk| {
+            self.at(PathStep::Key(key), |walk| {
                 walk.value(value, item);
                 // An annotation's prefix may have capitals.
                 let is_bad_key = !grammar::is_qualified_name(key)
@@ -180,11 +180,11 @@ impl<'a> Walk<'a, '_> {
                         || (field == "annotations"
                             && !grammar::is_qualified_name(&key.to_ascii_lowercase())));
                 if is_bad_key {
-                    walk.tell(LABEL, &format!("{} is not a valid key in {field}", quoted(key)), LABEL.fix);
+                    walk.add(LABEL, &format!("{} is not a valid key in {field}", quoted(key)), LABEL.fix);
                 } else if let Some(text) =
                     value.as_str().filter(|text| holds_labels && !grammar::is_label_value(text))
                 {
-                    walk.tell(LABEL, &format!("{} is not a valid label value", quoted(text)), LABEL.fix);
+                    walk.add(LABEL, &format!("{} is not a valid label value", quoted(text)), LABEL.fix);
                 }
             });
         }
@@ -192,21 +192,23 @@ impl<'a> Walk<'a, '_> {
 
     fn object(&mut self, fields: &'a Map<String, Value>, known: &'static Type) {
         for (name, value) in fields {
-            self.at(Step::Field(name), |walk| match known.fields.iter().find(|field| field.name == name) {
-                Some(field) => walk.value(value, &field.shape),
-                None if value.is_null() => {}
-                None => walk.unknown(name, known),
+            self.at(PathStep::Field(name), |walk| {
+                match known.fields.iter().find(|field| field.name == name) {
+                    Some(field) => walk.value(value, &field.shape),
+                    None if value.is_null() => {}
+                    None => walk.unknown(name, known),
+                }
             });
         }
         // A field that is not in the schema may be a newer Kubernetes' way to meet a constraint.
         let is_known = |name: &String| known.fields.iter().any(|field| field.name == name);
         if let Some(fault) = constraints::fault(known.name, fields).filter(|_| fields.keys().all(is_known)) {
-            self.tell(CONSTRAINT, fault.message, fault.hint);
+            self.add(CONSTRAINT, fault.message, fault.hint);
         }
         for field in known.fields.iter().filter(|field| field.is_required) {
             if fields.get(field.name).is_none_or(Value::is_null) {
-                self.at(Step::Field(field.name), |walk| {
-                    walk.tell(SHAPE, &format!("{} is required", field.name), "Add the field.")
+                self.at(PathStep::Field(field.name), |walk| {
+                    walk.add(SHAPE, &format!("{} is required", field.name), "Add the field.")
                 });
             }
         }
@@ -219,10 +221,10 @@ impl<'a> Walk<'a, '_> {
             return;
         }
         if name == "template" && (is_root || known.name == "PodSpec") {
-            return self.tell(SHAPE, "a pod template has no template inside it", SHAPE.fix);
+            return self.add(SHAPE, "a pod template has no template inside it", SHAPE.fix);
         }
         if is_root && has_field("PodSpec", name) {
-            return self.tell(SHAPE, &format!("{name} belongs under the template's spec"), SHAPE.fix);
+            return self.add(SHAPE, &format!("{name} belongs under the template's spec"), SHAPE.fix);
         }
         let is_close = |field: &&Field| {
             field.name.len().abs_diff(name.len()) <= 2
@@ -241,7 +243,7 @@ impl<'a> Walk<'a, '_> {
                 .find(is_close)
                 .map_or(UNKNOWN_FIELD.fix.to_owned(), |field| format!("Did you mean {}?", field.name)),
         };
-        self.tell(UNKNOWN_FIELD, &format!("a {} has no such field, so it has no effect", known.name), &hint);
+        self.add(UNKNOWN_FIELD, &format!("a {} has no such field, so it has no effect", known.name), &hint);
     }
 }
 

@@ -10,8 +10,8 @@ use super::MERGE;
 use crate::api::deployment::Role;
 use crate::flink::{operator, pod};
 use crate::rules::grammar::is_under;
+use crate::rules::input::RuleInput;
 use crate::rules::report::{Report, quoted};
-use crate::rules::subject::Subject;
 
 pub struct Template<'a> {
     pub merged: Cow<'a, Value>,
@@ -22,7 +22,7 @@ pub struct Template<'a> {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub enum Step<'a> {
+pub enum PathStep<'a> {
     Field(&'a str),
     /// A key that the owner chose, such as a label's.
     Key(&'a str),
@@ -35,10 +35,10 @@ pub fn items(list: &Value) -> std::slice::Iter<'_, Value> {
 }
 
 impl<'a> Template<'a> {
-    pub fn of(subject: &Subject<'a>, role: Role) -> Self {
-        let spec = &subject.object["spec"];
+    pub fn of(input: &RuleInput<'a>, role: Role) -> Self {
+        let spec = &input.object["spec"];
         let (common, own) = (&spec["podTemplate"], &spec[role.field()]["podTemplate"]);
-        let by_name = operator::MERGE_ARRAYS_BY_NAME.is_on(&subject.config);
+        let by_name = operator::MERGE_ARRAYS_BY_NAME.is_on(&input.config);
         let merged = match (common, own) {
             (only, Value::Null) | (Value::Null, only) => Cow::Borrowed(only),
             _ => {
@@ -54,8 +54,12 @@ impl<'a> Template<'a> {
     pub fn image(&self) -> Option<(&str, impl Display)> {
         let position =
             items(&self.merged["spec"]["containers"]).position(|it| it["name"] == pod::MAIN_CONTAINER)?;
-        let steps =
-            [Step::Field("spec"), Step::Field("containers"), Step::Item(position), Step::Field("image")];
+        let steps = [
+            PathStep::Field("spec"),
+            PathStep::Field("containers"),
+            PathStep::Item(position),
+            PathStep::Field("image"),
+        ];
         Some((self.main()["image"].as_str()?, self.path(steps)))
     }
 
@@ -90,29 +94,29 @@ impl<'a> Template<'a> {
 
     /// The path of a place in the merged template, in whichever template has more of it. It is
     /// worked out only if it is shown.
-    pub fn path<'steps>(&self, steps: impl AsRef<[Step<'steps>]>) -> impl Display {
+    pub fn path<'steps>(&self, steps: impl AsRef<[PathStep<'steps>]>) -> impl Display {
         fmt::from_fn(move |formatter| formatter.write_str(&self.source_of(steps.as_ref())))
     }
 
-    fn source_of(&self, steps: &[Step<'_>]) -> String {
+    fn source_of(&self, steps: &[PathStep<'_>]) -> String {
         let (own_depth, own) = self.trace(self.own, format!("spec.{}.podTemplate", self.role.field()), steps);
         let (common_depth, common) = self.trace(self.common, "spec.podTemplate".to_owned(), steps);
         if own_depth >= common_depth && !self.own.is_null() { own } else { common }
     }
 
-    fn trace(&self, source: &Value, mut path: String, steps: &[Step<'_>]) -> (usize, String) {
+    fn trace(&self, source: &Value, mut path: String, steps: &[PathStep<'_>]) -> (usize, String) {
         let (mut merged, mut source, mut depth) = (self.merged.as_ref(), source, 0);
         for step in steps {
             let _ = match *step {
-                Step::Field(name) | Step::Key(name) => {
+                PathStep::Field(name) | PathStep::Key(name) => {
                     (merged, source) = (&merged[name], &source[name]);
-                    if matches!(step, Step::Key(_)) {
+                    if matches!(step, PathStep::Key(_)) {
                         write!(path, "[{name}]")
                     } else {
                         write!(path, ".{name}")
                     }
                 }
-                Step::Item(position) => {
+                PathStep::Item(position) => {
                     merged = &merged[position];
                     let is_moved = self.by_name && source[position]["name"] != merged["name"];
                     let found = match is_moved {
@@ -138,18 +142,18 @@ impl<'a> Template<'a> {
         &self,
         common: &'a Value,
         own: &'a Value,
-        steps: &mut Vec<Step<'a>>,
+        steps: &mut Vec<PathStep<'a>>,
         report: &mut Report<'_>,
     ) {
         for (name, inner) in own.as_object().into_iter().flatten().filter(|(name, _)| !common[name].is_null())
         {
-            steps.push(Step::Field(name));
+            steps.push(PathStep::Field(name));
             self.replaced(&common[name], inner, steps, report);
             steps.pop();
         }
         let kept: BTreeSet<_> = items(own).filter_map(|item| item["name"].as_str()).collect();
         for (position, (below, above)) in items(common).zip(items(own)).enumerate() {
-            steps.push(Step::Item(position));
+            steps.push(PathStep::Item(position));
             match (below["name"].as_str(), above["name"].as_str()) {
                 (Some(lost), Some(winner)) if !kept.contains(lost) => {
                     let message = format!(

@@ -7,10 +7,10 @@ use crate::manifest;
 fn rules_that_fire(path: &Path) -> Vec<&'static str> {
     let settings = Settings::default();
     let contents = manifest::parse(&fs::read(path).unwrap());
-    let submit = |document: &manifest::Document| Submission::new(document.value.clone(), &settings);
+    let submit = |document: &manifest::Document| DryRun::new(document.value.clone(), &settings);
     let resources: Vec<_> =
         contents.documents.iter().filter(|document| document.is_flink()).map(submit).collect();
-    assert!(contents.flaws.is_empty() && !resources.is_empty(), "{}", path.display());
+    assert!(contents.errors.is_empty() && !resources.is_empty(), "{}", path.display());
     let findings =
         resources.iter().flat_map(|resource| resource.validate(None, resources.first(), &settings));
     let mut rules: Vec<_> = findings.map(|finding| finding.rule).collect();

@@ -10,8 +10,8 @@ const MARK: &str = "<!-- The rest is written by `UPDATE_GENERATED=1 cargo test`.
 fn reference() -> String {
     let cell = |text: &str| text.replace('|', "\\|").replace("*)", "\\*)");
     let mut page = String::new();
-    for (subject, rules) in registry::SUBJECTS {
-        write!(page, "\n### {subject}\n\n| Rule | Default | Reason | Fix |\n|---|---|---|---|\n").unwrap();
+    for (heading, rules) in registry::SECTIONS {
+        write!(page, "\n### {heading}\n\n| Rule | Default | Reason | Fix |\n|---|---|---|---|\n").unwrap();
         for rule in *rules {
             let level = format!("{:?}", rule.level).to_lowercase();
             let (id, reason, fix) = (rule.id, cell(rule.reason), cell(rule.fix));

@@ -15,7 +15,7 @@ use serde_json::{Value, json};
 use super::registry;
 use super::{Finding, SessionClusterLookup, Severity, ValidationRequest, validate};
 use crate::api::deployment::DeploymentSpec;
-use crate::offline::Submission;
+use crate::offline::DryRun;
 use crate::settings::{Level, Settings};
 
 /// Manifests are written as changes to `deployment()` or `session_job()`; see `changed`.
@@ -117,20 +117,20 @@ impl Case {
         let object = self.manifest(change);
         // These two are the API server's part, which `weir check` plays.
         if ["unknown-field", "missing-field"].contains(&self.rule.as_str()) {
-            return Submission::new(object, &settings).validate(None, None, &settings);
+            return DryRun::new(object, &settings).validate(None, None, &settings);
         }
         let is_faulty = *change == self.fires;
-        let host = self.cluster.as_ref().map(|change| {
+        let session_cluster = self.cluster.as_ref().map(|change| {
             let is_application = change == "application" && is_faulty;
             let cluster =
                 if is_application { deployment() } else { changed(deployment(), &json!({"job": null})) };
             let cluster = changed(cluster, change);
             DeploymentSpec::deserialize(&cluster["spec"]).unwrap()
         });
-        let cluster = match (self.cluster.as_ref().and_then(Value::as_str), &host) {
+        let cluster = match (self.cluster.as_ref().and_then(Value::as_str), &session_cluster) {
             (Some("absent"), _) if is_faulty => SessionClusterLookup::Absent,
             (Some("unknown"), _) | (_, None) => SessionClusterLookup::Unknown,
-            (_, Some(host)) => SessionClusterLookup::Found(host),
+            (_, Some(session_cluster)) => SessionClusterLookup::Found(session_cluster),
         };
         let old = self.old.as_ref().map(|old| self.manifest(old));
         validate(ValidationRequest { object: &object, old: old.as_ref(), cluster }, &settings)
@@ -218,8 +218,7 @@ fn settings_give_any_rule_any_level() {
 fn options_too_wide_to_spell_out_are_one_error() {
     for base in [deployment(), session_job()] {
         let object = changed(base, &json!({"options": crate::api::options::group_of(1025)}));
-        let findings =
-            Submission::new(object, &Settings::default()).validate(None, None, &Settings::default());
+        let findings = DryRun::new(object, &Settings::default()).validate(None, None, &Settings::default());
         let found = Vec::from_iter(findings.iter().map(|it| (it.rule, it.path.as_str(), it.severity)));
         assert_eq!(found, [("invalid-value", "spec.flinkConfiguration", Severity::Error)]);
     }

@@ -18,7 +18,7 @@ const NEARBY: usize = 1024;
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase", expecting = "a ConversionReview")]
-struct Review {
+struct ConversionReview {
     api_version: String,
     kind: String,
     request: Request,
@@ -43,7 +43,7 @@ pub struct Batch<'a> {
 impl<'a> Batch<'a> {
     pub fn read(body: &'a str) -> Result<Self, Refusal> {
         let malformed = |cause| Refusal::bad_request(format!("the body is no {KIND} in JSON: {cause}"));
-        let Review { api_version, kind, request: Request { uid, desired, objects } } =
+        let ConversionReview { api_version, kind, request: Request { uid, desired, objects } } =
             serde_json::from_str(body).map_err(|error| malformed(json::describe(&error)))?;
         if api_version != API_VERSION || kind != KIND || uid.is_empty() {
             let expected = format!("expected a {KIND} of {API_VERSION} with a request.uid");

@@ -19,13 +19,13 @@ const KIND: &str = "ConversionReview";
 const WORTH_A_THREAD: usize = 128;
 const PART_SIZE: usize = 256 << 10;
 
-pub struct Answer {
+pub struct ConversionOutcome {
     pub reply: Vec<Bytes>,
     /// How many were converted; absent when the review failed.
     pub objects: Option<usize>,
 }
 
-pub fn answer(body: &str) -> Result<Answer, Refusal> {
+pub fn answer(body: &str) -> Result<ConversionOutcome, Refusal> {
     // A failure may be the guess's own, so only the parser's reading is reported.
     if let Some(Ok(answer)) = Batch::guess(body).as_ref().map(convert_batch) {
         return Ok(answer);
@@ -34,12 +34,15 @@ pub fn answer(body: &str) -> Result<Answer, Refusal> {
     Ok(convert_batch(&batch).unwrap_or_else(|cause| {
         tracing::warn!(cause, "a conversion failed");
         let reply = failure(&batch.uid, &Refusal::bad_request(cause));
-        Answer { reply: vec![reply.to_string().into()], objects: None }
+        ConversionOutcome { reply: vec![reply.to_string().into()], objects: None }
     }))
 }
 
-fn convert_batch(Batch { uid, desired, objects }: &Batch<'_>) -> Result<Answer, String> {
-    Ok(Answer { reply: success(uid, convert_all(objects, desired)?), objects: Some(objects.len()) })
+fn convert_batch(Batch { uid, desired, objects }: &Batch<'_>) -> Result<ConversionOutcome, String> {
+    Ok(ConversionOutcome {
+        reply: success(uid, convert_all(objects, desired)?),
+        objects: Some(objects.len()),
+    })
 }
 
 pub fn failure(uid: &str, refusal: &Refusal) -> Value {

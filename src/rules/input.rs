@@ -16,7 +16,7 @@ use crate::flink::version::Version;
 pub const READS_YAML: Version = Version(1, 19);
 pub const LAST_OF_FLINK_1: Version = Version(1, 20);
 
-pub struct Subject<'a> {
+pub struct RuleInput<'a> {
     pub object: &'a Value,
     pub config: Config<'a>,
     pub cluster: SessionClusterLookup<'a>,
@@ -27,23 +27,30 @@ pub struct Subject<'a> {
     session_job: Option<SessionJobSpec>,
 }
 
-impl<'a> Subject<'a> {
+impl<'a> RuleInput<'a> {
     pub fn read(object: &'a Value, cluster: SessionClusterLookup<'a>, report: &mut Report<'a>) -> Self {
         let spec = &object["spec"];
-        let (deployment, session_job, host) = match cluster {
+        let (deployment, session_job, session_cluster) = match cluster {
             _ if object["kind"] != Kind::SessionJob.name() => {
                 (Some(shape::deployment(spec, report)), None, None)
             }
-            SessionClusterLookup::Found(host) => (None, Some(shape::session_job(spec, report)), Some(host)),
+            SessionClusterLookup::Found(session_cluster) => {
+                (None, Some(shape::session_job(spec, report)), Some(session_cluster))
+            }
             _ => (None, Some(shape::session_job(spec, report)), None),
         };
-        let version =
-            deployment.as_ref().or(host).and_then(|spec| Version::parse(spec.flink_version.as_deref()?));
+        let version = deployment
+            .as_ref()
+            .or(session_cluster)
+            .and_then(|spec| Version::parse(spec.flink_version.as_deref()?));
         let options = &spec["flinkConfiguration"];
         let options_are_readable = options.is_null() || options.is_object() && !is_too_wide(options);
         let config = Config::default()
             .with(ConfigLayer::Operator, Some(&report.settings.flink_configuration))
-            .with(ConfigLayer::Cluster, host.and_then(|host| host.flink_configuration.as_ref()))
+            .with(
+                ConfigLayer::Cluster,
+                session_cluster.and_then(|session_cluster| session_cluster.flink_configuration.as_ref()),
+            )
             .with(ConfigLayer::Resource, options_are_readable.then_some(options));
         let version = version.map(|version| {
             version.clamp(
@@ -74,7 +81,7 @@ impl<'a> Subject<'a> {
     pub fn config_is_complete(&self) -> bool {
         self.options_are_readable
             && (self.deployment.is_some()
-                || matches!(self.cluster, SessionClusterLookup::Found(host) if host.job.is_none()))
+                || matches!(self.cluster, SessionClusterLookup::Found(session_cluster) if session_cluster.job.is_none()))
     }
 
     /// The options that the resource itself sets.

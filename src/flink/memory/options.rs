@@ -1,6 +1,6 @@
 //! The memory options of one process. Each is read only when the model needs it, as in Flink.
 
-use super::{Part, Refusal, Total, legacy_heap_is_process, reads_legacy_options};
+use super::{MemoryError, NamedSize, Total, legacy_heap_is_process, reads_legacy_options};
 use crate::api::deployment::{Mode, Role};
 use crate::flink::config::{Config, OptionKey};
 use crate::flink::units::{self, MIB};
@@ -29,7 +29,7 @@ const MANAGED_FRACTION: OptionKey = OptionKey(&["taskmanager.memory.managed.frac
 const UNBOUNDED: u64 = i64::MAX.unsigned_abs();
 
 #[derive(Clone, Copy, Debug)]
-pub struct Given<'a> {
+pub struct MemoryOptions<'a> {
     config: &'a Config<'a>,
     version: Version,
     pub(super) role: Role,
@@ -41,20 +41,20 @@ pub struct Given<'a> {
 
 /// A part that is a fraction of a total, within bounds.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Share {
+pub(super) struct BoundedFraction {
     pub fraction: f64,
     pub min: u64,
     pub max: u64,
 }
 
-impl<'a> Given<'a> {
+impl<'a> MemoryOptions<'a> {
     pub(super) fn read(
         config: &'a Config<'a>,
         version: Version,
         mode: Mode,
         role: Role,
         process: Option<u64>,
-    ) -> Result<Self, Refusal> {
+    ) -> Result<Self, MemoryError> {
         let mut given = Self { config, version, role, process, flink: None, heap: None };
         if process.is_none() {
             given.process = given.size(of_role!(role, "memory.process.size"))?;
@@ -86,34 +86,34 @@ impl<'a> Given<'a> {
         self
     }
 
-    fn parsed<T>(&self, key: OptionKey, parse: impl Fn(&str) -> Option<T>) -> Result<Option<T>, Refusal> {
-        self.config.text(key).map(|text| parse(&text).ok_or(Refusal::Unreadable(key.name()))).transpose()
+    fn parsed<T>(&self, key: OptionKey, parse: impl Fn(&str) -> Option<T>) -> Result<Option<T>, MemoryError> {
+        self.config.text(key).map(|text| parse(&text).ok_or(MemoryError::Unreadable(key.name()))).transpose()
     }
 
-    fn size(&self, key: OptionKey) -> Result<Option<u64>, Refusal> {
+    fn size(&self, key: OptionKey) -> Result<Option<u64>, MemoryError> {
         self.parsed(key, units::size)
     }
 
-    fn count(&self, key: OptionKey) -> Result<Option<u64>, Refusal> {
+    fn count(&self, key: OptionKey) -> Result<Option<u64>, MemoryError> {
         self.parsed(key, |text| u64::try_from(text.parse::<i32>().ok()?).ok())
     }
 
-    fn legacy_heap(&self) -> Result<Option<u64>, Refusal> {
+    fn legacy_heap(&self) -> Result<Option<u64>, MemoryError> {
         match self.size(of_role!(self.role, "heap.size"))? {
             None => Ok(self.count(of_role!(self.role, "heap.mb"))?.map(|mebibytes| mebibytes * MIB)),
             size => Ok(size),
         }
     }
 
-    fn part(&self, name: &'static str, key: OptionKey, default: u64) -> Result<Part, Refusal> {
+    fn part(&self, name: &'static str, key: OptionKey, default: u64) -> Result<NamedSize, MemoryError> {
         Ok((name, self.size(key)?.unwrap_or(default)))
     }
 
     /// Flink holds a fraction as a 32-bit float, and the last bytes of a sum depend on that.
-    fn fraction(&self, key: OptionKey, default: f32) -> Result<f64, Refusal> {
+    fn fraction(&self, key: OptionKey, default: f32) -> Result<f64, MemoryError> {
         let fraction = self.parsed(key, |text| text.trim_end_matches(['f', 'F', 'd', 'D']).parse().ok())?;
         let fraction = f64::from(fraction.unwrap_or(default));
-        if (0.0..1.0).contains(&fraction) { Ok(fraction) } else { Err(Refusal::Fraction(key.name())) }
+        if (0.0..1.0).contains(&fraction) { Ok(fraction) } else { Err(MemoryError::Fraction(key.name())) }
     }
 
     fn share(
@@ -121,19 +121,19 @@ impl<'a> Given<'a> {
         fraction: OptionKey,
         min: (OptionKey, u64),
         max: (OptionKey, u64),
-    ) -> Result<Share, Refusal> {
+    ) -> Result<BoundedFraction, MemoryError> {
         let (min, max) = (self.part(min.0.name(), min.0, min.1)?, self.part(max.0.name(), max.0, max.1)?);
         if min.1 > max.1 {
-            return Err(Refusal::MinAboveMax { min, max });
+            return Err(MemoryError::MinAboveMax { min, max });
         }
-        Ok(Share { fraction: self.fraction(fraction, 0.1)?, min: min.1, max: max.1 })
+        Ok(BoundedFraction { fraction: self.fraction(fraction, 0.1)?, min: min.1, max: max.1 })
     }
 
-    pub(super) fn metaspace(&self) -> Result<Part, Refusal> {
+    pub(super) fn metaspace(&self) -> Result<NamedSize, MemoryError> {
         self.part("metaspace", of_role!(self.role, "memory.jvm-metaspace.size"), 256 * MIB)
     }
 
-    pub(super) fn overhead(&self) -> Result<Share, Refusal> {
+    pub(super) fn overhead(&self) -> Result<BoundedFraction, MemoryError> {
         self.share(
             of_role!(self.role, "memory.jvm-overhead.fraction"),
             (of_role!(self.role, "memory.jvm-overhead.min"), 192 * MIB),
@@ -141,12 +141,12 @@ impl<'a> Given<'a> {
         )
     }
 
-    pub(super) fn jobmanager_off_heap(&self) -> Result<Option<u64>, Refusal> {
+    pub(super) fn jobmanager_off_heap(&self) -> Result<Option<u64>, MemoryError> {
         self.size(OptionKey(&["jobmanager.memory.off-heap.size"]))
     }
 
     /// A TaskManager's parts that no total changes; the framework's heap comes first.
-    pub(super) fn fixed_parts(&self) -> Result<[Part; 3], Refusal> {
+    pub(super) fn fixed_parts(&self) -> Result<[NamedSize; 3], MemoryError> {
         Ok([
             self.part("framework heap", OptionKey(&["taskmanager.memory.framework.heap.size"]), 128 * MIB)?,
             self.part(
@@ -158,32 +158,34 @@ impl<'a> Given<'a> {
         ])
     }
 
-    pub(super) fn managed_size(&self) -> Result<Option<u64>, Refusal> {
+    pub(super) fn managed_size(&self) -> Result<Option<u64>, MemoryError> {
         self.size(MANAGED)
     }
 
-    pub(super) fn managed(&self) -> Result<Share, Refusal> {
+    pub(super) fn managed(&self) -> Result<BoundedFraction, MemoryError> {
         Ok(match self.managed_size()? {
-            Some(size) => Share::exactly(size),
-            None => Share { fraction: self.fraction(MANAGED_FRACTION, 0.4)?, min: 0, max: UNBOUNDED },
+            Some(size) => BoundedFraction::exactly(size),
+            None => {
+                BoundedFraction { fraction: self.fraction(MANAGED_FRACTION, 0.4)?, min: 0, max: UNBOUNDED }
+            }
         })
     }
 
-    pub(super) fn network(&self) -> Result<Share, Refusal> {
+    pub(super) fn network(&self) -> Result<BoundedFraction, MemoryError> {
         let by_buffers = reads_legacy_options(self.version)
             && self.config.has(NETWORK_BUFFERS)
             && ![NETWORK_MIN, NETWORK_MAX, NETWORK_FRACTION].into_iter().any(|key| self.config.has(key));
         if by_buffers {
             let segment = self.size(SEGMENT_SIZE)?.unwrap_or(32 << 10);
             let buffers = self.count(NETWORK_BUFFERS)?.unwrap_or_default();
-            return buffers.checked_mul(segment).map(Share::exactly).ok_or(Refusal::Overflow);
+            return buffers.checked_mul(segment).map(BoundedFraction::exactly).ok_or(MemoryError::Overflow);
         }
         let max = if self.version < Version(1, 17) { 1024 * MIB } else { UNBOUNDED };
         self.share(NETWORK_FRACTION, (NETWORK_MIN, 64 * MIB), (NETWORK_MAX, max))
     }
 }
 
-impl Share {
+impl BoundedFraction {
     fn exactly(size: u64) -> Self {
         Self { fraction: 0.0, min: size, max: size }
     }
