@@ -10,7 +10,7 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::{Metric, Registry};
 
 use crate::api::Kind;
-use crate::rules::{Finding, Severity};
+use crate::rules::Finding;
 
 type Labels<const N: usize> = [(&'static str, &'static str); N];
 type Histograms = Family<Labels<1>, Histogram, fn() -> Histogram>;
@@ -83,10 +83,7 @@ impl Metrics {
     }
 
     pub fn found(&self, finding: &Finding) {
-        let severity = match finding.severity {
-            Severity::Error => "error",
-            Severity::Warning => "warning",
-        };
+        let severity = finding.severity.name();
         self.findings.get_or_create(&[("rule", finding.rule), ("severity", severity)]).inc();
     }
 

@@ -5,7 +5,8 @@ use proptest::test_runner::RngSeed;
 use proptest::{collection, option, sample};
 use serde_json::{Map, Value, json};
 
-use super::{Kind, V1BETA1, crds};
+use super::crds;
+use super::kind::{Kind, V1ALPHA1, V1BETA1};
 
 /// The same cases on every run, unless `PROPTEST_RNG_SEED` names others.
 pub fn seeded() -> ProptestConfig {
@@ -81,7 +82,7 @@ fn some_of(properties: &Map<String, Value>) -> BoxedStrategy<Value> {
 fn recorded_spec(schema: &Value) -> BoxedStrategy<Value> {
     let spec_of = |version| fitting(&crds::schema(Kind::Deployment, version).unwrap()["properties"]["spec"]);
     if schema["type"] == "object" {
-        return spec_of(super::V1ALPHA1);
+        return spec_of(V1ALPHA1);
     }
     let enveloped = (spec_of(V1BETA1), any::<bool>()).prop_map(|(spec, first)| {
         let metadata = json!({"apiVersion": V1BETA1, "firstDeployment": first});

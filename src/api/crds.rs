@@ -6,8 +6,9 @@ use kube::CustomResourceExt;
 use serde_json::{Value, json};
 
 use super::deployment::FlinkDeployment;
+use super::kind::{GROUP, Kind};
 use super::session_job::FlinkSessionJob;
-use super::{GROUP, Kind, v1alpha1};
+use super::v1alpha1;
 
 static DEPLOYMENT: LazyLock<Value> = LazyLock::new(deployment);
 static SESSION_JOB: LazyLock<Value> = LazyLock::new(session_job);

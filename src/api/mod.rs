@@ -1,12 +1,13 @@
-//! The resources of `flink.apache.org`.
+//! The resources of `flink.apache.org`: their Rust types and their CRDs. Imports no other module.
 //!
-//! Every field is optional, so that an incomplete object can be read and told what it lacks.
+//! Every field is optional, so that an incomplete object can be read and its missing fields reported.
 
 #[cfg(test)]
 pub mod arbitrary;
 pub mod crds;
 pub mod deployment;
 pub mod job;
+mod kind;
 pub mod options;
 pub mod raw;
 pub mod schema;
@@ -15,50 +16,4 @@ pub mod status;
 pub mod text;
 pub mod v1alpha1;
 
-pub const GROUP: &str = "flink.apache.org";
-pub const V1BETA1: &str = "flink.apache.org/v1beta1";
-pub const V1ALPHA1: &str = "flink.apache.org/v1alpha1";
-
-/// The kinds that Weir serves.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Kind {
-    Deployment,
-    SessionJob,
-}
-
-impl Kind {
-    pub const ALL: [Self; 2] = [Self::Deployment, Self::SessionJob];
-
-    pub fn named(name: &str) -> Option<Self> {
-        Self::ALL.into_iter().find(|kind| kind.name() == name)
-    }
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Deployment => "FlinkDeployment",
-            Self::SessionJob => "FlinkSessionJob",
-        }
-    }
-
-    /// The versions that it is served in, the storage version first.
-    pub fn api_versions(self) -> &'static [&'static str] {
-        match self {
-            Self::Deployment => &[V1BETA1, V1ALPHA1],
-            Self::SessionJob => &[V1BETA1],
-        }
-    }
-
-    pub fn plural(self) -> &'static str {
-        match self {
-            Self::Deployment => "flinkdeployments",
-            Self::SessionJob => "flinksessionjobs",
-        }
-    }
-}
-
-/// A resource in the namespace of the one that refers to it.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Reference {
-    pub kind: Kind,
-    pub name: String,
-}
+pub use kind::{GROUP, Kind, Reference, V1ALPHA1, V1BETA1};

@@ -12,8 +12,8 @@ use kube::core::DynamicResourceScope;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer};
 
+use crate::api::kind::{GROUP, Kind};
 use crate::api::text::JsonText;
-use crate::api::{GROUP, Kind};
 
 #[derive(Clone, Debug, Default, Deserialize)]
 pub struct RawResource {

@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 
-use super::explain::no_such_rule;
 use super::input::{self, Unreadable};
 use crate::api::options;
+use crate::offline::nearest;
 use crate::rules::registry;
 use crate::settings::Settings;
 
@@ -55,4 +55,11 @@ fn settings(document: Value) -> Result<Settings, String> {
         serde_path_to_error::deserialize(Value::Object(fields)).map_err(|error| error.to_string())?;
     let unknown: Vec<_> = registry::unknown_ids(&settings).into_iter().map(no_such_rule).collect();
     if unknown.is_empty() { Ok(settings) } else { Err(format!("rules: {}", unknown.join("; "))) }
+}
+
+pub fn no_such_rule(id: &str) -> String {
+    match nearest(id, registry::all().map(|rule| rule.id)) {
+        Some(meant) => format!("there is no rule {id:?}; did you mean {meant:?}?"),
+        None => format!("there is no rule {id:?}; `weir explain` lists them"),
+    }
 }

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::config::ConfigFile;
 use super::input::{self, Unreadable};
-use super::{Outcome, UNUSABLE, output};
+use super::output::{self, Outcome, UNUSABLE};
 use crate::api::{V1ALPHA1, V1BETA1};
 use crate::conversion::{self, ConversionError};
 use crate::defaults;

@@ -2,7 +2,7 @@
 
 use std::process::ExitCode;
 
-use super::{Outcome, output};
+use super::output::{self, Outcome};
 use crate::api::{Kind, crds};
 
 pub fn run() -> Outcome {

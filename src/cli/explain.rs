@@ -2,11 +2,9 @@
 
 use std::process::ExitCode;
 
-use super::config::ConfigFile;
-use super::{Outcome, output};
-use crate::offline::nearest;
-use crate::rules::Severity;
-use crate::rules::registry::{self, Rule};
+use super::config::{ConfigFile, no_such_rule};
+use super::output::{self, Outcome};
+use crate::rules::{Rule, Severity, registry};
 use crate::settings::Settings;
 
 #[derive(clap::Args)]
@@ -35,13 +33,6 @@ pub fn run(arguments: &Arguments) -> Outcome {
     };
     output::print(&text)?;
     Ok(ExitCode::SUCCESS)
-}
-
-pub fn no_such_rule(id: &str) -> String {
-    match nearest(id, registry::all().map(|rule| rule.id)) {
-        Some(meant) => format!("there is no rule {id:?}; did you mean {meant:?}?"),
-        None => format!("there is no rule {id:?}; `weir explain` lists them"),
-    }
 }
 
 fn level(rule: &Rule, settings: &Settings) -> &'static str {

@@ -9,7 +9,7 @@ use kube::config::{KubeConfigOptions, Kubeconfig};
 use kube::{Client, Config};
 
 use super::config::ConfigFile;
-use super::{Outcome, output};
+use super::output::{self, Outcome};
 use crate::migrate::{Migration, MigrationEvent, Summary};
 
 #[derive(clap::Args)]

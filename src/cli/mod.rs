@@ -1,4 +1,5 @@
-//! The command line.
+//! The command line, with a file or folder for each command. `config`, `input` and `output` are shared
+//! by the commands. May import every other module.
 
 mod check;
 mod config;
@@ -11,16 +12,11 @@ mod output;
 mod plan;
 mod serve;
 
-use std::error::Error;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-/// The exit code for unreadable input or wrong usage, as clap's own.
-const UNUSABLE: u8 = 2;
-
-/// How a command ended. An error is printed and ends the process with [`UNUSABLE`].
-type Outcome = Result<ExitCode, Box<dyn Error>>;
+use self::output::{Outcome, UNUSABLE};
 
 /// Admission webhook, conversion webhook and reconciler for Apache Flink on Kubernetes.
 #[derive(Parser)]

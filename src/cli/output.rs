@@ -1,10 +1,18 @@
 //! Standard output and standard error. `println!` would panic when the reader has gone.
 
 use std::env;
+use std::error::Error;
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
+use std::process::ExitCode;
 
 use serde_json::Value;
+
+/// The exit code for unreadable input or wrong usage, as clap's own.
+pub const UNUSABLE: u8 = 2;
+
+/// How a command ended. An error is printed and ends the process with [`UNUSABLE`].
+pub type Outcome = Result<ExitCode, Box<dyn Error>>;
 
 /// Writes to standard output. A closed pipe, as in `weir crds | head`, is no error.
 pub fn print(text: &str) -> io::Result<()> {

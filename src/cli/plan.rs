@@ -6,7 +6,8 @@ use std::process::ExitCode;
 use serde_json::Value;
 
 use super::config::ConfigFile;
-use super::{Outcome, input, output};
+use super::input;
+use super::output::{self, Outcome};
 use crate::api::Kind;
 use crate::lifecycle;
 use crate::offline::DryRun;

@@ -18,8 +18,8 @@ use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 use tracing_subscriber::EnvFilter;
 
-use super::Outcome;
 use super::config::ConfigFile;
+use super::output::Outcome;
 use crate::flink::units;
 use crate::leadership::Candidate;
 use crate::metrics::Metrics;

@@ -5,7 +5,7 @@
 
 use serde_json::{Value, json};
 
-use super::Object;
+use super::carried::Object;
 use crate::api::v1alpha1::SPEC_CARRIER_PREFIX;
 
 /// What had to make way: annotations of the same names, or an empty parent that would otherwise be

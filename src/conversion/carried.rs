@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::Object;
+pub type Object = serde_json::Map<String, Value>;
 
 pub fn get<'a>(root: &'a Object, path: &str) -> Option<&'a Value> {
     match path.split_once('.') {

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::Object;
+use super::carried::Object;
 use crate::api::options::are_too_wide;
 use crate::flink::config::text_of;
 

@@ -1,7 +1,8 @@
-//! Conversion of a `FlinkDeployment` between v1alpha1 and v1beta1.
+//! Conversion of a `FlinkDeployment` between v1alpha1 and v1beta1. May import `api` and `flink`.
 //!
-//! It works on JSON trees of any shape, because server-side apply sends partial objects. It neither
-//! validates nor defaults, and what one version cannot say is carried along for the way back.
+//! Conversion works on JSON trees of any shape, because server-side apply sends partial objects. It
+//! neither validates nor defaults. A field that the target version lacks is carried in an annotation or
+//! in the status, so that converting back restores it.
 
 mod annotations;
 mod carried;
@@ -15,8 +16,6 @@ mod tests;
 use serde_json::Value;
 
 use crate::api::{Kind, V1ALPHA1, V1BETA1};
-
-type Object = serde_json::Map<String, Value>;
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum ConversionError {

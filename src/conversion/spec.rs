@@ -2,7 +2,8 @@
 
 use serde_json::{Value, json};
 
-use super::{Object, annotations, carried, configuration};
+use super::carried::{self, Object};
+use super::{annotations, configuration};
 use crate::api::v1alpha1::{LACKS_IN_SPEC, NULL_WHEN_EMPTIED};
 
 const OPTIONS: &str = "flinkConfiguration";

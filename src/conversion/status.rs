@@ -3,7 +3,8 @@
 
 use serde_json::{Value, json};
 
-use super::{Object, carried, reconciled_spec};
+use super::carried::{self, Object};
+use super::reconciled_spec;
 use crate::api::v1alpha1::{LACKS_IN_STATUS, STATUS_CARRIER};
 
 const RECONCILIATION: &str = "reconciliationStatus";

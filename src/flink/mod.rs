@@ -1,4 +1,5 @@
-//! What Flink means: versions, units, options, and the configuration that a resource runs with.
+//! What Flink means: versions, units, options, memory, and the configuration that a resource runs with.
+//! Option names belong in `keys` and `operator`. May import `api` only.
 
 pub mod catalogue;
 pub mod config;

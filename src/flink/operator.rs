@@ -6,6 +6,9 @@ use std::time::Duration;
 use super::config::{Config, OptionKey};
 use super::units;
 
+/// The start of the name of every operator option.
+pub const PREFIX: &str = "kubernetes.operator.";
+
 #[derive(Clone, Copy, Debug)]
 pub struct OperatorOption {
     pub key: OptionKey,

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::{ParseError, Position};
+use super::node::{ParseError, Position};
 
 pub struct Decoded {
     pub text: String,

@@ -7,8 +7,8 @@ use serde::de::IgnoredAny;
 use serde_json::{Deserializer, Value};
 
 use super::encoding::Decoded;
-use super::node::{self, Budget, MAX_DEPTH, MapBuilder, Node, Shape};
-use super::{ParseError, Position, scalar};
+use super::node::{self, Budget, MAX_DEPTH, MapBuilder, Node, ParseError, Position, Shape};
+use super::scalar;
 
 /// `None` when the text is not JSON, and so is to be read as YAML.
 pub fn documents(decoded: &Decoded, budget: &Budget) -> Option<Vec<Result<Rc<Node>, ParseError>>> {

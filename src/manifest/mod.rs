@@ -1,4 +1,5 @@
 //! Reads manifests with the meaning that `kubectl` gives them, and remembers where each field is.
+//! `yaml` and `json` both parse into the tree in `node`. May import `api` only.
 
 mod encoding;
 mod json;
@@ -12,25 +13,12 @@ use std::rc::Rc;
 
 use serde_json::Value;
 
-pub use self::node::Position;
 use self::node::{Budget, Node};
+pub use self::node::{ParseError, Position};
 use crate::api::{GROUP, Kind};
 
 /// The largest file that is read.
 pub const MAX_FILE_BYTES: u64 = 32 << 20;
-
-/// Why a file, or one document in it, cannot be read.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct ParseError {
-    pub at: Position,
-    pub cause: String,
-}
-
-impl ParseError {
-    fn new(at: Position, cause: impl Into<String>) -> Self {
-        Self { at, cause: cause.into() }
-    }
-}
 
 /// One YAML or JSON document, or one item of a `List`.
 #[derive(Debug)]

@@ -6,7 +6,18 @@ use std::rc::Rc;
 
 use serde_json::Value;
 
-use super::ParseError;
+/// Why a file, or one document in it, cannot be read.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ParseError {
+    pub at: Position,
+    pub cause: String,
+}
+
+impl ParseError {
+    pub(super) fn new(at: Position, cause: impl Into<String>) -> Self {
+        Self { at, cause: cause.into() }
+    }
+}
 
 /// The deepest nesting that is read. It bounds every recursion over a document.
 pub const MAX_DEPTH: usize = 100;

@@ -11,8 +11,8 @@ use serde_saphyr::granit_parser::{
 };
 
 use super::encoding::Decoded;
-use super::node::{self, Budget, MAX_DEPTH, MapBuilder, Node, Shape};
-use super::{ParseError, Position, scalar};
+use super::node::{self, Budget, MAX_DEPTH, MapBuilder, Node, ParseError, Position, Shape};
+use super::scalar;
 
 /// What the aliases of one file may expand to.
 const MAX_ALIAS_BYTES: usize = 16 << 20;

@@ -5,7 +5,7 @@ use kube::api::{Patch, PatchParams};
 use kube::{Api, Client};
 use serde_json::json;
 
-use super::{Error, retrying};
+use super::error::{Error, retrying};
 use crate::api::{Kind, crds};
 
 const STORAGE_VERSION: &str = "v1beta1";

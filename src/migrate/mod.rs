@@ -1,12 +1,12 @@
-//! Rewrites the stored FlinkDeployments as v1beta1.
+//! `weir migrate`: rewrites the stored FlinkDeployments as v1beta1. May import `api`, `defaults` and
+//! `settings`.
 //!
-//! It keeps no record of its own. Rewriting an object twice changes nothing, and `storedVersions` is
-//! trimmed last, so a run may end anywhere and the next one finishes the work.
+//! A migration keeps no state of its own. Rewriting an object twice changes nothing, and
+//! `storedVersions` is trimmed last, so an interrupted migration can be run again.
 
 mod definition;
+mod error;
 mod rewrite;
-
-use std::time::Duration;
 
 use futures::{StreamExt, stream};
 use kube::api::{ApiResource, DynamicObject, ListParams, Patch, PatchParams};
@@ -14,6 +14,7 @@ use kube::{Api, Client, ResourceExt};
 use serde_json::json;
 
 use self::definition::StoredCrd;
+use self::error::{Error, cause_of, retrying};
 use self::rewrite::Rewrite;
 use crate::api::Kind;
 use crate::api::deployment::FlinkDeployment;
@@ -21,33 +22,6 @@ use crate::settings::Settings;
 
 const CONCURRENT_WRITES: usize = 4;
 const MAX_CONFLICTS: usize = 20;
-const MAX_RETRIES: u32 = 5;
-
-#[derive(Debug, thiserror::Error)]
-pub enum Error {
-    #[error("the cluster has no FlinkDeployment CRD, so there is nothing to migrate")]
-    NoDefinition,
-    #[error("the FlinkDeployment CRD does not store v1beta1 yet; install Weir and its CRDs first")]
-    OldStorageVersion,
-    #[error(
-        "the FlinkDeployment CRD has no conversion webhook, so a rewrite would lose status; apply `weir crds` first"
-    )]
-    NoConverter,
-    #[error("the FlinkDeployment CRD changed meanwhile, so storedVersions is left as it was; run again")]
-    DefinitionChanged,
-    #[error(
-        "{0} of the objects could not be rewritten, so storedVersions is left as it was; fix the cause and run again"
-    )]
-    Incomplete(usize),
-    #[error("cannot {action}: {cause}")]
-    Api { action: &'static str, cause: String },
-}
-
-impl Error {
-    fn api(action: &'static str, error: &kube::Error) -> Self {
-        Self::Api { action, cause: cause_of(error) }
-    }
-}
 
 pub enum MigrationEvent<'a> {
     /// What a dry run would do to an object.
@@ -200,25 +174,4 @@ fn resource() -> ApiResource {
 fn is_deleted(status: &kube::core::Status) -> bool {
     status.code == 404
         && status.details.as_ref().is_some_and(|details| details.kind == Kind::Deployment.plural())
-}
-
-/// Rides out a busy API server or a webhook's restart.
-async fn retrying<T, F: Future<Output = kube::Result<T>>>(call: impl Fn() -> F) -> kube::Result<T> {
-    for retry in 0..MAX_RETRIES {
-        match call().await {
-            Err(kube::Error::Api(status)) if status.code == 429 || status.code >= 500 => {}
-            Err(kube::Error::Service(_) | kube::Error::HyperError(_)) => {}
-            result => return result,
-        }
-        tokio::time::sleep(Duration::from_millis(200 << retry)).await;
-    }
-    call().await
-}
-
-fn cause_of(error: &kube::Error) -> String {
-    if let kube::Error::Api(status) = error {
-        return status.message.clone();
-    }
-    let root = std::iter::successors(std::error::Error::source(error), |cause| cause.source()).last();
-    root.map_or_else(|| error.to_string(), |root| format!("{error}: {root}"))
 }

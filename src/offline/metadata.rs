@@ -4,8 +4,8 @@ use std::sync::LazyLock;
 
 use serde_json::{Value, json};
 
-use super::schema::{Checker, INVALID_VALUE, MISSING_FIELD};
-use crate::rules::grammar;
+use crate::rules::shape::{INVALID_VALUE, MISSING_FIELD};
+use crate::rules::{Rule, grammar};
 
 const MAX_ANNOTATION_BYTES: usize = 256 << 10;
 
@@ -23,7 +23,8 @@ pub static SCHEMA: LazyLock<Value> = LazyLock::new(|| {
     }})
 });
 
-pub fn check(metadata: &Value, checker: &mut Checker<'_>) {
+/// Calls `report` with the rule, path, message and hint of each fault.
+pub fn check(metadata: &Value, mut report: impl FnMut(&Rule, &str, &str, &str)) {
     let is_unset = |field: &str| metadata[field].is_null() || metadata[field] == "";
     let text = |field: &str| metadata[field].as_str().filter(|text| !text.is_empty());
     let entries = |field: &str| metadata[field].as_object().into_iter().flatten();
@@ -33,25 +34,25 @@ pub fn check(metadata: &Value, checker: &mut Checker<'_>) {
         "Use at most 63 letters, digits, `-`, `_` and `.`, starting and ending with a letter or a digit.";
 
     if is_unset("name") && is_unset("generateName") {
-        checker.report(MISSING_FIELD, "metadata.name", "is required", "Give the resource a name.");
+        report(MISSING_FIELD, "metadata.name", "is required", "Give the resource a name.");
     }
     if text("name").is_some_and(|name| !grammar::is_dns_subdomain(name)) {
-        checker.report(INVALID_VALUE, "metadata.name", "is not a Kubernetes name", NAME_HINT);
+        report(INVALID_VALUE, "metadata.name", "is not a Kubernetes name", NAME_HINT);
     }
     if text("namespace").is_some_and(|namespace| !grammar::is_dns_label(namespace)) {
-        checker.report(INVALID_VALUE, "metadata.namespace", "is not the name of a namespace", NAME_HINT);
+        report(INVALID_VALUE, "metadata.namespace", "is not the name of a namespace", NAME_HINT);
     }
     for (key, value) in entries("labels") {
         let path = format!("metadata.labels[{key}]");
         if !grammar::is_qualified_name(key) {
-            checker.report(INVALID_VALUE, &path, "is not a label's key", LABEL_HINT);
+            report(INVALID_VALUE, &path, "is not a label's key", LABEL_HINT);
         } else if value.as_str().is_some_and(|value| !grammar::is_label_value(value)) {
-            checker.report(INVALID_VALUE, &path, "is not a label's value", LABEL_HINT);
+            report(INVALID_VALUE, &path, "is not a label's value", LABEL_HINT);
         }
     }
     for (key, _) in entries("annotations").filter(|(key, _)| !grammar::is_qualified_name(&key.to_lowercase()))
     {
-        checker.report(
+        report(
             INVALID_VALUE,
             &format!("metadata.annotations[{key}]"),
             "is not an annotation's key",
@@ -61,6 +62,6 @@ pub fn check(metadata: &Value, checker: &mut Checker<'_>) {
     let bytes: usize =
         entries("annotations").map(|(key, value)| key.len() + value.as_str().map_or(0, str::len)).sum();
     if bytes > MAX_ANNOTATION_BYTES {
-        checker.report(INVALID_VALUE, "metadata.annotations", "exceed 256 KiB together", "Shorten them.");
+        report(INVALID_VALUE, "metadata.annotations", "exceed 256 KiB together", "Shorten them.");
     }
 }

@@ -1,13 +1,11 @@
-//! What the API server and the webhooks do with a manifest, without either: prune, convert, default,
-//! and judge.
+//! What the API server and the webhooks do with a manifest, without either: prune, convert, default and
+//! validate. `schema` and `metadata` are the API server's own checks. May import `rules`, `defaults`,
+//! `conversion` and the modules that they import.
 
 mod metadata;
 mod schema;
 #[cfg(test)]
 mod tests;
-
-use serde::Deserialize;
-use serde_json::Value;
 
 #[cfg(any(test, fuzzing))]
 pub use self::schema::enforce;
@@ -17,6 +15,8 @@ use crate::api::{Kind, V1ALPHA1, V1BETA1};
 use crate::rules::{self, Finding, SessionClusterLookup, Severity, ValidationRequest};
 use crate::settings::Settings;
 use crate::{conversion, defaults};
+use serde::Deserialize;
+use serde_json::Value;
 
 /// A manifest on its way to the validating webhook.
 pub struct DryRun {
@@ -82,7 +82,7 @@ fn merge(schema_findings: &[Finding], mut findings: Vec<Finding>) -> Vec<Finding
         })
     });
     let is_reported = |schema_finding: &Finding| {
-        schema_finding.rule == schema::INVALID_VALUE
+        schema_finding.rule == rules::shape::INVALID_VALUE.id
             && findings
                 .iter()
                 .any(|finding| finding.severity == Severity::Error && finding.path == schema_finding.path)

@@ -6,13 +6,9 @@ use super::metadata;
 use crate::api::v1alpha1::{LACKS_IN_SPEC, LACKS_IN_STATUS};
 use crate::api::{Kind, V1ALPHA1, V1BETA1, crds};
 use crate::flink::version::Version;
-use crate::rules::{Finding, registry};
+use crate::rules::shape::{INVALID_VALUE, MISSING_FIELD, UNKNOWN_FIELD, WRONG_TYPE};
+use crate::rules::{Finding, Rule};
 use crate::settings::Settings;
-
-pub const UNKNOWN_FIELD: &str = "unknown-field";
-pub const WRONG_TYPE: &str = "wrong-type";
-pub const INVALID_VALUE: &str = "invalid-value";
-pub const MISSING_FIELD: &str = "missing-field";
 
 /// Drops what the API server drops, unknown fields and nulls, and reports what it refuses.
 pub fn enforce(manifest: &mut Value, settings: &Settings) -> Vec<Finding> {
@@ -29,12 +25,14 @@ pub fn enforce(manifest: &mut Value, settings: &Settings) -> Vec<Finding> {
         if let Some(value) = fields.get_mut("metadata").filter(|value| !value.is_null()) {
             checker.value(value, &metadata::SCHEMA, "metadata");
         }
-        metadata::check(&manifest["metadata"], &mut checker);
+        metadata::check(&manifest["metadata"], |rule, path, message, hint| {
+            checker.report(rule, path, message, hint)
+        });
     }
     checker.findings
 }
 
-pub struct Checker<'a> {
+struct Checker<'a> {
     settings: &'a Settings,
     root: &'a Value,
     is_v1alpha1: bool,
@@ -42,13 +40,18 @@ pub struct Checker<'a> {
 }
 
 impl Checker<'_> {
-    pub fn report(&mut self, rule: &'static str, path: &str, message: &str, hint: &str) {
+    fn report(&mut self, rule: &Rule, path: &str, message: &str, hint: &str) {
         // A status in a manifest is thrown away before its values are looked at.
         let is_ignored = rule != UNKNOWN_FIELD && (path == "status" || path.starts_with("status."));
-        let severity = registry::find(rule).and_then(|rule| rule.severity(self.settings));
-        if let Some(severity) = severity.filter(|_| !is_ignored) {
+        if let Some(severity) = rule.severity(self.settings).filter(|_| !is_ignored) {
             let path = path.replace(char::is_control, " ");
-            self.findings.push(Finding { rule, severity, path, message: message.into(), hint: hint.into() });
+            self.findings.push(Finding {
+                rule: rule.id,
+                severity,
+                path,
+                message: message.into(),
+                hint: hint.into(),
+            });
         }
     }
 

@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::report::{Report, option_path};
-use super::{SessionClusterLookup, shape};
+use super::shape;
 use crate::api::Kind;
 use crate::api::deployment::DeploymentSpec;
 use crate::api::job::JobSpec;
@@ -15,6 +15,15 @@ use crate::flink::version::Version;
 /// From here on options can be written as YAML, which carries any text.
 pub const READS_YAML: Version = Version(1, 19);
 pub const LAST_OF_FLINK_1: Version = Version(1, 20);
+
+/// What is known of a session job's cluster.
+#[derive(Clone, Copy, Debug)]
+pub enum SessionClusterLookup<'a> {
+    /// Nobody could look.
+    Unknown,
+    Absent,
+    Found(&'a DeploymentSpec),
+}
 
 pub struct RuleInput<'a> {
     pub object: &'a Value,

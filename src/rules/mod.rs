@@ -1,7 +1,11 @@
-//! The verdict on a resource: every finding at once.
+//! Validation of a resource, shared by the webhook, the command line and the reconciler. May import
+//! `api`, `flink` and `settings`.
+//!
+//! `input` parses the resource once, `report` collects the findings, and `registry` lists every rule.
+//! Each topic has a file or a folder that declares its rules with `rules!` and checks them.
 
 #[macro_use]
-pub mod registry;
+mod rule;
 
 mod cluster;
 pub mod grammar;
@@ -11,10 +15,11 @@ mod job;
 mod memory;
 mod options;
 mod pods;
+pub mod registry;
 mod report;
 mod requirements;
 mod session_job;
-mod shape;
+pub mod shape;
 mod state_loss;
 mod storage;
 #[cfg(test)]
@@ -23,41 +28,13 @@ mod transitions;
 
 use std::collections::HashSet;
 
-use serde::Serialize;
 use serde_json::Value;
 
-use crate::api::deployment::DeploymentSpec;
 use crate::settings::Settings;
 use input::RuleInput;
+pub use input::SessionClusterLookup;
 use report::Report;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Severity {
-    Error,
-    Warning,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-pub struct Finding {
-    pub rule: &'static str,
-    pub severity: Severity,
-    /// Reads like `spec.job.upgradeMode` or `spec.flinkConfiguration[state.savepoints.dir]`.
-    pub path: String,
-    /// The cause, on one line.
-    pub message: String,
-    /// The fix, on one line.
-    pub hint: String,
-}
-
-/// What is known of a session job's cluster.
-#[derive(Clone, Copy, Debug)]
-pub enum SessionClusterLookup<'a> {
-    /// Nobody could look.
-    Unknown,
-    Absent,
-    Found(&'a DeploymentSpec),
-}
+pub use rule::{Finding, Rule, Severity};
 
 /// A create or an update, in v1beta1 form.
 #[derive(Clone, Copy, Debug)]

@@ -1,32 +1,7 @@
 //! Every rule by id, for `weir explain`, SARIF, the settings file and the manual.
 
-use super::Severity;
-use crate::settings::{Level, Settings};
-
-#[derive(Debug, PartialEq, Eq)]
-pub struct Rule {
-    /// Stable, in kebab case.
-    pub id: &'static str,
-    /// The level unless the settings give another.
-    pub level: Level,
-    /// What goes wrong.
-    pub reason: &'static str,
-    /// What to do about it.
-    pub fix: &'static str,
-}
-
-/// Declares a file's rules, and lists them as its `RULES`.
-macro_rules! rules {
-    ($($constant:ident = $id:literal, $level:ident, $reason:literal, $fix:literal;)*) => {
-        $(pub const $constant: &$crate::rules::registry::Rule = &$crate::rules::registry::Rule {
-            id: $id,
-            level: $crate::settings::Level::$level,
-            reason: $reason,
-            fix: $fix,
-        };)*
-        pub const RULES: &[&$crate::rules::registry::Rule] = &[$($constant),*];
-    };
-}
+use super::rule::Rule;
+use crate::settings::Settings;
 
 /// The rules under the headings of the manual.
 pub(super) const SECTIONS: &[(&str, &[&Rule])] = &[
@@ -59,15 +34,4 @@ pub fn find(id: &str) -> Option<&'static Rule> {
 /// The ids in the settings that name no rule.
 pub fn unknown_ids(settings: &Settings) -> Vec<&str> {
     settings.rules.keys().map(String::as_str).filter(|id| find(id).is_none()).collect()
-}
-
-impl Rule {
-    /// The severity of its findings under these settings; none when it is off.
-    pub fn severity(&self, settings: &Settings) -> Option<Severity> {
-        match settings.rules.get(self.id).unwrap_or(&self.level) {
-            Level::Deny => Some(Severity::Error),
-            Level::Warn => Some(Severity::Warning),
-            Level::Off => None,
-        }
-    }
 }

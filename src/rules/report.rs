@@ -3,8 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 use std::fmt::Display;
 
-use super::registry::Rule;
-use super::{Finding, Severity};
+use super::rule::{Finding, Rule, Severity};
 use crate::settings::Settings;
 
 /// Keeps the answer to a huge faulty object small and quick.

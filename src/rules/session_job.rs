@@ -2,11 +2,11 @@
 
 use url::Url;
 
-use super::input::RuleInput;
+use super::grammar;
+use super::input::{RuleInput, SessionClusterLookup};
 use super::job::{self, JAR_DOUBTFUL, JAR_PATH, JAR_UNFETCHABLE};
 use super::options::operator::UNSUPPORTED;
 use super::report::{Report, option_path, quoted};
-use super::{SessionClusterLookup, grammar};
 use crate::api::session_job::SessionJobSpec;
 use crate::flink::config::{Config, ConfigLayer};
 use crate::flink::jar_guard::JarGuard;

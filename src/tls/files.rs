@@ -9,10 +9,10 @@ use std::time::Duration;
 use jiff::Timestamp;
 use tokio::time::sleep;
 
-use super::identity::certified_key;
-use super::issue::{CertificateInfo, PemPair};
+use super::error::{Error, FailureLog};
+use super::identity::{Identity, certified_key};
+use super::issue::{AUTHORITY, CERTIFICATE, CertificateInfo, KEY, PemPair};
 use super::publish::{Publisher, Trust};
-use super::{AUTHORITY, CERTIFICATE, Error, FailureLog, Identity, KEY};
 use crate::metrics::Metrics;
 
 /// Polling also sees the symbolic links that the kubelet swaps under a mounted Secret.

@@ -12,7 +12,7 @@ use rustls::server::{ClientHello, ResolvesServerCert};
 use rustls::sign::CertifiedKey;
 use tokio_rustls::TlsAcceptor;
 
-use super::Error;
+use super::error::Error;
 use super::issue::{CertificateInfo, PemPair};
 use crate::metrics::Metrics;
 

@@ -8,6 +8,11 @@ use time::OffsetDateTime;
 use x509_parser::extensions::GeneralName;
 use x509_parser::pem::parse_x509_pem;
 
+/// The names of the parts, both as files and as keys of a Secret.
+pub const AUTHORITY: &str = "ca.crt";
+pub const CERTIFICATE: &str = "tls.crt";
+pub const KEY: &str = "tls.key";
+
 /// Certificates start this long ago, for clients whose clocks lag.
 pub const BACKDATED: i64 = 3600;
 

@@ -20,7 +20,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 use tokio::time::{sleep, timeout};
 
-use super::Error;
+use super::error::Error;
 use super::issue::{CertificateInfo, certificates};
 use crate::api::{GROUP, Kind};
 

@@ -6,8 +6,7 @@
 use std::collections::BTreeMap;
 
 use super::identity::certified_key;
-use super::issue::{BACKDATED, CertificateInfo, PemPair};
-use super::{AUTHORITY, CERTIFICATE, KEY};
+use super::issue::{AUTHORITY, BACKDATED, CERTIFICATE, CertificateInfo, KEY, PemPair};
 
 const SIGNER: [&str; 2] = ["signer.crt", "signer.key"];
 const NEXT_SIGNER: [&str; 2] = ["next-signer.crt", "next-signer.key"];

@@ -12,10 +12,11 @@ use kube::api::{ObjectMeta, PostParams};
 use kube::{Api, Client};
 use tokio::time::{Instant, timeout};
 
+use super::error::{Error, FailureLog};
+use super::identity::Identity;
 use super::issue::CertificateInfo;
 use super::publish::{Publisher, Trust};
 use super::rotation::{CertificateSet, Policy};
-use super::{Error, FailureLog, Identity};
 use crate::metrics::Metrics;
 
 const RETRY: Duration = Duration::from_secs(1);

@@ -1,4 +1,8 @@
-//! The HTTP side: admission and conversion reviews, probes and metrics.
+//! The HTTP server: admission and conversion reviews, probes and metrics. May import `tls`, `metrics`
+//! and the pure modules.
+//!
+//! A request passes through `listener`, `connection`, `routes` and `body`, and then goes to
+//! `conversion`, or to `admission`, which asks `review` for the verdict.
 
 pub mod admission;
 mod body;

@@ -1,6 +1,6 @@
 //! The report as workflow commands, which GitHub Actions shows beside the lines of a pull request.
 
-use super::{CheckReport, severity_name};
+use super::report::CheckReport;
 use crate::manifest::Position;
 
 pub fn render(report: &CheckReport<'_>) -> String {
@@ -11,7 +11,7 @@ pub fn render(report: &CheckReport<'_>) -> String {
     let findings = report.resources.iter().flat_map(|resource| {
         resource.findings.iter().map(|(finding, at)| {
             command(
-                severity_name(finding),
+                finding.severity.name(),
                 &resource.source.name,
                 *at,
                 finding.rule,

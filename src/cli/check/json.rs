@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{CheckReport, CheckedResource};
+use super::report::{CheckReport, CheckedResource};
 
 pub fn render(report: &CheckReport<'_>) -> Value {
     let unreadable = report.unreadable.iter().map(|unreadable| {

@@ -1,8 +1,10 @@
-//! `weir check`: the verdict of the API server and the webhooks, offline.
+//! `weir check`: the verdict of the API server and the webhooks, offline. `related` finds a resource's
+//! old version and session cluster, `report` holds the result, and each other file is an output format.
 
 mod github;
 mod json;
 mod related;
+mod report;
 mod sarif;
 mod text;
 
@@ -10,11 +12,11 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use self::related::{ClusterIndex, InputResource, OldResourceIndex};
+use self::report::{CheckReport, CheckedResource};
 use super::config::ConfigFile;
-use super::input::{self, Inputs, Source, Unreadable};
-use super::{Outcome, UNUSABLE, output};
-use crate::manifest::{Document, Position};
-use crate::rules::{Finding, Severity};
+use super::input::{self, Inputs, Unreadable};
+use super::output::{self, Outcome, UNUSABLE};
+use crate::manifest::Document;
 use crate::settings::Settings;
 
 #[derive(clap::Args)]
@@ -45,38 +47,6 @@ enum Format {
     Sarif,
     /// Annotations for GitHub Actions
     Github,
-}
-
-struct CheckReport<'a> {
-    resources: Vec<CheckedResource<'a>>,
-    unreadable: &'a [Unreadable],
-}
-
-/// The findings on one resource, each with its place in the file.
-struct CheckedResource<'a> {
-    source: &'a Source,
-    document: &'a Document,
-    findings: Vec<(Finding, Position)>,
-}
-
-impl CheckedResource<'_> {
-    fn kind(&self) -> &str {
-        self.document.value["kind"].as_str().unwrap_or_default()
-    }
-
-    fn name(&self) -> &str {
-        let metadata = &self.document.value["metadata"];
-        metadata["name"].as_str().or(metadata["generateName"].as_str()).unwrap_or_default()
-    }
-
-    fn is_allowed(&self) -> bool {
-        self.findings.iter().all(|(finding, _)| finding.severity != Severity::Error)
-    }
-
-    /// A finding in full, for the formats that have only one field for it.
-    fn describe(&self, finding: &Finding) -> String {
-        format!("{} {}: {}: {}\n{}", self.kind(), self.name(), finding.path, finding.message, finding.hint)
-    }
 }
 
 pub fn run(arguments: &Arguments) -> Outcome {
@@ -132,11 +102,4 @@ fn validate<'a>(inputs: &'a Inputs, old: &Inputs, settings: &Settings) -> Vec<Ch
         CheckedResource { source, document, findings: located.collect() }
     });
     resources.collect()
-}
-
-fn severity_name(finding: &Finding) -> &'static str {
-    match finding.severity {
-        Severity::Error => "error",
-        Severity::Warning => "warning",
-    }
 }

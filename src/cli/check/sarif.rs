@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 
-use super::{CheckReport, severity_name};
+use super::report::CheckReport;
 use crate::manifest::Position;
 use crate::rules::registry;
 
@@ -27,7 +27,7 @@ pub fn render(report: &CheckReport<'_>) -> Value {
     let results = findings().map(|(resource, (finding, at))| {
         json!({
             "ruleId": finding.rule,
-            "level": severity_name(finding),
+            "level": finding.severity.name(),
             "message": {"text": resource.describe(finding)},
             "locations": [location(&resource.source.name, *at)],
         })

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
 
-use super::{CheckReport, CheckedResource};
+use super::report::{CheckReport, CheckedResource};
 use crate::manifest::Position;
 use crate::rules::{Finding, Severity};
 

@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 
 use strsim::osa_distance;
 
-use super::{NAMES, OptionStatus, Relation, meaning};
+use super::table::{NAMES, OptionStatus, Relation, meaning};
 use crate::flink::version::Version;
 
 /// Longer than any option, with room for slips.

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::OptionDefinition;
+use super::table::OptionDefinition;
 use crate::flink::config::text_of;
 use crate::flink::schedule::Schedule;
 use crate::flink::structured::{checked_items, checked_pairs};

@@ -1,5 +1,7 @@
-//! Flink's memory model: how a process's memory is divided, and when Flink refuses to start.
+//! Flink's memory model: how the memory of a process is divided, and when Flink refuses to start.
+//! `options` reads the memory options, `split` does the arithmetic, and `layout` has the result types.
 
+mod layout;
 mod options;
 mod split;
 #[cfg(test)]
@@ -7,54 +9,10 @@ mod tests;
 
 use super::config::Config;
 use super::units::MIB;
-use super::version::Version;
 use super::{effective, units};
-use crate::api::deployment::{DeploymentSpec, Mode, Role};
+use crate::api::deployment::{DeploymentSpec, Role};
+pub use layout::{Layout, MemoryError, NamedSize, Total};
 pub use options::MemoryOptions;
-
-/// The sizes that Flink derives, in bytes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Layout {
-    pub process: u64,
-    /// The JVM's heap: for a TaskManager, the framework's and the tasks' together.
-    pub heap: u64,
-    pub managed: u64,
-}
-
-/// A named size in bytes.
-pub type NamedSize = (&'static str, u64);
-
-/// Why Flink refuses a configuration.
-#[derive(Clone, Debug, PartialEq)]
-pub enum MemoryError {
-    NotGiven,
-    /// The value of this option is not a size or not a number.
-    Unreadable(&'static str),
-    /// The value of this option is not in [0, 1).
-    Fraction(&'static str),
-    MinAboveMax {
-        min: NamedSize,
-        max: NamedSize,
-    },
-    /// The parts need more than the whole.
-    TooSmall {
-        whole: NamedSize,
-        parts: Vec<NamedSize>,
-    },
-    /// The parts, each at its largest, do not fill the whole.
-    TooLarge {
-        whole: NamedSize,
-        parts: Vec<NamedSize>,
-    },
-    Overflow,
-}
-
-/// A total that an owner can resize.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Total {
-    Process,
-    Flink,
-}
 
 impl<'a> MemoryOptions<'a> {
     /// `resource.memory` replaces the process size of the options.
@@ -84,15 +42,4 @@ impl<'a> MemoryOptions<'a> {
 /// The total process size in bytes, however memory is given; none when Flink would refuse it.
 pub fn process_size(spec: &DeploymentSpec, config: &Config<'_>, role: Role) -> Option<u64> {
     Some(MemoryOptions::of(spec, config, role).ok()?.layout().ok()?.process)
-}
-
-/// `taskmanager.heap.size` and its like ended with Flink 1.
-fn reads_legacy_options(version: Version) -> bool {
-    version < Version(2, 0)
-}
-
-/// The start scripts of a standalone cluster read a legacy heap size as a part, while Flink's
-/// Kubernetes client reads it as the whole process.
-fn legacy_heap_is_process(mode: Mode) -> bool {
-    mode == Mode::Native
 }

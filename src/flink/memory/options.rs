@@ -1,6 +1,6 @@
 //! The memory options of one process. Each is read only when the model needs it, as in Flink.
 
-use super::{MemoryError, NamedSize, Total, legacy_heap_is_process, reads_legacy_options};
+use super::layout::{MemoryError, NamedSize, Total};
 use crate::api::deployment::{Mode, Role};
 use crate::flink::config::{Config, OptionKey};
 use crate::flink::units::{self, MIB};
@@ -221,6 +221,17 @@ fn spelt(factor: f64) -> (u128, i32) {
     let digits = digits.bytes().filter(u8::is_ascii_digit).map(|digit| u128::from(digit - b'0'));
     let (mantissa, count) = digits.fold((0, 0), |(number, count), digit| (number * 10 + digit, count + 1));
     (mantissa, exponent.parse().unwrap_or(0) + 1 - count)
+}
+
+/// `taskmanager.heap.size` and its like ended with Flink 1.
+fn reads_legacy_options(version: Version) -> bool {
+    version < Version(2, 0)
+}
+
+/// The start scripts of a standalone cluster read a legacy heap size as a part, while Flink's
+/// Kubernetes client reads it as the whole process.
+fn legacy_heap_is_process(mode: Mode) -> bool {
+    mode == Mode::Native
 }
 
 #[cfg(test)]

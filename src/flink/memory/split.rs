@@ -1,7 +1,7 @@
 //! Divides memory. A total is either given, and one of its parts takes the rest, or is their sum.
 
+use super::layout::{Layout, MemoryError, NamedSize};
 use super::options::{BoundedFraction, MemoryOptions};
-use super::{Layout, MemoryError, NamedSize};
 use crate::api::deployment::Role;
 use crate::flink::units::MIB;
 

@@ -3,7 +3,9 @@
 use serde_json::{Map, Value, json};
 
 use super::*;
+use crate::api::deployment::Mode;
 use crate::flink::config::ConfigLayer;
+use crate::flink::version::Version;
 
 fn assert_agrees(version: Version, answers: &str, at_least: usize) {
     let (mut cases, mut at_a_boundary) = (0, 0);

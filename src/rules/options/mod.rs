@@ -1,4 +1,5 @@
-//! The entries of `flinkConfiguration`, against the catalogue of the resource's Flink version.
+//! Rules that check each entry of `flinkConfiguration` against the option catalogue of the resource's
+//! Flink version. May import `pods` and the shared files of `rules`.
 
 pub mod credentials;
 pub mod names;
@@ -23,7 +24,7 @@ pub fn check(input: &RuleInput<'_>, report: &mut Report<'_>) {
             credentials::check(name, entry, report);
         }
         values::check(input, name, entry, meaning, report);
-        if name.starts_with(operator::PREFIX) {
+        if name.starts_with(crate::flink::operator::PREFIX) {
             operator::check_name(name, may_search, report);
         } else {
             names::check(input, name, meaning, may_search, report);

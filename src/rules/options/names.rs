@@ -2,8 +2,8 @@
 
 use crate::flink::catalogue::{self, Meaning, OptionStatus, Relation};
 use crate::flink::config::{ConfigLayer, Entry};
-use crate::flink::keys;
 use crate::flink::version::Version;
+use crate::flink::{keys, operator};
 use crate::rules::input::RuleInput;
 use crate::rules::report::{Report, option_path};
 
@@ -232,9 +232,8 @@ pub fn check_nesting(input: &RuleInput<'_>, report: &mut Report<'_>) {
         let is_below = |other: &&&str| other.strip_prefix(name).is_some_and(|rest| rest.starts_with('.'));
         // Names are sorted, so those that extend this one follow it.
         let mut extensions = names.iter().skip(position + 1).take_while(|other| other.starts_with(name));
-        if let Some(below) = extensions
-            .find(is_below)
-            .filter(|_| !is_translated(name) && !name.starts_with(super::operator::PREFIX))
+        if let Some(below) =
+            extensions.find(is_below).filter(|_| !is_translated(name) && !name.starts_with(operator::PREFIX))
         {
             let newer = catalogue::meaning(name, input.version)
                 .filter(|meaning| meaning.relation == Relation::OldName);

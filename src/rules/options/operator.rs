@@ -16,7 +16,6 @@ rules! {
         "Do without the feature, or let the Apache operator reconcile this resource.";
 }
 
-pub const PREFIX: &str = "kubernetes.operator.";
 const OLD_AUTOSCALER: &str = "kubernetes.operator.job.autoscaler.";
 const SNAPSHOT_RESOURCES: OptionKey = operator::SNAPSHOT_RESOURCES.key;
 const OPERATOR_WIDE: [operator::OperatorOption; 5] = [

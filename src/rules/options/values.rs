@@ -5,10 +5,10 @@ use std::time::Duration;
 use crate::api::deployment::Mode;
 use crate::flink::catalogue::{self, Meaning, OptionStatus};
 use crate::flink::config::{Entry, OptionKey};
-use crate::flink::keys;
 use crate::flink::schedule::Schedule;
 use crate::flink::structured::checked_pairs;
 use crate::flink::version::Version;
+use crate::flink::{keys, operator};
 use crate::rules::grammar;
 use crate::rules::input::{READS_YAML, RuleInput};
 use crate::rules::report::{Report, option_path, quoted};
@@ -64,7 +64,7 @@ pub fn check(
     }
     let is_line_based =
         input.deployment().is_some() && input.version.is_some_and(|version| version < READS_YAML);
-    if is_line_based && !name.starts_with(super::operator::PREFIX) {
+    if is_line_based && !name.starts_with(operator::PREFIX) {
         let text = entry.value.as_str().unwrap_or_default().trim();
         if text.contains('#') {
             report.add(TRUNCATED, option_path(name), "this Flink version cuts the value off at its #");

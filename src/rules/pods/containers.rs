@@ -4,15 +4,15 @@ use std::collections::BTreeSet;
 
 use serde_json::Value;
 
+use super::rules::{ABOVE_LIMIT, DUPLICATE, LOOKALIKE, MAIN_CONTAINER, MERGE, MOUNT, NAME, OVERRIDDEN, PORT};
 use super::schema::{is_port_number, quantity};
 use super::template::{PathStep, Template, items};
-use super::{ABOVE_LIMIT, DUPLICATE, LOOKALIKE, MAIN_CONTAINER, MERGE, MOUNT, NAME, OVERRIDDEN, PORT};
 use crate::flink::config::OptionKey;
 use crate::flink::pod;
 use crate::rules::grammar;
 use crate::rules::input::RuleInput;
-use crate::rules::registry::Rule;
 use crate::rules::report::{Report, quoted};
+use crate::rules::rule::Rule;
 
 const CONFIG_VOLUME: &str = "flink-config-volume";
 /// Volumes that Flink adds, which a template may mount without declaring them.

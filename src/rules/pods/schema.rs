@@ -5,12 +5,13 @@ use std::sync::LazyLock;
 
 use serde_json::{Map, Value};
 
+use super::constraints;
+use super::rules::{CONSTRAINT, LABEL, PORT, QUANTITY, SHAPE, UNKNOWN_FIELD};
 use super::template::{PathStep, Template};
-use super::{CONSTRAINT, LABEL, PORT, QUANTITY, SHAPE, UNKNOWN_FIELD, constraints};
 use crate::flink::units;
 use crate::rules::grammar;
-use crate::rules::registry::Rule;
 use crate::rules::report::{Report, quoted};
+use crate::rules::rule::Rule;
 use crate::rules::shape::type_of;
 
 enum Shape {

@@ -6,7 +6,7 @@ use std::fmt::{self, Display, Write};
 
 use serde_json::Value;
 
-use super::MERGE;
+use super::rules::MERGE;
 use crate::api::deployment::Role;
 use crate::flink::{operator, pod};
 use crate::rules::grammar::is_under;

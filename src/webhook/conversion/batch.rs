@@ -5,10 +5,11 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 
 use super::cursor::Cursor;
-use super::{API_VERSION, KIND};
 use crate::webhook::json;
 use crate::webhook::refusal::Refusal;
 
+pub const API_VERSION: &str = "apiextensions.k8s.io/v1";
+pub const KIND: &str = "ConversionReview";
 const MAX_OBJECTS: usize = 500_000;
 const LIST_START: &str = r#""objects":["#;
 /// The API server sorts an object's fields, so all of one list are alike up to here.

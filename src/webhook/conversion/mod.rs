@@ -1,4 +1,5 @@
-//! `ConversionReview`: from the request's text to the reply's, with one object a tree at a time.
+//! Answers a `ConversionReview`. To bound memory, `batch` cuts the request into the text of each
+//! object, and `object` parses and converts one object at a time.
 
 mod batch;
 mod cursor;
@@ -10,11 +11,10 @@ use bytes::Bytes;
 use serde_json::{Value, json};
 
 pub use self::batch::Batch;
+use self::batch::{API_VERSION, KIND};
 use super::refusal::Refusal;
 use crate::api::{V1ALPHA1, V1BETA1};
 
-const API_VERSION: &str = "apiextensions.k8s.io/v1";
-const KIND: &str = "ConversionReview";
 /// From this many objects on, a second thread takes half.
 const WORTH_A_THREAD: usize = 128;
 const PART_SIZE: usize = 256 << 10;

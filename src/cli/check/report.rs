@@ -1,0 +1,37 @@
+//! The result of `weir check`, before it is put into an output format.
+
+use crate::cli::input::{Source, Unreadable};
+use crate::manifest::{Document, Position};
+use crate::rules::{Finding, Severity};
+
+pub struct CheckReport<'a> {
+    pub resources: Vec<CheckedResource<'a>>,
+    pub unreadable: &'a [Unreadable],
+}
+
+/// The findings on one resource, each with its place in the file.
+pub struct CheckedResource<'a> {
+    pub source: &'a Source,
+    pub document: &'a Document,
+    pub findings: Vec<(Finding, Position)>,
+}
+
+impl CheckedResource<'_> {
+    pub fn kind(&self) -> &str {
+        self.document.value["kind"].as_str().unwrap_or_default()
+    }
+
+    pub fn name(&self) -> &str {
+        let metadata = &self.document.value["metadata"];
+        metadata["name"].as_str().or(metadata["generateName"].as_str()).unwrap_or_default()
+    }
+
+    pub fn is_allowed(&self) -> bool {
+        self.findings.iter().all(|(finding, _)| finding.severity != Severity::Error)
+    }
+
+    /// A finding in full, for the formats that have only one field for it.
+    pub fn describe(&self, finding: &Finding) -> String {
+        format!("{} {}: {}: {}\n{}", self.kind(), self.name(), finding.path, finding.message, finding.hint)
+    }
+}
