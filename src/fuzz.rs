@@ -13,7 +13,6 @@ use crate::lifecycle::{FlinkResource, Launch, RestorePoint, read_spec};
 use crate::offline::{self, DryRun};
 use crate::rules::{Finding, Severity};
 use crate::settings::Settings;
-use crate::webhook::conversion::Batch;
 use crate::webhook::review::{CachedCluster, Stage};
 use crate::webhook::{admission, conversion};
 use crate::{manifest, render};
@@ -111,11 +110,6 @@ fn validate_and_render(object: Value) -> Vec<Finding> {
 /// The body of a `ConversionReview`. An object that the API server could hold comes back whole.
 pub fn conversion(bytes: &[u8]) {
     let Ok(body) = str::from_utf8(bytes) else { return };
-    let is_json = |text: &&str| serde_json::from_str::<IgnoredAny>(text).is_ok();
-    if let Some(mut guess) = Batch::guess(body).filter(|guess| guess.objects.iter().all(is_json)) {
-        guess.objects.iter_mut().for_each(|object| *object = object.trim());
-        assert_eq!(Batch::read(body), Ok(guess));
-    }
     let Ok(answer) = conversion::answer(body) else { return };
     serde_json::from_slice::<IgnoredAny>(&answer.reply.concat()).expect("the reply is JSON");
     let review: Value = serde_json::from_slice(bytes).unwrap_or_default();

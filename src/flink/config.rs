@@ -51,14 +51,6 @@ pub fn text_of(value: &Value) -> Cow<'_, str> {
 pub struct Config<'a> {
     /// In order of name, and each name once.
     entries: Vec<(Cow<'a, str>, Entry<'a>)>,
-    /// The bit of each name. Most options that are asked for are not set, and this says so without
-    /// comparing long names that begin alike.
-    bits: u128,
-}
-
-fn bit_of(name: &str) -> u128 {
-    let last = name.bytes().next_back().map_or(0, usize::from);
-    1 << ((name.len() + 29 * last) % 128)
 }
 
 impl<'a> Config<'a> {
@@ -86,10 +78,7 @@ impl<'a> Config<'a> {
                     self.append(Cow::Owned(format!("{key}.{child}")), value, layer);
                 }
             }
-            _ => {
-                self.bits |= bit_of(&key);
-                self.entries.push((key, Entry { value, layer }));
-            }
+            _ => self.entries.push((key, Entry { value, layer })),
         }
     }
 
@@ -100,9 +89,6 @@ impl<'a> Config<'a> {
 
     /// The option under exactly this name.
     pub fn named(&self, name: &str) -> Option<&Entry<'a>> {
-        if self.bits & bit_of(name) == 0 {
-            return None;
-        }
         let position = self.entries.binary_search_by(|(known, _)| known.as_ref().cmp(name)).ok()?;
         self.entries.get(position).map(|(_, entry)| entry)
     }

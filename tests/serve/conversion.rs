@@ -10,7 +10,7 @@ fn as_the_api_server_writes(objects: &[Value], desired: &str) -> String {
     format!("{{{head},\"request\":{request},\"response\":{response}}}\n")
 }
 
-/// Asks twice, since Weir has a quicker way to read the API server's order of fields.
+/// Sends the review with sorted fields and in the API server's order, and expects the same response.
 fn respond(server: &Server, objects: &[Value], desired: &str) -> Value {
     let response = server.review("/convert", &conversion(objects, desired));
     let (status, reply) = send(server.post("/convert").body(as_the_api_server_writes(objects, desired)));

@@ -203,19 +203,14 @@ impl BoundedFraction {
 
 /// Flink multiplies by the factor's shortest decimal spelling, not its binary value, and rounds down.
 fn scaled(bytes: u64, factor: f64) -> u64 {
-    let known = DEFAULTS_SPELT.iter().find(|(default, _)| f64::from(*default) == factor);
-    let (mantissa, shift) = known.map_or_else(|| spelt(factor), |(_, spelling)| *spelling);
+    let (mantissa, shift) = decimal_digits(factor);
     let (product, power) = (u128::from(bytes) * mantissa, 10u128.saturating_pow(shift.unsigned_abs()));
     let product = if shift < 0 { product / power } else { product.saturating_mul(power) };
     u64::try_from(product).unwrap_or(u64::MAX)
 }
 
-/// Nearly every fraction is one of Flink's defaults, and spelling one out is slow.
-const DEFAULTS_SPELT: [(f32, (u128, i32)); 2] =
-    [(0.1, (10_000_000_149_011_612, -17)), (0.4, (4_000_000_059_604_645, -16))];
-
 /// The digits as a whole number, and the power of ten that it is multiplied by.
-fn spelt(factor: f64) -> (u128, i32) {
+fn decimal_digits(factor: f64) -> (u128, i32) {
     let text = format!("{:e}", factor.abs());
     let (digits, exponent) = text.split_once('e').unwrap_or_default();
     let digits = digits.bytes().filter(u8::is_ascii_digit).map(|digit| u128::from(digit - b'0'));
@@ -232,16 +227,4 @@ fn reads_legacy_options(version: Version) -> bool {
 /// Kubernetes client reads it as the whole process.
 fn legacy_heap_is_process(mode: Mode) -> bool {
     mode == Mode::Native
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_defaults_are_spelt_as_any_other_fraction_would_be() {
-        for (default, spelling) in DEFAULTS_SPELT {
-            assert_eq!(spelt(default.into()), spelling);
-        }
-    }
 }

@@ -1,6 +1,5 @@
 //! Finding the objects in a `ConversionReview`. A list can be 100 MB, so each stays text.
 
-use memchr::memmem;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
@@ -11,11 +10,6 @@ use crate::webhook::refusal::Refusal;
 pub const API_VERSION: &str = "apiextensions.k8s.io/v1";
 pub const KIND: &str = "ConversionReview";
 const MAX_OBJECTS: usize = 500_000;
-const LIST_START: &str = r#""objects":["#;
-/// The API server sorts an object's fields, so all of one list are alike up to here.
-const OPENING_END: &str = r#""metadata":"#;
-/// Ample for the fields on each side of the list, and for an opening.
-const NEARBY: usize = 1024;
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase", expecting = "a ConversionReview")]
@@ -57,41 +51,6 @@ impl<'a> Batch<'a> {
         };
         Ok(Self { uid, desired, objects })
     }
-
-    /// Cuts the list wherever the first object's opening recurs, which spares parsing it twice more.
-    /// If every piece proves to be one JSON value, they are the objects that [`Self::read`] finds.
-    pub fn guess(body: &'a str) -> Option<Self> {
-        let (head, rest) = split_nearby(body, LIST_START)?;
-        let (list, tail) = rest.split_at_checked(rest.rfind(']')?).filter(|(_, tail)| tail.len() < NEARBY)?;
-        // Neither head nor tail can hold this, so finding it shows that the list is `request.objects`.
-        let stand_in = format!("{{{LIST_START}]}}");
-        let envelope = [head, &stand_in, tail].concat();
-        let Batch { uid, desired, objects } = Batch::read(&envelope).ok()?;
-        if objects != [&stand_in] {
-            return None;
-        }
-        let (opening, _) = split_nearby(list, OPENING_END)?;
-        Some(Self { uid, desired, objects: cut_before(opening, list)? })
-    }
-}
-
-/// Splits after the first `marker`, if that is near the start.
-fn split_nearby<'a>(text: &'a str, marker: &str) -> Option<(&'a str, &'a str)> {
-    let start = text.get(..text.floor_char_boundary(NEARBY))?.find(marker)?;
-    text.split_at_checked(start + marker.len())
-}
-
-/// Cuts at each comma that `opening` follows.
-fn cut_before<'a>(opening: &str, list: &'a str) -> Option<Vec<&'a str>> {
-    let (mut pieces, mut start) = (Vec::new(), 0);
-    for end in memmem::find_iter(list.as_bytes(), &format!(",{opening}")).chain([list.len()]) {
-        if pieces.len() == MAX_OBJECTS {
-            return None;
-        }
-        pieces.push(list.get(start..end)?);
-        start = end + 1;
-    }
-    Some(pieces)
 }
 
 /// The items of the list at `path`.
@@ -124,20 +83,18 @@ mod tests {
     }
 
     #[test]
-    fn the_guess_holds_for_what_an_api_server_wrote() {
+    fn a_review_that_an_api_server_wrote_is_read() {
         let path = concat!(env!("CARGO_MANIFEST_DIR"), "/fuzz/seeds/conversion/from-the-api-server.json");
         let body = std::fs::read_to_string(path).unwrap();
         let batch = Batch::read(&body).unwrap();
         assert_eq!(batch.objects.len(), 3);
-        assert_eq!(Batch::guess(&body), Some(batch));
     }
 
     #[test]
-    fn the_guess_is_not_misled_by_a_string() {
+    fn each_object_is_kept_as_it_was_written() {
         let body = review(&format!(",\"objects\":[{ONE},{TWO},{ONE}]}}}}\n"));
         let batch = Batch::read(&body).unwrap();
         assert_eq!(batch.objects, [ONE, TWO, ONE]);
-        assert_eq!(Batch::guess(&body), Some(batch));
     }
 
     #[test]
@@ -150,7 +107,6 @@ mod tests {
         ] {
             let body = review(&rest);
             assert_eq!(Batch::read(&body).unwrap().objects.len(), count, "{body}");
-            assert_eq!(Batch::guess(&body), None, "{body}");
         }
     }
 }

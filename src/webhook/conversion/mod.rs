@@ -10,8 +10,7 @@ use std::thread;
 use bytes::Bytes;
 use serde_json::{Value, json};
 
-pub use self::batch::Batch;
-use self::batch::{API_VERSION, KIND};
+use self::batch::{API_VERSION, Batch, KIND};
 use super::refusal::Refusal;
 use crate::api::{V1ALPHA1, V1BETA1};
 
@@ -26,22 +25,14 @@ pub struct ConversionOutcome {
 }
 
 pub fn answer(body: &str) -> Result<ConversionOutcome, Refusal> {
-    // A failure may be the guess's own, so only the parser's reading is reported.
-    if let Some(Ok(answer)) = Batch::guess(body).as_ref().map(convert_batch) {
-        return Ok(answer);
-    }
-    let batch = Batch::read(body)?;
-    Ok(convert_batch(&batch).unwrap_or_else(|cause| {
-        tracing::warn!(cause, "a conversion failed");
-        let reply = failure(&batch.uid, &Refusal::bad_request(cause));
-        ConversionOutcome { reply: vec![reply.to_string().into()], objects: None }
-    }))
-}
-
-fn convert_batch(Batch { uid, desired, objects }: &Batch<'_>) -> Result<ConversionOutcome, String> {
-    Ok(ConversionOutcome {
-        reply: success(uid, convert_all(objects, desired)?),
-        objects: Some(objects.len()),
+    let Batch { uid, desired, objects } = Batch::read(body)?;
+    Ok(match convert_all(&objects, &desired) {
+        Ok(converted) => ConversionOutcome { reply: success(&uid, converted), objects: Some(objects.len()) },
+        Err(cause) => {
+            tracing::warn!(cause, "a conversion failed");
+            let reply = failure(&uid, &Refusal::bad_request(cause));
+            ConversionOutcome { reply: vec![reply.to_string().into()], objects: None }
+        }
     })
 }
 
