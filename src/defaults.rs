@@ -16,23 +16,36 @@ use crate::settings::Settings;
 /// account, which that version did not ask for.
 pub fn patch(object: &Value, written_as_v1alpha1: bool, settings: &Settings) -> Patch {
     let mut builder = PatchBuilder { object, operations: Vec::new(), made: Vec::new() };
-    if object["kind"].as_str().and_then(Kind::named).is_some() && object["spec"]["job"].is_object() {
+    match Kind::of(object) {
+        Some(Kind::Deployment) => {
+            fill_job(&mut builder);
+            fill_cluster(&mut builder, written_as_v1alpha1, settings);
+        }
+        Some(Kind::SessionJob) => fill_job(&mut builder),
+        None => {}
+    }
+    Patch(builder.operations)
+}
+
+fn fill_job(builder: &mut PatchBuilder<'_>) {
+    if builder.object["spec"]["job"].is_object() {
         builder.fill(&["spec", "job", "state"], json!("running"));
         builder.fill(&["spec", "job", "upgradeMode"], json!("stateless"));
     }
-    if let Some(spec) = deployment_spec(object) {
-        let config = Config::of_deployment(&settings.flink_configuration, &spec);
-        for role in Role::BOTH.into_iter().filter(|role| runs_on_one_cpu(&spec, &config, *role)) {
-            builder.fill(&["spec", role.field(), "resource", "cpu"], json!(1));
-        }
-        if !config.has(keys::JOBMANAGER_REPLICAS) {
-            builder.fill(&["spec", "jobManager", "replicas"], json!(1));
-        }
-        if written_as_v1alpha1 && let Some(account) = shared_account(&spec, &config) {
-            builder.fill(&["spec", "serviceAccount"], account.into());
-        }
+}
+
+fn fill_cluster(builder: &mut PatchBuilder<'_>, written_as_v1alpha1: bool, settings: &Settings) {
+    let Some(spec) = deployment_spec(builder.object) else { return };
+    let config = Config::of_deployment(&settings.flink_configuration, &spec);
+    for role in Role::BOTH.into_iter().filter(|role| runs_on_one_cpu(&spec, &config, *role)) {
+        builder.fill(&["spec", role.field(), "resource", "cpu"], json!(1));
     }
-    Patch(builder.operations)
+    if !config.has(keys::JOBMANAGER_REPLICAS) {
+        builder.fill(&["spec", "jobManager", "replicas"], json!(1));
+    }
+    if written_as_v1alpha1 && let Some(account) = shared_account(&spec, &config) {
+        builder.fill(&["spec", "serviceAccount"], account.into());
+    }
 }
 
 /// The object as the mutating webhook leaves it.

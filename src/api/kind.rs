@@ -1,10 +1,13 @@
 //! The group, versions and kinds that Weir serves.
 
+use serde_json::Value;
+
 pub const GROUP: &str = "flink.apache.org";
 pub const V1BETA1: &str = "flink.apache.org/v1beta1";
 pub const V1ALPHA1: &str = "flink.apache.org/v1alpha1";
 
-/// The kinds that Weir serves.
+/// The kinds that Weir serves. Code that depends on the kind matches every variant by name, so that
+/// a new kind does not compile until each of those places has been decided.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Kind {
     Deployment,
@@ -16,6 +19,24 @@ impl Kind {
 
     pub fn named(name: &str) -> Option<Self> {
         Self::ALL.into_iter().find(|kind| kind.name() == name)
+    }
+
+    /// The kind that an object's `kind` field names.
+    pub fn of(object: &Value) -> Option<Self> {
+        Self::named(object["kind"].as_str()?)
+    }
+
+    /// The names of all kinds, for a message.
+    pub fn names(separator: &str) -> String {
+        Self::ALL.map(Self::name).join(separator)
+    }
+
+    /// The name of the session cluster that an object of this kind runs on.
+    pub fn session_cluster_name(self, object: &Value) -> Option<&str> {
+        match self {
+            Self::Deployment => None,
+            Self::SessionJob => object["spec"]["deploymentName"].as_str(),
+        }
     }
 
     pub fn name(self) -> &'static str {

@@ -34,9 +34,7 @@ pub fn run(arguments: &Arguments) -> Outcome {
     };
     let (olds, news) = (read(&arguments.old)?, read(&arguments.new)?);
     if news.is_empty() {
-        return Err(
-            format!("{}: no FlinkDeployment or FlinkSessionJob found", arguments.new.display()).into()
-        );
+        return Err(format!("{}: no {} found", arguments.new.display(), Kind::names(" or ")).into());
     }
     let mut all_allowed = true;
     for new in &news {

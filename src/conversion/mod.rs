@@ -21,7 +21,7 @@ use crate::api::{Kind, V1ALPHA1, V1BETA1};
 pub enum ConversionError {
     #[error("only a JSON object can be converted")]
     NotAnObject,
-    #[error("the kind {0:?} is neither FlinkDeployment nor FlinkSessionJob")]
+    #[error("the kind {0:?} is neither {known}", known = Kind::names(" nor "))]
     UnknownKind(String),
     #[error("{} has no version {version:?}; it has {}", .kind.name(), .kind.api_versions().join(" and "))]
     UnknownVersion { kind: Kind, version: String },
@@ -39,20 +39,21 @@ pub fn convert(object: Value, to_api_version: &str) -> Result<Value, ConversionE
     {
         return Err(ConversionError::UnknownVersion { kind, version: excerpt(version) });
     }
-    match (from, to_api_version) {
-        (V1ALPHA1, V1BETA1) => {
+    match (kind, from, to_api_version) {
+        (Kind::Deployment, V1ALPHA1, V1BETA1) => {
             spec::to_v1beta1(&mut object);
             if let Some(Value::Object(status)) = object.get_mut("status") {
                 status::to_v1beta1(status);
             }
         }
-        (V1BETA1, V1ALPHA1) => {
+        (Kind::Deployment, V1BETA1, V1ALPHA1) => {
             spec::to_v1alpha1(&mut object);
             if let Some(Value::Object(status)) = object.get_mut("status") {
                 status::to_v1alpha1(status);
             }
         }
-        _ => {}
+        // The object is in the desired version already.
+        (Kind::Deployment | Kind::SessionJob, _, _) => {}
     }
     object.insert("apiVersion".to_owned(), to_api_version.into());
     Ok(Value::Object(object))

@@ -63,7 +63,7 @@ fn unpack(root: Rc<Node>, contents: &mut Contents) {
         return items.iter().for_each(|item| unpack(Rc::clone(item), contents));
     }
     let value = root.to_value();
-    let names_our_kind = |item: &Value| item["kind"].as_str().and_then(Kind::named).is_some();
+    let names_our_kind = |item: &Value| Kind::of(item).is_some();
     match &value {
         Value::Null => {}
         Value::Array(items)

@@ -40,16 +40,13 @@ impl DryRun {
     pub fn identity(&self) -> Option<(Kind, Option<&str>, &str)> {
         let object = self.stored.as_ref()?;
         let metadata = &object["metadata"];
-        Some((
-            Kind::named(object["kind"].as_str()?)?,
-            metadata["namespace"].as_str(),
-            metadata["name"].as_str()?,
-        ))
+        Some((Kind::of(object)?, metadata["namespace"].as_str(), metadata["name"].as_str()?))
     }
 
     /// The name of a session job's cluster.
     pub fn cluster_name(&self) -> Option<&str> {
-        self.stored.as_ref()?["spec"]["deploymentName"].as_str()
+        let object = self.stored.as_ref()?;
+        Kind::of(object)?.session_cluster_name(object)
     }
 
     /// Every finding, errors first: on a create, or on an update of `old`.

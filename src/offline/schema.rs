@@ -12,8 +12,9 @@ use crate::settings::Settings;
 
 /// Drops what the API server drops, unknown fields and nulls, and reports what it refuses.
 pub fn enforce(manifest: &mut Value, settings: &Settings) -> Vec<Finding> {
-    let is_v1alpha1 = manifest["apiVersion"] == V1ALPHA1;
-    let mut checker = Checker { settings, root: &Value::Null, is_v1alpha1, findings: Vec::new() };
+    let is_v1alpha1_deployment =
+        Kind::of(manifest) == Some(Kind::Deployment) && manifest["apiVersion"] == V1ALPHA1;
+    let mut checker = Checker { settings, root: &Value::Null, is_v1alpha1_deployment, findings: Vec::new() };
     if let Some(root) = checker.schema_of(manifest)
         && let Value::Object(fields) = manifest
     {
@@ -35,7 +36,7 @@ pub fn enforce(manifest: &mut Value, settings: &Settings) -> Vec<Finding> {
 struct Checker<'a> {
     settings: &'a Settings,
     root: &'a Value,
-    is_v1alpha1: bool,
+    is_v1alpha1_deployment: bool,
     findings: Vec<Finding>,
 }
 
@@ -160,7 +161,8 @@ impl Checker<'_> {
         let path = join(parent_path, name);
         let is_in =
             |root, lacking: &[&str]| path.strip_prefix(root).is_some_and(|path| lacking.contains(&path));
-        if self.is_v1alpha1 && (is_in("spec.", LACKS_IN_SPEC) || is_in("status.", LACKS_IN_STATUS)) {
+        if self.is_v1alpha1_deployment && (is_in("spec.", LACKS_IN_SPEC) || is_in("status.", LACKS_IN_STATUS))
+        {
             return format!("Only v1beta1 has this field: write `apiVersion: {V1BETA1}`.");
         }
         if let Some(meant) = nearest(name, properties(parent).map(|(name, _)| name.as_str())) {

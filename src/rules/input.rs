@@ -25,6 +25,13 @@ pub enum SessionClusterLookup<'a> {
     Found(&'a DeploymentSpec),
 }
 
+/// A spec without its pod templates and its options, which the rules read from the raw object.
+#[expect(clippy::large_enum_variant, reason = "a validation holds at most two, on the stack")]
+pub enum ParsedSpec {
+    Deployment(DeploymentSpec),
+    SessionJob(SessionJobSpec),
+}
+
 pub struct RuleInput<'a> {
     pub object: &'a Value,
     pub config: Config<'a>,
@@ -32,65 +39,70 @@ pub struct RuleInput<'a> {
     /// The version to reason with, when the resource or its cluster states one.
     pub version: Option<Version>,
     options_are_readable: bool,
-    deployment: Option<DeploymentSpec>,
-    session_job: Option<SessionJobSpec>,
+    pub spec: ParsedSpec,
 }
 
 impl<'a> RuleInput<'a> {
-    pub fn read(object: &'a Value, cluster: SessionClusterLookup<'a>, report: &mut Report<'a>) -> Self {
-        let spec = &object["spec"];
-        let (deployment, session_job, session_cluster) = match cluster {
-            _ if object["kind"] != Kind::SessionJob.name() => {
-                (Some(shape::deployment(spec, report)), None, None)
-            }
-            SessionClusterLookup::Found(session_cluster) => {
-                (None, Some(shape::session_job(spec, report)), Some(session_cluster))
-            }
-            _ => (None, Some(shape::session_job(spec, report)), None),
+    pub fn read(
+        kind: Kind,
+        object: &'a Value,
+        cluster: SessionClusterLookup<'a>,
+        report: &mut Report<'a>,
+    ) -> Self {
+        let spec = match kind {
+            Kind::Deployment => ParsedSpec::Deployment(shape::deployment(&object["spec"], report)),
+            Kind::SessionJob => ParsedSpec::SessionJob(shape::session_job(&object["spec"], report)),
         };
-        let version = deployment
-            .as_ref()
-            .or(session_cluster)
-            .and_then(|spec| Version::parse(spec.flink_version.as_deref()?));
-        let options = &spec["flinkConfiguration"];
+        let session_cluster = match cluster {
+            SessionClusterLookup::Found(spec) => Some(spec),
+            _ => None,
+        };
+        let (version, cluster_options) = match &spec {
+            ParsedSpec::Deployment(spec) => (spec.flink_version.as_deref(), None),
+            ParsedSpec::SessionJob(_) => (
+                session_cluster.and_then(|cluster| cluster.flink_version.as_deref()),
+                session_cluster.and_then(|cluster| cluster.flink_configuration.as_ref()),
+            ),
+        };
+        let options = &object["spec"]["flinkConfiguration"];
         let options_are_readable = options.is_null() || options.is_object() && !is_too_wide(options);
         let config = Config::default()
             .with(ConfigLayer::Operator, Some(&report.settings.flink_configuration))
-            .with(
-                ConfigLayer::Cluster,
-                session_cluster.and_then(|session_cluster| session_cluster.flink_configuration.as_ref()),
-            )
+            .with(ConfigLayer::Cluster, cluster_options)
             .with(ConfigLayer::Resource, options_are_readable.then_some(options));
-        let version = version.map(|version| {
+        let version = version.and_then(Version::parse).map(|version| {
             version.clamp(
                 Version::OLDEST_ADMITTED,
                 if version.0 < 2 { LAST_OF_FLINK_1 } else { Version::NEWEST_KNOWN },
             )
         });
-        Self { object, config, cluster, version, options_are_readable, deployment, session_job }
+        Self { object, config, cluster, version, options_are_readable, spec }
     }
 
-    /// Without its pod templates and its options, which stay in `object`.
     pub fn deployment(&self) -> Option<&DeploymentSpec> {
-        self.deployment.as_ref()
+        if let ParsedSpec::Deployment(spec) = &self.spec { Some(spec) } else { None }
     }
 
     pub fn session_job(&self) -> Option<&SessionJobSpec> {
-        self.session_job.as_ref()
+        if let ParsedSpec::SessionJob(spec) = &self.spec { Some(spec) } else { None }
     }
 
     pub fn job(&self) -> Option<&JobSpec> {
-        match &self.deployment {
-            Some(spec) => spec.job.as_ref(),
-            None => self.session_job.as_ref()?.job.as_ref(),
+        match &self.spec {
+            ParsedSpec::Deployment(spec) => spec.job.as_ref(),
+            ParsedSpec::SessionJob(spec) => spec.job.as_ref(),
         }
     }
 
-    /// Whether an option that is not in `config` is really not set.
+    /// Whether every layer of options is known, so that an option missing from `config` is really unset.
     pub fn config_is_complete(&self) -> bool {
         self.options_are_readable
-            && (self.deployment.is_some()
-                || matches!(self.cluster, SessionClusterLookup::Found(session_cluster) if session_cluster.job.is_none()))
+            && match self.spec {
+                ParsedSpec::Deployment(_) => true,
+                ParsedSpec::SessionJob(_) => {
+                    matches!(self.cluster, SessionClusterLookup::Found(spec) if spec.job.is_none())
+                }
+            }
     }
 
     /// The options that the resource itself sets.

@@ -30,9 +30,10 @@ use std::collections::HashSet;
 
 use serde_json::Value;
 
+use crate::api::Kind;
 use crate::settings::Settings;
-use input::RuleInput;
 pub use input::SessionClusterLookup;
+use input::{ParsedSpec, RuleInput};
 use report::Report;
 pub use rule::{Finding, Rule, Severity};
 
@@ -44,30 +45,44 @@ pub struct ValidationRequest<'a> {
     pub cluster: SessionClusterLookup<'a>,
 }
 
-/// Every finding, errors first. The write is allowed when none is an error.
+/// Every finding, errors first. The write is allowed when no finding is an error.
 ///
-/// An update that leaves the spec alone has no findings, and an error that the old object had too
-/// is only a warning.
-pub fn validate(review: ValidationRequest<'_>, settings: &Settings) -> Vec<Finding> {
-    if review.old.is_some_and(|old| old["spec"] == review.object["spec"]) {
+/// An update that leaves the spec unchanged has no findings, and an error that the old object had
+/// too is only a warning. An object of an unknown kind gets one error, whatever the settings say.
+pub fn validate(request: ValidationRequest<'_>, settings: &Settings) -> Vec<Finding> {
+    let ValidationRequest { object, old, cluster } = request;
+    if old.is_some_and(|old| old["spec"] == object["spec"]) {
         return Vec::new();
     }
+    let Some(kind) = Kind::of(object) else { return vec![unknown_kind()] };
     let mut report = Report::new(settings);
-    let new = RuleInput::read(review.object, review.cluster, &mut report);
+    let new = RuleInput::read(kind, object, cluster, &mut report);
     check(&new, &mut report);
-    if let Some(old) = review.old.filter(|old| !is_canary(old)) {
-        let mut inherited = Report::new(settings);
-        let old = RuleInput::read(old, review.cluster, &mut inherited);
-        if report.has_errors() {
-            check(&old, &mut inherited);
-            ratchet(&mut report, &inherited);
+    let mut inherited = Report::new(settings);
+    let old =
+        old.filter(|old| !is_canary(old)).map(|old| RuleInput::read(kind, old, cluster, &mut inherited));
+    if let Some(old) = old.as_ref().filter(|_| report.has_errors()) {
+        check(old, &mut inherited);
+        ratchet(&mut report, &inherited);
+    }
+    match (kind, &old) {
+        (Kind::Deployment | Kind::SessionJob, None) => state_loss::check_creation(&new, &mut report),
+        (Kind::Deployment | Kind::SessionJob, Some(old)) => {
+            transitions::check(old, &new, &mut report);
+            state_loss::check_update(old, &new, &mut report);
         }
-        transitions::check(&old, &new, &mut report);
-        state_loss::check_update(&old, &new, &mut report);
-    } else {
-        state_loss::check_creation(&new, &mut report);
     }
     report.finish()
+}
+
+fn unknown_kind() -> Finding {
+    Finding {
+        rule: shape::INVALID_VALUE.id,
+        severity: Severity::Error,
+        path: "kind".into(),
+        message: format!("must be one of {}", Kind::names(", ")),
+        hint: shape::INVALID_VALUE.fix.into(),
+    }
 }
 
 /// Whether this is one of the Apache operator's canaries: a probe with no spec, and nothing to run.
@@ -76,30 +91,36 @@ pub fn is_canary(object: &Value) -> bool {
         && object["spec"].as_object().map_or(object["spec"].is_null(), |spec| spec.is_empty())
 }
 
-/// The rules that need no old object.
+/// Runs the rules that need no old object.
 fn check(input: &RuleInput<'_>, report: &mut Report<'_>) {
     if is_canary(input.object) {
         return;
     }
-    let pods = input.deployment().map(|_| pods::Pods::of(input));
-    if let Some((spec, pods)) = input.deployment().zip(pods.as_ref()) {
-        cluster::check(input, spec, report);
-        image::check(input, spec, pods, report);
-        memory::check(input, spec, report);
+    match &input.spec {
+        ParsedSpec::Deployment(spec) => {
+            let pods = pods::Pods::of(input);
+            cluster::check(input, spec, report);
+            image::check(input, spec, &pods, report);
+            memory::check(input, spec, report);
+            check_job_and_options(input, report);
+            pods.check(input, report);
+            storage::check(input, Some(&pods), report);
+        }
+        ParsedSpec::SessionJob(spec) => {
+            session_job::check(input, spec, report);
+            check_job_and_options(input, report);
+            storage::check(input, None, report);
+        }
     }
-    if let Some(spec) = input.session_job() {
-        session_job::check(input, spec, report);
-    }
+}
+
+fn check_job_and_options(input: &RuleInput<'_>, report: &mut Report<'_>) {
     requirements::check(input, report);
     if let Some(job) = input.job() {
         job::check(input, job, report);
         state_loss::check_options(input, job, report);
     }
     options::check(input, report);
-    if let Some(pods) = &pods {
-        pods.check(input, report);
-    }
-    storage::check(input, pods.as_ref(), report);
 }
 
 /// The message is part of a fault's identity, so trading one bad value for another is a new fault.

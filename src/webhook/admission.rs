@@ -153,8 +153,8 @@ fn kind_of(object: &Value) -> Result<Kind, String> {
         return Err("request.object is missing".into());
     }
     let text = |field: &str| object[field].as_str().unwrap_or_default();
-    let kind = Kind::named(text("kind")).ok_or_else(|| {
-        format!("unknown kind \"{:.80}\"; Weir reviews FlinkDeployment and FlinkSessionJob", text("kind"))
+    let kind = Kind::of(object).ok_or_else(|| {
+        format!("unknown kind \"{:.80}\"; Weir reviews {}", text("kind"), Kind::names(" and "))
     })?;
     if !kind.api_versions().contains(&text("apiVersion")) {
         let served = kind.api_versions().join(" and ");

@@ -91,10 +91,8 @@ pub fn review(
             (Ok(object), Ok(old)) => (object, old),
             (Err(cause), _) | (_, Err(cause)) => return Verdict::Unreadable(cause),
         };
-    let cluster = match object["spec"]["deploymentName"].as_str() {
-        Some(name) if kind == Kind::SessionJob => clusters(namespace, name),
-        _ => CachedCluster::Unknown,
-    };
+    let cluster_name = kind.session_cluster_name(&object);
+    let cluster = cluster_name.map_or(CachedCluster::Unknown, |name| clusters(namespace, name));
     let known = match &cluster {
         CachedCluster::Unknown => SessionClusterLookup::Unknown,
         CachedCluster::Absent => SessionClusterLookup::Absent,
@@ -103,14 +101,20 @@ pub fn review(
     let findings =
         rules::validate(ValidationRequest { object: &object, old: old.as_ref(), cluster: known }, settings);
     let admitted = old.filter(|_| !findings.iter().any(is_error));
-    let notes = Vec::from_iter(admitted.and_then(|old| plan_line(old, object, &cluster, settings)));
+    let notes = Vec::from_iter(admitted.and_then(|old| plan_line(kind, old, object, &cluster, settings)));
     Verdict::Validated { findings, notes }
 }
 
 /// What the reconciler will do about an update that stops the job, so that a dry run shows it.
-fn plan_line(old: Value, new: Value, cluster: &CachedCluster, settings: &Settings) -> Option<String> {
+fn plan_line(
+    kind: Kind,
+    old: Value,
+    new: Value,
+    cluster: &CachedCluster,
+    settings: &Settings,
+) -> Option<String> {
     let spec = if let CachedCluster::Found(spec) = cluster { Some(Arc::from(spec.clone())) } else { None };
-    let session_cluster = new["spec"]["deploymentName"].as_str().map(|name| lifecycle::SessionCluster {
+    let session_cluster = kind.session_cluster_name(&new).map(|name| lifecycle::SessionCluster {
         name: name.into(),
         spec,
         ..lifecycle::SessionCluster::default()

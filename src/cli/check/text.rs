@@ -6,6 +6,7 @@ use std::ops::Range;
 use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
 
 use super::report::{CheckReport, CheckedResource};
+use crate::api::Kind;
 use crate::manifest::Position;
 use crate::rules::{Finding, Severity};
 
@@ -101,7 +102,7 @@ fn summary(report: &CheckReport<'_>) -> String {
     let warnings = findings.filter(|(finding, _)| finding.severity == Severity::Warning).count();
     let allowed = report.resources.iter().filter(|resource| resource.is_allowed()).count();
     let resources = match report.resources.len() {
-        0 => "No FlinkDeployment or FlinkSessionJob was checked".to_owned(),
+        0 => format!("No {} was checked", Kind::names(" or ")),
         all => format!(
             "{}: {allowed} allowed, {} denied, {}",
             count(all, "resource"),

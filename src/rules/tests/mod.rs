@@ -230,3 +230,18 @@ fn settings_with_a_misspelt_rule_are_noticed() {
         serde_json::from_value(json!({"rules": {"cpu": "warn", "cpus": "off"}})).unwrap();
     assert_eq!(registry::unknown_ids(&settings), ["cpus"]);
 }
+
+#[test]
+fn an_unknown_kind_is_not_validated_as_a_known_one() {
+    let settings =
+        Settings { rules: [("invalid-value".to_owned(), Level::Off)].into(), ..Settings::default() };
+    for kind in [json!("FlinkStateSnapshot"), Value::Null] {
+        let mut object = deployment();
+        object["kind"] = kind;
+        let request =
+            ValidationRequest { object: &object, old: None, cluster: SessionClusterLookup::Unknown };
+        let findings = validate(request, &settings);
+        let found = Vec::from_iter(findings.iter().map(|finding| (finding.path.as_str(), finding.severity)));
+        assert_eq!(found, [("kind", Severity::Error)]);
+    }
+}
