@@ -101,6 +101,17 @@ impl JobSpec {
     pub fn upgrade_mode(&self) -> UpgradeMode {
         self.upgrade_mode.unwrap_or_default()
     }
+
+    /// Whether a start restores the job's state. `restoreStrategy` decides, or else `upgradeMode`.
+    pub fn keeps_state(&self) -> bool {
+        self.restore_strategy
+            .map_or(self.upgrade_mode().is_stateful(), |strategy| strategy != RestoreStrategy::None)
+    }
+
+    /// The field `initialSavepointPath`, trimmed. A blank path counts as not set.
+    pub fn initial_savepoint_field(&self) -> Option<&str> {
+        self.initial_savepoint_path.as_deref().map(str::trim).filter(|path| !path.is_empty())
+    }
 }
 
 impl UpgradeMode {

@@ -6,6 +6,7 @@ use super::config::{Config, ConfigLayer};
 use super::version::Version;
 use super::{keys, pod, units};
 use crate::api::deployment::{DeploymentSpec, Role};
+use crate::api::job::JobSpec;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum HighAvailability {
@@ -59,6 +60,16 @@ pub fn parallelism(spec: &DeploymentSpec, config: &Config<'_>) -> Option<i64> {
     let by_replicas =
         spec.replicas(Role::TaskManager).map(|replicas| replicas.saturating_mul(config.slots()));
     by_replicas.or(spec.job.as_ref()?.parallelism).or_else(|| config.integer(keys::DEFAULT_PARALLELISM))
+}
+
+/// The path that a first start or a redeploy restores from: `job.initialSavepointPath`, or else Flink's
+/// own option for it.
+pub fn initial_savepoint_path(spec: &DeploymentSpec, config: &Config<'_>) -> Option<String> {
+    initial_savepoint_path_of_job(spec.job.as_ref()?, config)
+}
+
+pub fn initial_savepoint_path_of_job(job: &JobSpec, config: &Config<'_>) -> Option<String> {
+    job.initial_savepoint_field().map(Into::into).or_else(|| config.text(keys::RESTORE_PATH).map(Into::into))
 }
 
 /// The total process size, in bytes, when `resource.memory` or the Flink option states it.

@@ -1,5 +1,6 @@
 //! The Flink options that Weir itself reads or writes.
 
+use super::catalogue;
 use super::config::OptionKey;
 use super::version::Version;
 use crate::api::deployment::Role;
@@ -82,6 +83,170 @@ pub const ZOOKEEPER_GRAPHS: OptionKey = OptionKey(&[
 pub const ZOOKEEPER_APPLICATIONS: OptionKey = OptionKey(&["high-availability.zookeeper.path.applications"]);
 
 pub const TASKMANAGER_IDLE_TIMEOUT: OptionKey = OptionKey(&["resourcemanager.taskmanager-timeout"]);
+
+pub const MAX_PARALLELISM: OptionKey = OptionKey(&["pipeline.max-parallelism"]);
+pub const RAW_HTTP_ARTIFACTS: OptionKey = OptionKey(&["user.artifacts.raw-http-enabled"]);
+
+/// Two options, either of which gives a job its code without `jarURI` or `entryClass`.
+pub const JOB_CODE: OptionKey = OptionKey(&["pipeline.jars", "$internal.application.main"]);
+
+pub const RUNTIME_MODE: OptionKey = OptionKey(&["execution.runtime-mode"]);
+pub const STATE_BACKEND: OptionKey = OptionKey(&["state.backend.type", "state.backend"]);
+pub const ROCKSDB_USES_MANAGED_MEMORY: OptionKey = OptionKey(&["state.backend.rocksdb.memory.managed"]);
+pub const ROCKSDB_FIXED_MEMORY: OptionKey =
+    OptionKey(&["state.backend.rocksdb.memory.fixed-per-slot", "state.backend.rocksdb.memory.fixed-per-tm"]);
+pub const MANAGED_SIZE_OR_FRACTION: OptionKey =
+    OptionKey(&["taskmanager.memory.managed.size", "taskmanager.memory.managed.fraction"]);
+pub const CONCURRENT_CHECKPOINTS: OptionKey =
+    OptionKey(&["execution.checkpointing.max-concurrent-checkpoints"]);
+pub const UNALIGNED_CHECKPOINTS: OptionKey =
+    OptionKey(&["execution.checkpointing.unaligned.enabled", "execution.checkpointing.unaligned"]);
+pub const HEARTBEAT_INTERVAL: OptionKey = OptionKey(&["heartbeat.interval"]);
+pub const HEARTBEAT_TIMEOUT: OptionKey = OptionKey(&["heartbeat.timeout"]);
+pub const JOB_RESULT_STORE: OptionKey = OptionKey(&["job-result-store.storage-path"]);
+pub const DEFAULT_SCHEME: OptionKey = OptionKey(&["fs.default-scheme"]);
+pub const VOLUME_CLAIMS: OptionKey = OptionKey(&["kubernetes.persistent-volume-claims"]);
+pub const ENTRY_PATH: OptionKey = OptionKey(&["kubernetes.entry.path"]);
+pub const SECRETS: OptionKey = OptionKey(&["kubernetes.secrets"]);
+pub const PORTS: [OptionKey; 6] = [
+    REST_PORT,
+    OptionKey(&["rest.bind-port"]),
+    OptionKey(&["jobmanager.rpc.port"]),
+    OptionKey(&["blob.server.port"]),
+    OptionKey(&["taskmanager.rpc.port"]),
+    OptionKey(&["taskmanager.data.port"]),
+];
+
+/// The factors by which the memory and CPU limits of a pod exceed its requests.
+pub fn limit_factors(role: Role) -> [OptionKey; 2] {
+    match role {
+        Role::JobManager => [
+            OptionKey(&["kubernetes.jobmanager.memory.limit-factor"]),
+            OptionKey(&["kubernetes.jobmanager.cpu.limit-factor"]),
+        ],
+        Role::TaskManager => [
+            OptionKey(&["kubernetes.taskmanager.memory.limit-factor"]),
+            OptionKey(&["kubernetes.taskmanager.cpu.limit-factor"]),
+        ],
+    }
+}
+
+/// The prefix of the options that set environment variables of a role.
+pub fn environment_prefix(role: Role) -> &'static str {
+    match role {
+        Role::JobManager => "containerized.master.env.",
+        Role::TaskManager => "containerized.taskmanager.env.",
+    }
+}
+
+pub fn flink_size(role: Role) -> OptionKey {
+    match role {
+        Role::JobManager => OptionKey(&["jobmanager.memory.flink.size"]),
+        Role::TaskManager => OptionKey(&["taskmanager.memory.flink.size"]),
+    }
+}
+
+/// Options that Weir derives from the resource's metadata.
+pub const RESERVED: [&str; 3] =
+    ["kubernetes.namespace", "kubernetes.cluster-id", "high-availability.cluster-id"];
+
+/// Options that make Flink's Kubernetes client read a local file or local credentials.
+pub const CLIENT_FILES: [&str; 6] = [
+    "kubernetes.config.file",
+    "kubernetes.pod-template-file",
+    "kubernetes.pod-template-file.default",
+    "kubernetes.pod-template-file.jobmanager",
+    "kubernetes.pod-template-file.taskmanager",
+    "kubernetes.context",
+];
+
+/// Prefixes under which a user, a plugin or a connector chooses the keys.
+pub const OPEN_GROUPS: [&str; 17] = [
+    "metrics.reporter.",
+    "traces.reporter.",
+    "events.reporter.",
+    "containerized.master.env.",
+    "containerized.taskmanager.env.",
+    "external-resource.",
+    "flink.hadoop.",
+    "flink.yarn.",
+    "fs.",
+    "s3.",
+    "presto.s3.",
+    "gs.",
+    "sql-client.",
+    "sql-gateway.",
+    "table.catalog-store.",
+    "security.delegation.token.provider.",
+    "security.kerberos.token.provider.",
+];
+
+/// Prefixes under which every key is one of Flink's own.
+pub const CLOSED_GROUPS: [&str; 7] = [
+    "execution.checkpointing.",
+    "state.checkpoints.",
+    "state.savepoints.",
+    "jobmanager.memory.",
+    "taskmanager.memory.",
+    "restart-strategy.",
+    "containerized.",
+];
+
+/// Prefixes under which vendors add groups of keys, but no single keys.
+pub const SHALLOW_GROUPS: [&str; 3] = ["jobmanager.", "taskmanager.", "high-availability."];
+
+/// Whether a process reads the option once at its start, so that a submitted job cannot change it.
+pub fn is_read_at_process_start(name: &str) -> bool {
+    const PREFIXES: [&str; 10] = [
+        "jobmanager.memory.",
+        "taskmanager.memory.",
+        "taskmanager.numberOfTaskSlots",
+        "high-availability",
+        "kubernetes.",
+        "containerized.",
+        "env.java.",
+        "metrics.reporter",
+        "rest.",
+        "security.ssl.",
+    ];
+    PREFIXES.iter().any(|prefix| name.starts_with(prefix))
+        && name != "taskmanager.memory.managed.consumer-weights"
+        && (name.starts_with("metrics.")
+            || name.starts_with("containerized.")
+            || !catalogue::meanings(name).is_empty())
+}
+
+/// The values that Flink knows for an option that is declared as a string.
+pub struct Keywords {
+    pub words: &'static [&'static str],
+    /// Other accepted spellings, which messages do not list.
+    pub aliases: &'static [&'static str],
+    /// Whether the full name of a class is accepted too.
+    pub takes_class: bool,
+}
+
+pub fn keywords(key: &str, version: Option<Version>) -> Option<Keywords> {
+    let is_flink_2 = version.map(|version| version >= Version(2, 0));
+    let (words, aliases, takes_class): (&[&str], &[&str], _) = match key {
+        "state.backend.type" | "state.backend" => match is_flink_2 {
+            Some(true) => (&["hashmap", "rocksdb", "forst"], &[], true),
+            Some(false) => (&["hashmap", "rocksdb"], &["filesystem", "jobmanager"], true),
+            None => (&["hashmap", "rocksdb", "forst"], &["filesystem", "jobmanager"], true),
+        },
+        "execution.checkpointing.storage" | "state.checkpoint-storage" => {
+            (&["filesystem", "jobmanager"], &[], true)
+        }
+        "restart-strategy.type" | "restart-strategy" => (
+            &["none", "fixed-delay", "failure-rate", "exponential-delay"],
+            &["off", "disable", "fixeddelay", "failurerate", "exponentialdelay"],
+            false,
+        ),
+        "jobmanager.execution.failover-strategy" => (&["region", "full"], &[], false),
+        "classloader.resolve-order" => (&["child-first", "parent-first"], &[], false),
+        _ => return None,
+    };
+    Some(Keywords { words, aliases, takes_class })
+}
 
 /// The options by which Weir reaches, counts and restores a cluster that runs already. A run's
 /// record holds their default values, so none of them may be a secret.

@@ -1,6 +1,7 @@
 //! The `kubernetes.operator.*` options that Weir honours. Reading one means listing it here, so the
 //! reference in the manual and the warning for all others cannot drift from the reconciler.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use super::config::{Config, OptionKey};
@@ -8,6 +9,8 @@ use super::units;
 
 /// The start of the name of every operator option.
 pub const PREFIX: &str = "kubernetes.operator.";
+pub const AUTOSCALER_PREFIX: &str = "job.autoscaler.";
+pub const OLD_AUTOSCALER_PREFIX: &str = "kubernetes.operator.job.autoscaler.";
 
 #[derive(Clone, Copy, Debug)]
 pub struct OperatorOption {
@@ -134,6 +137,31 @@ operator_options! {
         "The largest session jar. Weir's own option, operator-wide only.";
     ZOOKEEPER_QUORUMS = "zookeeper.allowed-quorums", "",
         "The only ZooKeeper servers that a resource may name, as `host:port,host:port`. Weir's own option, operator-wide only.";
+}
+
+/// Options that only Weir's own settings can set. A resource's value is ignored.
+pub const OPERATOR_WIDE: [OperatorOption; 5] =
+    [ZOOKEEPER_QUORUMS, ARTIFACT_SCHEMES, ARTIFACT_GUARD, ARTIFACT_TRUSTED_HOSTS, ARTIFACT_MAX_SIZE];
+
+macro_rules! autoscaler {
+    ($($name:literal),+) => {
+        OptionKey(&[$(concat!("job.autoscaler.", $name), concat!("kubernetes.operator.job.autoscaler.", $name)),+])
+    };
+}
+
+/// The ranges to which the Apache operator holds its autoscaler's options.
+pub fn autoscaler_bounds(config: &Config<'_>) -> [(OptionKey, RangeInclusive<f64>); 7] {
+    const TARGET: OptionKey = autoscaler!("utilization.target", "target.utilization");
+    let target = config.number(TARGET).unwrap_or(0.7);
+    [
+        (TARGET, 0.0..=1.0),
+        (autoscaler!("utilization.min"), 0.0..=target),
+        (autoscaler!("utilization.max"), target..=1.0),
+        (autoscaler!("target.utilization.boundary"), 0.0..=f64::INFINITY),
+        (autoscaler!("scale-down.max-factor"), 0.0..=f64::INFINITY),
+        (autoscaler!("scale-up.max-factor"), 0.0..=f64::INFINITY),
+        (autoscaler!("observed-scalability.coefficient-min"), 0.01..=1.0),
+    ]
 }
 
 #[cfg(test)]

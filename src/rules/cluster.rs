@@ -50,8 +50,6 @@ rules! {
         "Write a template such as {{name}}.{{namespace}}.example.org or /{{namespace}}/{{name}}(/|$)(.*).";
 }
 
-const RESERVED_OPTIONS: [&str; 3] =
-    ["kubernetes.namespace", "kubernetes.cluster-id", "high-availability.cluster-id"];
 const LOG_FILES: [&str; 2] = ["log4j-console.properties", "logback-console.xml"];
 
 pub fn check(input: &RuleInput<'_>, spec: &DeploymentSpec, report: &mut Report<'_>) {
@@ -79,7 +77,7 @@ pub fn check(input: &RuleInput<'_>, spec: &DeploymentSpec, report: &mut Report<'
             report.add(REPLICAS, input.path_of(key), format!("must be at least 1, not {count}"));
         }
     }
-    for name in RESERVED_OPTIONS {
+    for name in keys::RESERVED {
         if input.config.named(name).is_some_and(|entry| entry.layer == ConfigLayer::Resource) {
             report.add(RESERVED, option_path(name), "only the operator may set this option");
         }

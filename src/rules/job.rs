@@ -5,7 +5,6 @@ use super::input::{READS_YAML, RuleInput};
 use super::report::{Report, quoted};
 use crate::api::deployment::{DeploymentSpec, Mode, Role};
 use crate::api::job::JobSpec;
-use crate::flink::config::OptionKey;
 use crate::flink::version::Version;
 use crate::flink::{effective, keys};
 
@@ -37,7 +36,6 @@ rules! {
 }
 
 pub const JAR_PATH: &str = "spec.job.jarURI";
-pub const MAX_PARALLELISM: OptionKey = OptionKey(&["pipeline.max-parallelism"]);
 const UPPER_BOUND: i64 = 1 << 15;
 pub const FETCHES_JARS: Version = Version(1, 19);
 
@@ -49,7 +47,7 @@ pub fn check(input: &RuleInput<'_>, job: &JobSpec, report: &mut Report<'_>) {
     }
     match (jar(job), input.deployment()) {
         (None, _) => {
-            let by_option = input.config.has(OptionKey(&["pipeline.jars", "$internal.application.main"]));
+            let by_option = input.config.has(keys::JOB_CODE);
             if job.entry_class.is_none() && !by_option && !is_python(job) {
                 report.add(JAR_DOUBTFUL, JAR_PATH, "the job has neither a jarURI nor an entryClass");
             }
@@ -79,7 +77,6 @@ pub fn is_python(job: &JobSpec) -> bool {
 }
 
 fn application_jar(input: &RuleInput<'_>, spec: &DeploymentSpec, jar: &str, report: &mut Report<'_>) {
-    const RAW_HTTP: OptionKey = OptionKey(&["user.artifacts.raw-http-enabled"]);
     let (location, version) = (Location::of(jar), effective::version(spec));
     let is_native = spec.mode() == Mode::Native;
     match location.scheme {
@@ -113,7 +110,7 @@ fn application_jar(input: &RuleInput<'_>, spec: &DeploymentSpec, jar: &str, repo
         Some("file") => {}
         None if location.path.starts_with('/') => {}
         None => report.add(JAR_DOUBTFUL, JAR_PATH, "the jarURI has no scheme"),
-        Some("http") if input.config.flag(RAW_HTTP) != Some(true) => report.add_hinted(
+        Some("http") if input.config.flag(keys::RAW_HTTP_ARTIFACTS) != Some(true) => report.add_hinted(
             JAR_UNFETCHABLE,
             JAR_PATH,
             "Flink refuses to fetch a jarURI over plain HTTP",
@@ -143,12 +140,12 @@ pub fn parallelism_path(input: &RuleInput<'_>) -> String {
 
 fn parallelism(input: &RuleInput<'_>, job: &JobSpec, report: &mut Report<'_>) {
     let config = &input.config;
-    let maximum = config.integer(MAX_PARALLELISM).filter(|maximum| *maximum != -1);
+    let maximum = config.integer(keys::MAX_PARALLELISM).filter(|maximum| *maximum != -1);
     if let Some(maximum) = maximum.filter(|maximum| !(1..=UPPER_BOUND).contains(maximum)) {
         let message = format!("the maximum parallelism must be from 1 to {UPPER_BOUND}, not {maximum}");
         report.add_hinted(
             PARALLELISM,
-            input.path_of(MAX_PARALLELISM),
+            input.path_of(keys::MAX_PARALLELISM),
             message,
             "Use a number in that range.",
         );

@@ -3,7 +3,6 @@
 use super::input::RuleInput;
 use super::report::{Report, option_path, quoted};
 use crate::api::deployment::{DeploymentSpec, Role};
-use crate::flink::config::OptionKey;
 use crate::flink::memory::{Layout, MemoryError, MemoryOptions, NamedSize, Total};
 use crate::flink::units::MIB;
 use crate::flink::{keys, units};
@@ -47,7 +46,7 @@ pub fn check(input: &RuleInput<'_>, spec: &DeploymentSpec, report: &mut Report<'
         let total_path = |total| match total {
             Total::Process if stated.is_some() => field(),
             Total::Process => input.path_of(keys::process_size(role)),
-            Total::Flink => option_path(&format!("{}.memory.flink.size", role.component())),
+            Total::Flink => option_path(keys::flink_size(role).name()),
         };
         match options.layout() {
             Ok(layout) => check_derived_sizes(input, role, layout, || total_path(Total::Process), report),
@@ -135,14 +134,6 @@ fn check_derived_sizes(
     path: impl Fn() -> String,
     report: &mut Report<'_>,
 ) {
-    const BACKEND: OptionKey = OptionKey(&["state.backend.type", "state.backend"]);
-    const USES_MANAGED: OptionKey = OptionKey(&["state.backend.rocksdb.memory.managed"]);
-    const FIXED: OptionKey = OptionKey(&[
-        "state.backend.rocksdb.memory.fixed-per-slot",
-        "state.backend.rocksdb.memory.fixed-per-tm",
-    ]);
-    const MANAGED: OptionKey =
-        OptionKey(&["taskmanager.memory.managed.size", "taskmanager.memory.managed.fraction"]);
     let config = &input.config;
     if role == Role::JobManager && layout.heap < 128 * MIB {
         report.add(
@@ -153,26 +144,20 @@ fn check_derived_sizes(
     }
     if role == Role::TaskManager
         && layout.managed == 0
-        && config.text(BACKEND).is_some_and(|backend| backend.eq_ignore_ascii_case("rocksdb"))
-        && config.flag(USES_MANAGED) != Some(false)
-        && !config.has(FIXED)
+        && config.text(keys::STATE_BACKEND).is_some_and(|backend| backend.eq_ignore_ascii_case("rocksdb"))
+        && config.flag(keys::ROCKSDB_USES_MANAGED_MEMORY) != Some(false)
+        && !config.has(keys::ROCKSDB_FIXED_MEMORY)
     {
-        report.add(NO_MANAGED, input.path_of(MANAGED), "there is no managed memory, and RocksDB needs some");
+        report.add(
+            NO_MANAGED,
+            input.path_of(keys::MANAGED_SIZE_OR_FRACTION),
+            "there is no managed memory, and RocksDB needs some",
+        );
     }
 }
 
 fn limit_factors(input: &RuleInput<'_>, role: Role, report: &mut Report<'_>) {
-    let keys = match role {
-        Role::JobManager => [
-            OptionKey(&["kubernetes.jobmanager.memory.limit-factor"]),
-            OptionKey(&["kubernetes.jobmanager.cpu.limit-factor"]),
-        ],
-        Role::TaskManager => [
-            OptionKey(&["kubernetes.taskmanager.memory.limit-factor"]),
-            OptionKey(&["kubernetes.taskmanager.cpu.limit-factor"]),
-        ],
-    };
-    for key in keys {
+    for key in keys::limit_factors(role) {
         if let Some(factor) = input.config.number(key).filter(|factor| *factor < 1.0) {
             report.add(
                 LIMIT_FACTOR,

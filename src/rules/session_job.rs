@@ -11,7 +11,7 @@ use crate::api::session_job::SessionJobSpec;
 use crate::flink::config::{Config, ConfigLayer};
 use crate::flink::jar_guard::JarGuard;
 use crate::flink::version::Version;
-use crate::flink::{catalogue, keys, operator};
+use crate::flink::{keys, operator};
 
 rules! {
     DEPLOYMENT_NAME = "session-deployment-name", Deny,
@@ -105,27 +105,6 @@ fn jar(uri: &str, report: &mut Report<'_>) {
     }
 }
 
-/// Options that a process reads once, when it starts.
-fn belongs_to_the_cluster(name: &str) -> bool {
-    const PREFIXES: [&str; 10] = [
-        "jobmanager.memory.",
-        "taskmanager.memory.",
-        "taskmanager.numberOfTaskSlots",
-        "high-availability",
-        "kubernetes.",
-        "containerized.",
-        "env.java.",
-        "metrics.reporter",
-        "rest.",
-        "security.ssl.",
-    ];
-    PREFIXES.iter().any(|prefix| name.starts_with(prefix))
-        && name != "taskmanager.memory.managed.consumer-weights"
-        && (name.starts_with("metrics.")
-            || name.starts_with("containerized.")
-            || !catalogue::meanings(name).is_empty())
-}
-
 fn unreachable_options(input: &RuleInput<'_>, report: &mut Report<'_>) {
     let without_job_options = input.version.filter(|version| *version < Version(1, 17));
     let cluster_options = match input.cluster {
@@ -134,14 +113,16 @@ fn unreachable_options(input: &RuleInput<'_>, report: &mut Report<'_>) {
     };
     let cluster = std::cell::LazyCell::new(|| Config::default().with(ConfigLayer::Cluster, cluster_options));
     for (name, entry) in input.own_options() {
-        let is_read_by_weir = name.starts_with("kubernetes.operator.")
-            || name.starts_with("job.autoscaler.")
+        let is_read_by_weir = name.starts_with(operator::PREFIX)
+            || name.starts_with(operator::AUTOSCALER_PREFIX)
             || [keys::SAVEPOINT_DIR, keys::RESTORE_PATH, keys::CLAIM_MODE, keys::IGNORE_UNCLAIMED_STATE]
                 .iter()
                 .any(|key| key.0.contains(&name));
         let message = match without_job_options {
             _ if is_read_by_weir => continue,
-            _ if belongs_to_the_cluster(name) => "only the session cluster can set this option".to_owned(),
+            _ if keys::is_read_at_process_start(name) => {
+                "only the session cluster can set this option".to_owned()
+            }
             Some(version) => format!("a Flink {version} session cluster takes no options from its jobs"),
             None => continue,
         };

@@ -4,16 +4,16 @@ use serde_json::Value;
 
 use super::grammar::Location;
 use super::input::RuleInput;
-use super::job::{MAX_PARALLELISM, effective_parallelism, parallelism_path};
+use super::job::{effective_parallelism, parallelism_path};
 use super::pods::Template;
 use super::report::Report;
-use super::transitions::{initial_path, never_ran, redeploys};
+use super::transitions::{never_ran, redeploys};
 use crate::api::deployment::Role;
-use crate::api::job::{JobSpec, RestoreStrategy, UpgradeMode};
+use crate::api::job::{JobSpec, UpgradeMode};
 use crate::flink::config::OptionKey;
 use crate::flink::effective::HighAvailability;
 use crate::flink::version::Version;
-use crate::flink::{keys, operator};
+use crate::flink::{effective, keys, operator};
 
 rules! {
     STATELESS = "state-dropped", Warn,
@@ -66,15 +66,10 @@ rules! {
         "Set spec.job.initialSavepointPath, or create the job as stateless and then change its upgradeMode.";
 }
 
-fn keeps_state(job: &JobSpec) -> bool {
-    job.restore_strategy
-        .map_or(job.upgrade_mode().is_stateful(), |strategy| strategy != RestoreStrategy::None)
-}
-
 pub fn check_creation(new: &RuleInput<'_>, report: &mut Report<'_>) {
-    if new.job().is_some_and(|job| keeps_state(job) && initial_path(job).is_none())
-        && !new.config.has(keys::RESTORE_PATH)
-    {
+    if new.job().is_some_and(|job| {
+        job.keeps_state() && effective::initial_savepoint_path_of_job(job, &new.config).is_none()
+    }) {
         report.add(
             EMPTY_START,
             "spec.job.initialSavepointPath",
@@ -85,7 +80,6 @@ pub fn check_creation(new: &RuleInput<'_>, report: &mut Report<'_>) {
 
 /// Options that undo what the upgrade mode promises.
 pub fn check_options(input: &RuleInput<'_>, job: &JobSpec, report: &mut Report<'_>) {
-    const RUNTIME_MODE: OptionKey = OptionKey(&["execution.runtime-mode"]);
     let is = |key, word: &str| input.config.text(key).is_some_and(|text| text.eq_ignore_ascii_case(word));
     if job.upgrade_mode() == UpgradeMode::LastState
         && (input.session_job().is_some() || operator::CANCEL_FOR_LAST_STATE.is_on(&input.config))
@@ -95,7 +89,7 @@ pub fn check_options(input: &RuleInput<'_>, job: &JobSpec, report: &mut Report<'
         let message = "a last-state upgrade cancels this job, and Flink then deletes its checkpoints";
         report.add(NOT_RETAINED, input.path_of(keys::CHECKPOINT_RETENTION), message);
     }
-    if job.upgrade_mode().is_stateful() && is(RUNTIME_MODE, "BATCH") {
+    if job.upgrade_mode().is_stateful() && is(keys::RUNTIME_MODE, "BATCH") {
         report.add(BATCH, "spec.job.upgradeMode", "a batch job has no state that an upgrade could keep");
     }
     if job.upgrade_mode() == UpgradeMode::Savepoint && operator::DRAIN_ON_DELETION.is_on(&input.config) {
@@ -119,17 +113,19 @@ pub fn check_update(old: &RuleInput<'_>, new: &RuleInput<'_>, report: &mut Repor
         _ => return,
     };
     if redeploys(before, after) {
-        if initial_path(after).is_some() {
+        if after.initial_savepoint_field().is_some() {
             let message = "the job's current state will be discarded for the one at initialSavepointPath";
             report.add(REDEPLOY, "spec.job.savepointRedeployNonce", message);
         }
         return;
     }
-    if initial_path(after).is_some() && initial_path(after) != initial_path(before) {
+    if after.initial_savepoint_field().is_some()
+        && after.initial_savepoint_field() != before.initial_savepoint_field()
+    {
         let message = "the new initialSavepointPath will be ignored, since the job has already started";
         report.add(INITIAL_PATH, "spec.job.initialSavepointPath", message);
     }
-    if initial_path(after).is_none()
+    if after.initial_savepoint_field().is_none()
         && new.config.has(keys::RESTORE_PATH)
         && new.config.text(keys::RESTORE_PATH) != old.config.text(keys::RESTORE_PATH)
     {
@@ -139,7 +135,7 @@ pub fn check_update(old: &RuleInput<'_>, new: &RuleInput<'_>, report: &mut Repor
             "the new path will be ignored, since the job has already started",
         );
     }
-    if keeps_state(before) && !keeps_state(after) {
+    if before.keeps_state() && !after.keeps_state() {
         let (path, cause) = match before.upgrade_mode().is_stateful() {
             true => (
                 "spec.job.upgradeMode",
@@ -149,7 +145,7 @@ pub fn check_update(old: &RuleInput<'_>, new: &RuleInput<'_>, report: &mut Repor
         };
         report.add(STATELESS, path, format!("{cause}: the next restart discards all state"));
     }
-    if keeps_state(after) {
+    if after.keeps_state() {
         maximum_parallelism(old, new, report);
         if has_changed(old, new, keys::CHECKPOINT_DIR) {
             let message =
@@ -173,7 +169,8 @@ fn has_changed(old: &RuleInput<'_>, new: &RuleInput<'_>, key: OptionKey) -> bool
 }
 
 fn maximum_parallelism(old: &RuleInput<'_>, new: &RuleInput<'_>, report: &mut Report<'_>) {
-    let stated = |input: &RuleInput<'_>| input.config.integer(MAX_PARALLELISM).filter(|maximum| *maximum > 0);
+    let stated =
+        |input: &RuleInput<'_>| input.config.integer(keys::MAX_PARALLELISM).filter(|maximum| *maximum > 0);
     let before = stated(old).unwrap_or_else(|| {
         let parallelism = effective_parallelism(old).unwrap_or(1).clamp(1, 1 << 15).unsigned_abs();
         (parallelism + parallelism / 2).next_power_of_two().clamp(128, 1 << 15).cast_signed()
@@ -182,7 +179,7 @@ fn maximum_parallelism(old: &RuleInput<'_>, new: &RuleInput<'_>, report: &mut Re
         (Some(after), _) if after != before => {
             let message =
                 format!("max-parallelism goes from {before} to {after}: keyed state cannot be restored");
-            report.add(MAXIMUM_CHANGED, new.path_of(MAX_PARALLELISM), message);
+            report.add(MAXIMUM_CHANGED, new.path_of(keys::MAX_PARALLELISM), message);
         }
         // Without the option, a restored job takes the number from its state.
         (None, Some(parallelism)) if parallelism > before && !new.config.is_reactive() => {
@@ -264,9 +261,8 @@ fn downgrade(old: &RuleInput<'_>, new: &RuleInput<'_>, report: &mut Report<'_>) 
 }
 
 fn backend(old: &RuleInput<'_>, new: &RuleInput<'_>, after: &JobSpec, report: &mut Report<'_>) {
-    const BACKEND: OptionKey = OptionKey(&["state.backend.type", "state.backend"]);
     let family = |input: &RuleInput<'_>| {
-        let name = input.config.text(BACKEND).unwrap_or_default().to_ascii_lowercase();
+        let name = input.config.text(keys::STATE_BACKEND).unwrap_or_default().to_ascii_lowercase();
         ["rocksdb", "forst"].into_iter().find(|family| name.contains(family)).unwrap_or("hashmap")
     };
     let (before, now) = (family(old), family(new));
@@ -276,7 +272,7 @@ fn backend(old: &RuleInput<'_>, new: &RuleInput<'_>, after: &JobSpec, report: &m
     {
         let message =
             format!("the state backend goes from {before} to {now}, which cannot read its checkpoints");
-        report.add(BACKEND_CHANGED, new.path_of(BACKEND), message);
+        report.add(BACKEND_CHANGED, new.path_of(keys::STATE_BACKEND), message);
     }
 }
 

@@ -10,8 +10,8 @@ use super::input::RuleInput;
 use super::job::{self, JAR_PATH};
 use super::pods::{Pods, Template, items};
 use super::report::{Report, quoted};
-use super::transitions::initial_path;
 use crate::api::deployment::Role;
+use crate::api::job::JobSpec;
 use crate::flink::config::OptionKey;
 use crate::flink::effective::HighAvailability;
 use crate::flink::keys;
@@ -101,7 +101,8 @@ pub fn check(input: &RuleInput<'_>, pods: Option<&Pods<'_>>, report: &mut Report
             report.add(MALFORMED, path(), fault);
             continue;
         }
-        let is_local = location.scheme.map_or(!input.config.has(DEFAULT_SCHEME), |scheme| scheme == "file");
+        let is_local =
+            location.scheme.map_or(!input.config.has(keys::DEFAULT_SCHEME), |scheme| scheme == "file");
         match (location.scheme, pods) {
             (None, _) if is_local && uri.purpose == Purpose::Restore && !location.path.starts_with('/') => {
                 report.add(
@@ -147,9 +148,6 @@ pub fn check(input: &RuleInput<'_>, pods: Option<&Pods<'_>>, report: &mut Report
     }
 }
 
-const JOB_RESULTS: OptionKey = OptionKey(&["job-result-store.storage-path"]);
-const DEFAULT_SCHEME: OptionKey = OptionKey(&["fs.default-scheme"]);
-
 fn storage_uris<'a>(input: &'a RuleInput<'_>) -> impl Iterator<Item = StorageUri<'a>> {
     let is_deployment = input.deployment().is_some();
     let option = |purpose, key| {
@@ -167,10 +165,10 @@ fn storage_uris<'a>(input: &'a RuleInput<'_>) -> impl Iterator<Item = StorageUri
         option(Purpose::Snapshots, keys::CHECKPOINT_DIR),
         option(Purpose::Snapshots, keys::SAVEPOINT_DIR),
         option(Purpose::HaData, keys::HA_STORAGE_DIR).filter(|_| has_ha),
-        option(Purpose::HaData, JOB_RESULTS).filter(|_| has_ha),
+        option(Purpose::HaData, keys::JOB_RESULT_STORE).filter(|_| has_ha),
         input
             .job()
-            .and_then(initial_path)
+            .and_then(JobSpec::initial_savepoint_field)
             .map(|path| field(Purpose::Restore, path))
             .or_else(|| option(Purpose::Restore, keys::RESTORE_PATH)),
         jar.filter(is_on_a_file_system).map(|jar| field(Purpose::Jar, jar)),
@@ -207,7 +205,7 @@ fn uri_fault(input: &RuleInput<'_>, location: Location<'_>, purpose: Purpose) ->
         Some(scheme)
             if plugin_for(scheme).is_some()
                 && location.authority.is_empty()
-                && !input.config.has(DEFAULT_SCHEME) =>
+                && !input.config.has(keys::DEFAULT_SCHEME) =>
         {
             Some("the URI names no bucket: write two slashes after the scheme, then the bucket")
         }
@@ -227,9 +225,8 @@ fn is_read_only(mount: &Value, volume: &Value) -> bool {
 
 /// Why a local path does not outlive its pod.
 fn why_ephemeral(input: &RuleInput<'_>, pods: &Pods<'_>, path: &str, purpose: Purpose) -> Option<String> {
-    const CLAIMS: OptionKey = OptionKey(&["kubernetes.persistent-volume-claims"]);
     let roles = purpose.writers();
-    if input.config.has(CLAIMS) {
+    if input.config.has(keys::VOLUME_CLAIMS) {
         return None;
     }
     let fault = |role: &Role| {
@@ -274,7 +271,7 @@ fn missing_plugin(
     let lacks_it = |role: &&Role| {
         let template = pods.template(**role);
         !may_add_jars(template)
-            && !input.config.has(OptionKey(&["kubernetes.entry.path"]))
+            && !input.config.has(keys::ENTRY_PATH)
             && match (plugin, variable(input, template, **role, "ENABLE_BUILT_IN_PLUGINS")) {
                 (Some(plugin), Some(Value::String(jars))) => {
                     !jars.split(';').any(|jar| jar.contains(plugin) && is_in_image(jar))
@@ -317,8 +314,8 @@ fn variable<'a>(
     name: &str,
 ) -> Option<&'a Value> {
     let main = template.main();
-    let process = if role == Role::JobManager { "master" } else { "taskmanager" };
-    let by_option = || Some(input.config.named(&format!("containerized.{process}.env.{name}"))?.value);
+
+    let by_option = || Some(input.config.named(&format!("{}{name}", keys::environment_prefix(role)))?.value);
     let in_template =
         items(&main["env"]).find(|variable| variable["name"] == name).map(|variable| &variable["value"]);
     let from_a_config_map = items(&main["envFrom"]).any(|source| source.get("configMapRef").is_some());

@@ -42,7 +42,7 @@ pub fn check(old: &RuleInput<'_>, new: &RuleInput<'_>, report: &mut Report<'_>) 
     }
     if let (Some(before), Some(after)) = (old.job(), new.job())
         && redeploys(before, after)
-        && initial_path(after).is_none()
+        && after.initial_savepoint_field().is_none()
     {
         let message = "a new savepointRedeployNonce needs an initialSavepointPath";
         report.add(REDEPLOY_PATH, "spec.job.savepointRedeployNonce", message);
@@ -52,10 +52,6 @@ pub fn check(old: &RuleInput<'_>, new: &RuleInput<'_>, report: &mut Report<'_>) 
 pub fn redeploys(before: &JobSpec, after: &JobSpec) -> bool {
     after.savepoint_redeploy_nonce.is_some()
         && after.savepoint_redeploy_nonce != before.savepoint_redeploy_nonce
-}
-
-pub fn initial_path(job: &JobSpec) -> Option<&str> {
-    job.initial_savepoint_path.as_deref().map(str::trim).filter(|path| !path.is_empty())
 }
 
 /// Whether a reconciler has seen the object and not yet started it. Without a status, as in a file,

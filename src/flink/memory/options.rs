@@ -3,6 +3,7 @@
 use super::layout::{MemoryError, NamedSize, Total};
 use crate::api::deployment::{Mode, Role};
 use crate::flink::config::{Config, OptionKey};
+use crate::flink::keys;
 use crate::flink::units::{self, MIB};
 use crate::flink::version::Version;
 
@@ -57,9 +58,9 @@ impl<'a> MemoryOptions<'a> {
     ) -> Result<Self, MemoryError> {
         let mut given = Self { config, version, role, process, flink: None, heap: None };
         if process.is_none() {
-            given.process = given.size(of_role!(role, "memory.process.size"))?;
+            given.process = given.size(keys::process_size(role))?;
         }
-        given.flink = given.size(of_role!(role, "memory.flink.size"))?;
+        given.flink = given.size(keys::flink_size(role))?;
         given.heap = given.size(match role {
             Role::JobManager => OptionKey(&["jobmanager.memory.heap.size"]),
             Role::TaskManager => OptionKey(&["taskmanager.memory.task.heap.size"]),

@@ -1,5 +1,6 @@
 //! Keys that do not do what their author thinks: misspelt, of another version, or in conflict.
 
+use crate::api::deployment::Role;
 use crate::flink::catalogue::{self, Meaning, OptionStatus, Relation};
 use crate::flink::config::{ConfigLayer, Entry};
 use crate::flink::version::Version;
@@ -22,38 +23,6 @@ rules! {
         "Use the current names of both options.";
 }
 
-/// Groups whose keys are chosen by the owner, a plugin or a connector.
-const OPEN_GROUPS: [&str; 17] = [
-    "metrics.reporter.",
-    "traces.reporter.",
-    "events.reporter.",
-    "containerized.master.env.",
-    "containerized.taskmanager.env.",
-    "external-resource.",
-    "flink.hadoop.",
-    "flink.yarn.",
-    "fs.",
-    "s3.",
-    "presto.s3.",
-    "gs.",
-    "sql-client.",
-    "sql-gateway.",
-    "table.catalog-store.",
-    "security.delegation.token.provider.",
-    "security.kerberos.token.provider.",
-];
-/// Groups in which every key is Flink's.
-const CLOSED_GROUPS: [&str; 7] = [
-    "execution.checkpointing.",
-    "state.checkpoints.",
-    "state.savepoints.",
-    "jobmanager.memory.",
-    "taskmanager.memory.",
-    "restart-strategy.",
-    "containerized.",
-];
-/// Groups to which vendors add groups of their own, but no single keys.
-const SHALLOW_GROUPS: [&str; 3] = ["jobmanager.", "taskmanager.", "high-availability."];
 /// Fields of the spec that wrong indentation turns into nested options.
 const SPEC_FIELDS: [&str; 18] = [
     "flinkConfiguration",
@@ -96,7 +65,7 @@ pub fn check(
         (None, Some(version)) if !catalogue::meanings(name).is_empty() => {
             of_another_version(input, name, version, report)
         }
-        (None, _) if OPEN_GROUPS.iter().any(|group| name.starts_with(group)) => {
+        (None, _) if keys::OPEN_GROUPS.iter().any(|group| name.starts_with(group)) => {
             reporter_class(input, name, report)
         }
         (None, _) if may_search => unknown(input, name, report),
@@ -165,8 +134,8 @@ fn unknown(input: &RuleInput<'_>, name: &str, report: &mut Report<'_>) {
         return report.add_hinted(UNKNOWN, option_path(name), message, format!("Move it to spec.{field}."));
     }
     let is_directly_in = |group: &&str| name.strip_prefix(group).is_some_and(|rest| !rest.contains('.'));
-    let is_closed = CLOSED_GROUPS.iter().any(|group| name.starts_with(group))
-        || SHALLOW_GROUPS.iter().any(is_directly_in);
+    let is_closed = keys::CLOSED_GROUPS.iter().any(|group| name.starts_with(group))
+        || keys::SHALLOW_GROUPS.iter().any(is_directly_in);
     let meant =
         catalogue::resembling(name, input.version).map(str::to_owned).or_else(|| in_an_open_group(name));
     match meant.or_else(|| is_closed.then(|| catalogue::nearest(name, input.version))?.map(str::to_owned)) {
@@ -181,14 +150,16 @@ fn unknown(input: &RuleInput<'_>, name: &str, report: &mut Report<'_>) {
 /// The key with the misspelt name of its group corrected.
 fn in_an_open_group(name: &str) -> Option<String> {
     if let Some(variable) = name.strip_prefix("containerized.jobmanager.env.") {
-        return Some(format!("containerized.master.env.{variable}"));
+        return Some(format!("{}{variable}", keys::environment_prefix(Role::JobManager)));
     }
-    OPEN_GROUPS.iter().filter(|group| group.len() > 14 && name.get(..2) == group.get(..2)).find_map(|group| {
-        let (end, _) = name.match_indices('.').nth(group.matches('.').count() - 1)?;
-        let (start, rest) = name.split_at(end + 1);
-        (start.len().abs_diff(group.len()) <= 1 && strsim::osa_distance(start, group) <= 1)
-            .then(|| format!("{group}{rest}"))
-    })
+    keys::OPEN_GROUPS.iter().filter(|group| group.len() > 14 && name.get(..2) == group.get(..2)).find_map(
+        |group| {
+            let (end, _) = name.match_indices('.').nth(group.matches('.').count() - 1)?;
+            let (start, rest) = name.split_at(end + 1);
+            (start.len().abs_diff(group.len()) <= 1 && strsim::osa_distance(start, group) <= 1)
+                .then(|| format!("{group}{rest}"))
+        },
+    )
 }
 
 pub fn check_aliases(

@@ -16,28 +16,12 @@ rules! {
         "Do without the feature, or let the Apache operator reconcile this resource.";
 }
 
-const OLD_AUTOSCALER: &str = "kubernetes.operator.job.autoscaler.";
 const SNAPSHOT_RESOURCES: OptionKey = operator::SNAPSHOT_RESOURCES.key;
-const OPERATOR_WIDE: [operator::OperatorOption; 5] = [
-    operator::ZOOKEEPER_QUORUMS,
-    operator::ARTIFACT_SCHEMES,
-    operator::ARTIFACT_GUARD,
-    operator::ARTIFACT_TRUSTED_HOSTS,
-    operator::ARTIFACT_MAX_SIZE,
-];
-const FILES: [&str; 6] = [
-    "kubernetes.config.file",
-    "kubernetes.pod-template-file",
-    "kubernetes.pod-template-file.default",
-    "kubernetes.pod-template-file.jobmanager",
-    "kubernetes.pod-template-file.taskmanager",
-    "kubernetes.context",
-];
 
 pub fn check_name(name: &str, may_search: bool, report: &mut Report<'_>) {
     let lists =
         |options: &[operator::OperatorOption]| options.iter().any(|option| option.key.0.contains(&name));
-    if lists(&OPERATOR_WIDE) {
+    if lists(&operator::OPERATOR_WIDE) {
         let hint = "Ask the administrator to set it in Weir's settings.";
         report.add_hinted(
             IGNORED,
@@ -45,7 +29,7 @@ pub fn check_name(name: &str, may_search: bool, report: &mut Report<'_>) {
             "only the operator's own settings can set this option",
             hint,
         );
-    } else if lists(OPERATOR_OPTIONS) || name.starts_with(OLD_AUTOSCALER) {
+    } else if lists(OPERATOR_OPTIONS) || name.starts_with(operator::OLD_AUTOSCALER_PREFIX) {
         // The autoscaler's options are told as one feature.
     } else if let Some(meant) = may_search.then(|| catalogue::resembling(name, None)).flatten() {
         report.add_hinted(
@@ -83,7 +67,7 @@ pub fn check_features(input: &RuleInput<'_>, report: &mut Report<'_>) {
             "Weir's reconciler does not speak to Flink's REST API over TLS",
         );
     }
-    for name in FILES.into_iter().filter(|name| config.named(name).is_some()) {
+    for name in keys::CLIENT_FILES.into_iter().filter(|name| config.named(name).is_some()) {
         let hint = if name.contains("pod-template") { "Use spec.podTemplate." } else { IGNORED.fix };
         report.add_hinted(
             UNSUPPORTED,
@@ -94,22 +78,14 @@ pub fn check_features(input: &RuleInput<'_>, report: &mut Report<'_>) {
     }
 }
 
-macro_rules! autoscaler {
-    ($($name:literal),+) => {
-        OptionKey(&[$(concat!("job.autoscaler.", $name), concat!("kubernetes.operator.job.autoscaler.", $name)),+])
-    };
-}
-
 /// One finding stands for all of the autoscaler's options.
 fn autoscaler(input: &RuleInput<'_>, report: &mut Report<'_>) {
-    const ENABLED: OptionKey = autoscaler!("enabled");
-    const TARGET: OptionKey = autoscaler!("utilization.target", "target.utilization");
     let config = &input.config;
-    if input.own(ENABLED).is_none() || config.flag(ENABLED) != Some(true) {
+    if input.own(keys::AUTOSCALER).is_none() || config.flag(keys::AUTOSCALER) != Some(true) {
         // An autoscaler that is switched off does nothing under any operator.
-        let is_off = config.flag(ENABLED) == Some(false);
+        let is_off = config.flag(keys::AUTOSCALER) == Some(false);
         if let Some((name, _)) =
-            input.own_options().find(|(name, _)| !is_off && name.starts_with(OLD_AUTOSCALER))
+            input.own_options().find(|(name, _)| !is_off && name.starts_with(operator::OLD_AUTOSCALER_PREFIX))
         {
             report.add(
                 IGNORED,
@@ -121,20 +97,11 @@ fn autoscaler(input: &RuleInput<'_>, report: &mut Report<'_>) {
     }
     report.add(
         UNSUPPORTED,
-        input.path_of(ENABLED),
+        input.path_of(keys::AUTOSCALER),
         "Weir's reconciler has no autoscaler, and ignores its options",
     );
     // The Apache operator refuses these, and it may be the one that reconciles.
-    let target = config.number(TARGET).unwrap_or(0.7);
-    for (key, bounds) in [
-        (TARGET, 0.0..=1.0),
-        (autoscaler!("utilization.min"), 0.0..=target),
-        (autoscaler!("utilization.max"), target..=1.0),
-        (autoscaler!("target.utilization.boundary"), 0.0..=f64::INFINITY),
-        (autoscaler!("scale-down.max-factor"), 0.0..=f64::INFINITY),
-        (autoscaler!("scale-up.max-factor"), 0.0..=f64::INFINITY),
-        (autoscaler!("observed-scalability.coefficient-min"), 0.01..=1.0),
-    ] {
+    for (key, bounds) in operator::autoscaler_bounds(config) {
         if let Some(value) = config.number(key).filter(|value| !bounds.contains(value)) {
             let message = format!("{value} is not from {} to {}", bounds.start(), bounds.end());
             report.add_hinted(UNPARSABLE, input.path_of(key), message, "Use a number in that range.");

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::api::deployment::Mode;
 use crate::flink::catalogue::{self, Meaning, OptionStatus};
-use crate::flink::config::{Entry, OptionKey};
+use crate::flink::config::Entry;
 use crate::flink::schedule::Schedule;
 use crate::flink::structured::checked_pairs;
 use crate::flink::version::Version;
@@ -76,30 +76,14 @@ pub fn check(
 
 /// Options that are declared as text, of which Flink knows a few words. Some also take a class name.
 fn keyword(input: &RuleInput<'_>, key: &str, name: &str, entry: &Entry<'_>, report: &mut Report<'_>) {
-    let is_flink_2 = input.version.map(|version| version >= Version(2, 0));
-    let (shown, also, takes_class): (&[&str], &[&str], _) = match key {
-        "state.backend.type" | "state.backend" => match is_flink_2 {
-            Some(true) => (&["hashmap", "rocksdb", "forst"], &[], true),
-            Some(false) => (&["hashmap", "rocksdb"], &["filesystem", "jobmanager"], true),
-            None => (&["hashmap", "rocksdb", "forst"], &["filesystem", "jobmanager"], true),
-        },
-        "execution.checkpointing.storage" | "state.checkpoint-storage" => {
-            (&["filesystem", "jobmanager"], &[], true)
-        }
-        "restart-strategy.type" | "restart-strategy" => (
-            &["none", "fixed-delay", "failure-rate", "exponential-delay"],
-            &["off", "disable", "fixeddelay", "failurerate", "exponentialdelay"],
-            false,
-        ),
-        "jobmanager.execution.failover-strategy" => (&["region", "full"], &[], false),
-        "classloader.resolve-order" => (&["child-first", "parent-first"], &[], false),
-        _ => return,
+    let Some(keys::Keywords { words, aliases, takes_class }) = keys::keywords(key, input.version) else {
+        return;
     };
     let text = entry.text();
     let word = text.trim();
-    let is_known = shown.iter().chain(also).any(|known| known.eq_ignore_ascii_case(word));
+    let is_known = words.iter().chain(aliases).any(|known| known.eq_ignore_ascii_case(word));
     if !(is_known || word.is_empty() || (takes_class && word.contains('.'))) {
-        let message = format!("{} is not one of {}", quoted(word), shown.join(", "));
+        let message = format!("{} is not one of {}", quoted(word), words.join(", "));
         report.add_hinted(UNPARSABLE, option_path(name), message, "Use one of these words.");
     }
 }
@@ -119,9 +103,6 @@ fn labels(key: &str, name: &str, entry: &Entry<'_>, report: &mut Report<'_>) {
 }
 
 pub fn check_bounds(input: &RuleInput<'_>, report: &mut Report<'_>) {
-    const CONCURRENT: OptionKey = OptionKey(&["execution.checkpointing.max-concurrent-checkpoints"]);
-    const UNALIGNED: OptionKey =
-        OptionKey(&["execution.checkpointing.unaligned.enabled", "execution.checkpointing.unaligned"]);
     let config = &input.config;
     let mut refuse = |key, message: &str| {
         if input.own(key).is_some() {
@@ -138,12 +119,19 @@ pub fn check_bounds(input: &RuleInput<'_>, report: &mut Report<'_>) {
             refuse(key, "Flink needs at least 10 ms here, and reads a bare number as milliseconds");
         }
     }
-    if config.integer(CONCURRENT).is_some_and(|count| count < 1) {
-        refuse(CONCURRENT, "must be at least 1");
+    if config.integer(keys::CONCURRENT_CHECKPOINTS).is_some_and(|count| count < 1) {
+        refuse(keys::CONCURRENT_CHECKPOINTS, "must be at least 1");
     }
-    if config.flag(UNALIGNED) == Some(true) && config.integer(CONCURRENT).is_some_and(|count| count > 1) {
+    if config.flag(keys::UNALIGNED_CHECKPOINTS) == Some(true)
+        && config.integer(keys::CONCURRENT_CHECKPOINTS).is_some_and(|count| count > 1)
+    {
         let message = "unaligned checkpoints cannot be concurrent";
-        report.add_hinted(UNPARSABLE, input.path_of(CONCURRENT), message, "Use 1, or aligned checkpoints.");
+        report.add_hinted(
+            UNPARSABLE,
+            input.path_of(keys::CONCURRENT_CHECKPOINTS),
+            message,
+            "Use 1, or aligned checkpoints.",
+        );
     }
     if input.deployment().is_some() {
         heartbeats(input, report);
@@ -161,15 +149,16 @@ pub fn check_bounds(input: &RuleInput<'_>, report: &mut Report<'_>) {
 }
 
 fn heartbeats(input: &RuleInput<'_>, report: &mut Report<'_>) {
-    const INTERVAL: OptionKey = OptionKey(&["heartbeat.interval"]);
-    const TIMEOUT: OptionKey = OptionKey(&["heartbeat.timeout"]);
     let config = &input.config;
     let read = |key, default| {
         if config.has(key) { config.duration(key) } else { Some(Duration::from_secs(default)) }
     };
-    if let Some((interval, timeout)) = read(INTERVAL, 10).zip(read(TIMEOUT, 50))
+    if let Some((interval, timeout)) =
+        read(keys::HEARTBEAT_INTERVAL, 10).zip(read(keys::HEARTBEAT_TIMEOUT, 50))
         && timeout < interval
-        && let Some(key) = [TIMEOUT, INTERVAL].into_iter().find(|key| input.own(*key).is_some())
+        && let Some(key) = [keys::HEARTBEAT_TIMEOUT, keys::HEARTBEAT_INTERVAL]
+            .into_iter()
+            .find(|key| input.own(*key).is_some())
     {
         let (interval, timeout) = (interval.as_millis(), timeout.as_millis());
         let message =
@@ -184,15 +173,7 @@ fn heartbeats(input: &RuleInput<'_>, report: &mut Report<'_>) {
 }
 
 fn ports(input: &RuleInput<'_>, report: &mut Report<'_>) {
-    const PORTS: [OptionKey; 6] = [
-        keys::REST_PORT,
-        OptionKey(&["rest.bind-port"]),
-        OptionKey(&["jobmanager.rpc.port"]),
-        OptionKey(&["blob.server.port"]),
-        OptionKey(&["taskmanager.rpc.port"]),
-        OptionKey(&["taskmanager.data.port"]),
-    ];
-    for key in PORTS.into_iter().filter(|key| input.own(*key).is_some()) {
+    for key in keys::PORTS.into_iter().filter(|key| input.own(*key).is_some()) {
         if let Some(port) = input.config.integer(key).filter(|port| *port > u16::MAX.into()) {
             report.add_hinted(
                 UNPARSABLE,

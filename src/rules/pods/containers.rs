@@ -7,8 +7,7 @@ use serde_json::Value;
 use super::rules::{ABOVE_LIMIT, DUPLICATE, LOOKALIKE, MAIN_CONTAINER, MERGE, MOUNT, NAME, OVERRIDDEN, PORT};
 use super::schema::{is_port_number, quantity};
 use super::template::{PathStep, Template, items};
-use crate::flink::config::OptionKey;
-use crate::flink::pod;
+use crate::flink::{keys, pod};
 use crate::rules::grammar;
 use crate::rules::input::RuleInput;
 use crate::rules::report::{Report, quoted};
@@ -70,9 +69,7 @@ pub fn check(input: &RuleInput<'_>, template: &Template<'_>, report: &mut Report
 fn volumes_of_options(input: &RuleInput<'_>) -> BTreeSet<String> {
     let volumes =
         |key, suffix| input.config.map(key).into_keys().map(move |source| format!("{source}-{suffix}"));
-    volumes(OptionKey(&["kubernetes.secrets"]), "volume")
-        .chain(volumes(OptionKey(&["kubernetes.persistent-volume-claims"]), "pvc"))
-        .collect()
+    volumes(keys::SECRETS, "volume").chain(volumes(keys::VOLUME_CLAIMS, "pvc")).collect()
 }
 
 impl<'a> PodChecker<'a, '_> {
