@@ -11,6 +11,7 @@ use super::subject::FlinkResource;
 use crate::api::deployment::{DeploymentSpec, Mode, Role};
 use crate::api::job::{JobSpec, JobState};
 use crate::flink::config::Config;
+pub use crate::flink::effective::initial_savepoint_path as initial_path;
 use crate::flink::{effective, keys, pod};
 
 /// Only a value that is there and differs from the last one acts.
@@ -130,13 +131,6 @@ fn plain(value: Value) -> Option<Value> {
         }
         other => Some(other),
     }
-}
-
-/// `initialSavepointPath`, or the Flink option that means the same.
-pub fn initial_path(spec: &DeploymentSpec, config: &Config<'_>) -> Option<String> {
-    let field =
-        spec.job.as_ref()?.initial_savepoint_path.as_deref().map(str::trim).filter(|path| !path.is_empty());
-    field.map(Into::into).or_else(|| config.text(keys::RESTORE_PATH).map(Into::into))
 }
 
 impl Planner<'_> {

@@ -6,10 +6,8 @@ use super::planner::Planner;
 use crate::api::deployment::DeploymentSpec;
 use crate::api::job::{JobSpec, RestoreStrategy};
 
-/// Whether the owner wants a start to carry state over.
 pub fn keeps_state(job: &JobSpec) -> bool {
-    job.restore_strategy
-        .map_or(job.upgrade_mode().is_stateful(), |strategy| strategy != RestoreStrategy::None)
+    job.keeps_state()
 }
 
 /// Flink names one directory in several ways.
