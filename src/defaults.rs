@@ -12,8 +12,8 @@ use crate::flink::config::Config;
 use crate::flink::{keys, pod};
 use crate::settings::Settings;
 
-/// The defaults of an object of either kind and version. `written_as_v1alpha1` adds the service
-/// account, which that version did not ask for.
+/// The defaults for an object of any kind and version. `written_as_v1alpha1` adds the service account,
+/// which v1alpha1 did not require.
 pub fn patch(object: &Value, written_as_v1alpha1: bool, settings: &Settings) -> Patch {
     let mut builder = PatchBuilder { object, operations: Vec::new(), made: Vec::new() };
     match Kind::of(object) {
@@ -51,7 +51,7 @@ fn fill_cluster(builder: &mut PatchBuilder<'_>, written_as_v1alpha1: bool, setti
 /// The object as the mutating webhook leaves it.
 pub fn applied(mut object: Value, written_as_v1alpha1: bool, settings: &Settings) -> Value {
     let patch = patch(&object, written_as_v1alpha1, settings);
-    // The patch was made for this object, so it applies; if it did not, it would change nothing.
+    // The patch was made for this object, so it applies. A patch that fails changes nothing.
     json_patch::patch(&mut object, &patch).ok();
     object
 }
@@ -63,7 +63,8 @@ pub fn unwritten_account(object: &Value, settings: &Settings) -> Option<String> 
     shared_account(&spec, &Config::of_deployment(&settings.flink_configuration, &spec))
 }
 
-/// Whether an update does no more to the spec than write out that account, as `weir migrate` does.
+/// Whether an update's only change to the spec is to set `serviceAccount` to [`unwritten_account`], as
+/// `weir migrate` does.
 pub fn only_writes_account(old: &Value, new: &Value, settings: &Settings) -> bool {
     let (Some(old_spec), Some(new_spec)) = (old["spec"].as_object(), new["spec"].as_object()) else {
         return false;
@@ -72,14 +73,15 @@ pub fn only_writes_account(old: &Value, new: &Value, settings: &Settings) -> boo
         && unwritten_account(old, settings).is_some_and(|account| new["spec"]["serviceAccount"] == account)
 }
 
-/// A mutator sees objects that the schema has not judged yet. One of the wrong shape gets no default.
+/// The spec of a FlinkDeployment, if it parses. The mutating webhook runs before schema validation, so a
+/// spec can have any shape.
 fn deployment_spec(object: &Value) -> Option<DeploymentSpec> {
     let spec =
         object.get("spec").filter(|spec| spec.is_object() && object["kind"] == Kind::Deployment.name())?;
     DeploymentSpec::deserialize(spec).ok()
 }
 
-/// Whether Flink would fall back on one CPU, with nothing saying otherwise.
+/// Whether Flink would give this role one CPU because no option or pod template sets another amount.
 fn runs_on_one_cpu(spec: &DeploymentSpec, config: &Config<'_>, role: Role) -> bool {
     let by_slots = role == Role::TaskManager && (config.slots() > 1 || config.has(keys::TASKMANAGER_CORES));
     if by_slots || config.has(keys::cpu(role)) {
@@ -91,8 +93,8 @@ fn runs_on_one_cpu(spec: &DeploymentSpec, config: &Config<'_>, role: Role) -> bo
     })
 }
 
-/// `serviceAccount` overrides both pod templates, so there is none to write when they disagree. An
-/// option for one role overrides `serviceAccount` in turn, and takes that role out of the question.
+/// The service account that both roles run as, or `None` when their pod templates disagree. A role with
+/// a service account option of its own is left out, because that option overrides `serviceAccount`.
 fn shared_account(spec: &DeploymentSpec, config: &Config<'_>) -> Option<String> {
     if let Some(account) = config.text(keys::SERVICE_ACCOUNT) {
         return Some(account.into_owned());

@@ -1,5 +1,5 @@
-//! What must hold for any bytes that reach one of Weir's parsers. `fuzz/run` searches for an
-//! exception, and `cargo test` replays `fuzz/seeds`, where each finding is kept.
+//! The fuzz targets: properties that must hold for any bytes that reach one of Weir's parsers.
+//! `fuzz/run` searches for a counterexample, and `cargo test` replays the inputs in `fuzz/seeds`.
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::de::IgnoredAny;
@@ -17,7 +17,7 @@ use crate::webhook::review::{CachedCluster, Stage};
 use crate::webhook::{admission, conversion};
 use crate::{manifest, render};
 
-/// One value: a size, a duration, a quantity, a schedule, or a list.
+/// Reads the input as a size, a duration, a quantity, a schedule and a list.
 pub fn units(bytes: &[u8]) {
     let Ok(text) = str::from_utf8(bytes) else { return };
     let memory = units::resource_memory(text);
@@ -37,7 +37,8 @@ pub fn units(bytes: &[u8]) {
     }
 }
 
-/// A Flink version, then a line `key: value` for each option of a job that is otherwise sound.
+/// Reads the input as a Flink version followed by one `key: value` line for each option of an otherwise
+/// valid job.
 pub fn options(bytes: &[u8]) {
     let text = String::from_utf8_lossy(bytes);
     let option = |line: &str| {
@@ -55,7 +56,7 @@ pub fn options(bytes: &[u8]) {
     );
 }
 
-/// A file, as `weir check` reads it.
+/// Reads the input as a manifest file, as `weir check` does.
 pub fn manifest(bytes: &[u8]) {
     let contents = manifest::parse(bytes);
     let lines = contents.text.lines().count();
@@ -66,7 +67,8 @@ pub fn manifest(bytes: &[u8]) {
     }
 }
 
-/// Whatever is admitted can be rendered, and its `config.yaml` is one sound YAML document.
+/// Asserts that an admitted object can be rendered, and that its `config.yaml` is one valid YAML
+/// document.
 fn validate_and_render(object: Value) -> Vec<Finding> {
     let settings = Settings::default();
     let dry_run = DryRun::new(object, &settings);
@@ -107,7 +109,8 @@ fn validate_and_render(object: Value) -> Vec<Finding> {
     findings
 }
 
-/// The body of a `ConversionReview`. An object that the API server could hold comes back whole.
+/// Reads the input as a `ConversionReview`. An object that the API server could store must survive a
+/// round trip.
 pub fn conversion(bytes: &[u8]) {
     let Ok(body) = str::from_utf8(bytes) else { return };
     let Ok(answer) = conversion::answer(body) else { return };
@@ -124,7 +127,8 @@ pub fn conversion(bytes: &[u8]) {
     }
 }
 
-/// The body of an `AdmissionReview`. The patch applies, and no warning is one that would be dropped.
+/// Reads the input as an `AdmissionReview`. The patch must apply, and no warning may hold a control
+/// character.
 pub fn review(bytes: &[u8]) {
     let Ok(body) = str::from_utf8(bytes) else { return };
     for stage in [Stage::Mutate, Stage::Validate] {

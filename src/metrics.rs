@@ -30,7 +30,8 @@ pub struct Metrics {
     leader: Gauge,
 }
 
-/// The chart's alert asks what share takes more than a second, which only an edge there can tell.
+/// The buckets include one second, because the chart's alert needs the share of requests that take
+/// longer than that.
 fn request_durations() -> Histogram {
     let mut edges: Vec<_> = exponential_buckets(1e-4, 4.0, 10).chain([1.0]).collect();
     edges.sort_by(f64::total_cmp);
@@ -70,7 +71,7 @@ impl Default for Metrics {
 }
 
 impl Metrics {
-    /// The OpenMetrics text format.
+    /// Renders all metrics in the OpenMetrics text format.
     pub fn render(&self) -> Result<String, std::fmt::Error> {
         let mut text = String::new();
         encode(&mut text, &self.registry)?;
@@ -121,7 +122,8 @@ impl Metrics {
     pub fn set_leader(&self, leading: bool) {
         self.leader.set(leading.into());
         if !leading {
-            // The next leader reports them; a sum over replicas must not count them twice.
+            // The next leader reports the resource counts, and a sum over replicas must not count them
+            // twice.
             self.resources.clear();
         }
     }

@@ -10,7 +10,7 @@ use serde_json::Value;
 pub struct Settings {
     /// Severities by rule id.
     pub rules: BTreeMap<String, Level>,
-    /// Flink and `kubernetes.operator.*` options under those of every resource.
+    /// Default Flink and `kubernetes.operator.*` options, which a resource's own options override.
     pub flink_configuration: Value,
     /// The namespaces to reconcile; all when empty.
     pub namespaces: Vec<String>,

@@ -223,7 +223,7 @@ fn old_makes_it_an_update_of_the_resource_with_that_name() {
 }
 
 #[test]
-fn a_session_job_is_judged_with_its_cluster_when_that_is_certain() {
+fn a_session_job_is_validated_with_its_cluster_when_that_is_certain() {
     let application = format!("{SOUND}{JOB}");
     let elsewhere = application.replace("name: orders", "name: orders\n  namespace: shop");
     let folder = Folder::with(&[

@@ -8,7 +8,8 @@ use serde_json::{Map, Value, json};
 use super::crds;
 use super::kind::{Kind, V1ALPHA1, V1BETA1};
 
-/// The same cases on every run, unless `PROPTEST_RNG_SEED` names others.
+/// A proptest configuration that generates the same cases on every run, unless `PROPTEST_RNG_SEED` is
+/// set.
 pub fn seeded() -> ProptestConfig {
     let config = ProptestConfig { failure_persistence: None, ..ProptestConfig::default() };
     match config.rng_seed {

@@ -51,7 +51,8 @@ fn deployment() -> Value {
         "labelSelectorPath": ".status.taskManager.labelSelector",
     });
     let mut definition = assemble(Kind::Deployment, &derived, &[v1beta1, v1alpha1]);
-    // No `caBundle`: a placeholder would keep the CRD from being established. Weir publishes its own.
+    // The CRD has no `caBundle`, because a placeholder would keep it from being established. Weir
+    // publishes its CA at run time.
     definition["spec"]["conversion"] = json!({
         "strategy": "Webhook",
         "webhook": {
@@ -116,8 +117,8 @@ fn derived_schema(derived: &Value) -> Value {
     schema
 }
 
-/// Without `nullable` the API server drops a null, so that it means the same as an absent field.
-/// Without `required` a stored object that has no spec can still be migrated and deleted.
+/// Removes keywords from a derived schema. Without `nullable`, the API server treats a null as an absent
+/// field. Without `required`, a stored object that has no spec can still be migrated and deleted.
 fn tidy(schema: &mut Value) {
     let Value::Object(schema) = schema else { return };
     for keyword in ["nullable", "required", "title"] {

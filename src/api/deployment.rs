@@ -150,7 +150,7 @@ pub enum Role {
 impl Role {
     pub const BOTH: [Self; 2] = [Self::JobManager, Self::TaskManager];
 
-    /// Its field in `spec`.
+    /// The role's field in `spec`.
     pub fn field(self) -> &'static str {
         match self {
             Self::JobManager => "jobManager",
@@ -158,7 +158,7 @@ impl Role {
         }
     }
 
-    /// Its name in labels and Flink options.
+    /// The role's name in labels and Flink options.
     pub fn component(self) -> &'static str {
         match self {
             Self::JobManager => "jobmanager",

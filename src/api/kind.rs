@@ -46,7 +46,7 @@ impl Kind {
         }
     }
 
-    /// The versions that it is served in, the storage version first.
+    /// The API versions in which the kind is served, with the storage version first.
     pub fn api_versions(self) -> &'static [&'static str] {
         match self {
             Self::Deployment => &[V1BETA1, V1ALPHA1],
@@ -62,7 +62,7 @@ impl Kind {
     }
 }
 
-/// A resource in the namespace of the one that refers to it.
+/// A reference to another resource in the same namespace.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Reference {
     pub kind: Kind,

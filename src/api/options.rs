@@ -1,11 +1,11 @@
-//! The bound on nested `flinkConfiguration`. Flattening repeats a group's name for everything in it,
-//! so a few hundred kilobytes could spell out to gigabytes.
+//! A limit on nested `flinkConfiguration`. Flattening repeats a group's name for each option in the
+//! group, so a few hundred kilobytes could expand to gigabytes.
 
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 use serde_json::{Map, Value};
 
-/// No ConfigMap holds more.
+/// A ConfigMap holds at most 1 MiB, so a larger configuration could never run.
 const MAX_FLAT_NAME_BYTES: usize = 1 << 20;
 pub const TOO_WIDE: &str = "has nested options whose full names come to more than 1 MiB";
 

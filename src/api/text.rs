@@ -8,11 +8,12 @@ use serde::{Deserialize, Deserializer, Serialize};
 /// serde_json gives up at 128 levels, and a list of resources takes three of them.
 const DEEPEST: usize = 123;
 
-/// A tenth of the size of a tree. No JSON fails to become one, so no object can fail its list.
+/// A JSON value as text, which takes a tenth of the memory of a parsed tree. Any JSON deserializes into
+/// this type, so one odd object cannot fail a whole list.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct JsonText {
     text: Box<str>,
-    /// What lay deeper than [`DEEPEST`] is missing.
+    /// Whether values nested deeper than [`DEEPEST`] were dropped.
     is_cut: bool,
 }
 
@@ -75,7 +76,7 @@ impl<'de> DeserializeSeed<'de> for &mut JsonWriter {
             return deserializer.deserialize_any(self);
         }
         self.is_cut = true;
-        // Skipping has no limit on depth.
+        // serde_json skips a value of any depth.
         IgnoredAny::deserialize(deserializer)?;
         self.write((), b',')
     }

@@ -4,9 +4,10 @@
 
 use serde_json::{Value, json};
 
-/// Starts the names of the annotations in which a v1alpha1 object carries the rest of its spec.
+/// The prefix of the annotations in which a v1alpha1 object carries the spec fields that only v1beta1
+/// has.
 pub const SPEC_CARRIER_PREFIX: &str = "v1beta1.flink.apache.org/";
-/// The field of `status` in which it carries the rest of its status.
+/// The field of `status` in which a v1alpha1 object carries the status fields that only v1beta1 has.
 pub const STATUS_CARRIER: &str = "v1beta1";
 
 pub const LACKS_IN_SPEC: &[&str] = &[

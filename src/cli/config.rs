@@ -1,4 +1,4 @@
-//! `--config`, which every command that judges or defaults a resource shares.
+//! The `--config` flag, shared by every command that validates or defaults a resource.
 
 use std::path::{Path, PathBuf};
 

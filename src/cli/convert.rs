@@ -64,7 +64,8 @@ pub fn run(arguments: &Arguments) -> Outcome {
             }
         }
     }
-    // Part of the output, piped into `kubectl apply --prune`, would delete the rest.
+    // Print nothing on an error: partial output, piped into `kubectl apply --prune`, would delete the
+    // missing resources.
     if !inputs.unreadable.is_empty() {
         inputs.unreadable.iter().for_each(|unreadable| output::note(format_args!("error: {unreadable}")));
         return Ok(ExitCode::from(UNUSABLE));

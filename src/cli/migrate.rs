@@ -66,7 +66,7 @@ async fn connect(arguments: &Arguments) -> Result<Client, Box<dyn Error>> {
 
 fn on_event(event: MigrationEvent<'_>) {
     match event {
-        // A list that cannot be printed shows again when the conclusion cannot be.
+        // A write error is ignored here, because printing the summary reports the same error.
         MigrationEvent::Planned { object, change } => drop(output::print(&format!("{object}: {change}\n"))),
         MigrationEvent::AccountRefused { object, cause } => {
             output::note(format_args!("warning: {object}: migrated without spec.serviceAccount: {cause}"));

@@ -23,12 +23,12 @@ pub fn print(text: &str) -> io::Result<()> {
     }
 }
 
-/// Writes a line to standard error, where a failure has nobody left to tell.
+/// Writes a line to standard error. A failure is ignored, because there is nowhere to report it.
 pub fn note(line: impl Display) {
     writeln!(io::stderr(), "{line}").ok();
 }
 
-/// Colour only on a terminal, and not against `NO_COLOR`.
+/// Whether to print in colour: only on a terminal, and only when `NO_COLOR` is not set.
 pub fn wants_colour() -> bool {
     io::stdout().is_terminal()
         && env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())

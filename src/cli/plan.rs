@@ -50,7 +50,7 @@ pub fn run(arguments: &Arguments) -> Outcome {
     Ok(if all_allowed { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
-/// A manifest that names no namespace matches one in any.
+/// Finds a resource by kind, namespace and name. An absent namespace matches any namespace.
 fn find<'a>(
     mut among: impl Iterator<Item = &'a DryRun>,
     (kind, namespace, name): (Kind, Option<&str>, &str),

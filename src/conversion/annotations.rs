@@ -8,15 +8,16 @@ use serde_json::{Value, json};
 use super::carried::Object;
 use crate::api::v1alpha1::SPEC_CARRIER_PREFIX;
 
-/// What had to make way: annotations of the same names, or an empty parent that would otherwise be
-/// removed with ours.
+/// The name of the annotation that keeps what the carrier annotations replaced: annotations of the same
+/// names, and an empty parent that removing the carriers would also remove.
 const DISPLACED: &str = "displaced";
 
 /// Adds `fields` to the annotations. `is_carried` tells the paths that [`take`] will look for.
 pub fn put(object: &mut Object, mut fields: Object, is_carried: fn(&str) -> bool) {
     let mut displaced = Object::new();
     if let Some(annotations) = annotations(object) {
-        // One that was copied onto a v1beta1 object must not be taken for ours on the way back.
+        // A carrier annotation that was copied onto a v1beta1 object must not be restored as a field
+        // when the object is converted back.
         let is_in_the_way = |name: &str, text: &Value| {
             read(name, text, is_carried).is_some()
                 || path_in(name).is_some_and(|path| fields.contains_key(path))
@@ -82,7 +83,8 @@ fn path_in(name: &str) -> Option<&str> {
     name.strip_prefix(SPEC_CARRIER_PREFIX)
 }
 
-/// An annotation with another path, or with no JSON, is not ours and stays an ordinary one.
+/// The path and value that an annotation carries. An annotation with an unknown path or invalid JSON is
+/// an ordinary annotation.
 fn read(name: &str, text: &Value, is_carried: fn(&str) -> bool) -> Option<(String, Value)> {
     let path = path_in(name).filter(|path| *path == DISPLACED || is_carried(path))?;
     Some((path.to_owned(), serde_json::from_str(text.as_str()?).ok()?))

@@ -25,7 +25,8 @@ pub fn flatten(options: &mut Object) -> Object {
     written
 }
 
-/// Gives the options that still have their value the form in which they were `written`.
+/// Undoes [`flatten`]: each option whose value was not edited gets back the form that it has in
+/// `written`.
 pub fn unflatten(options: &mut Object, mut written: Object) {
     for (name, group) in take_too_wide_groups(&mut written) {
         options.entry(name).or_insert(group);
@@ -44,7 +45,8 @@ pub fn unflatten(options: &mut Object, mut written: Object) {
     options.extend(written);
 }
 
-/// These are carried and not shown: a failure would fail every list that holds the object.
+/// Removes the nested groups if their flat names would be too large. They are carried instead of
+/// flattened, because an error would fail every list that contains the object.
 fn take_too_wide_groups(options: &mut Object) -> Object {
     let mut groups = Object::new();
     if are_too_wide(options) {

@@ -27,7 +27,7 @@ pub enum ConversionError {
     UnknownVersion { kind: Kind, version: String },
 }
 
-/// The object in another version. An object that is already there comes back as it is.
+/// Converts an object to another version. An object that already has that version is returned unchanged.
 pub fn convert(object: Value, to_api_version: &str) -> Result<Value, ConversionError> {
     let Value::Object(mut object) = object else { return Err(ConversionError::NotAnObject) };
     let text = |field: &str| object.get(field).and_then(Value::as_str).unwrap_or_default();

@@ -40,7 +40,7 @@ pub fn is_unedited(recorded: &Value, shown: Option<&Value>) -> bool {
     }
 }
 
-/// Stops at the first difference, which in most records comes within a few bytes.
+/// Whether `spec` serializes to exactly `text`. The comparison stops at the first byte that differs.
 fn is_written_as(spec: &Value, text: &str) -> bool {
     struct Expected<'a>(&'a [u8]);
     impl io::Write for Expected<'_> {
@@ -57,7 +57,7 @@ fn is_written_as(spec: &Value, text: &str) -> bool {
     serde_json::to_writer(&mut rest, spec).is_ok() && rest.0.is_empty()
 }
 
-/// Apache writes every field that is not set as a null.
+/// Removes null fields, which the Apache operator writes for every field that is not set.
 fn drop_nulls(value: &mut Value) {
     if let Value::Object(fields) = value {
         fields.retain(|_, field| {
@@ -67,7 +67,8 @@ fn drop_nulls(value: &mut Value) {
     }
 }
 
-/// Equality that survives the API server, which writes `1.0` as `1`.
+/// Compares two values, and takes `1.0` and `1` as equal because the API server writes the former as the
+/// latter.
 fn same(left: &Value, right: &Value) -> bool {
     match (left, right) {
         (Value::Number(left), Value::Number(right)) if left.is_f64() || right.is_f64() => {

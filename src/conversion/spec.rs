@@ -1,4 +1,4 @@
-//! The spec: what v1alpha1 cannot say rides in annotations.
+//! Converts the spec. Fields that v1alpha1 lacks are carried in annotations.
 
 use serde_json::{Value, json};
 
@@ -25,7 +25,7 @@ fn is_carried(path: &str) -> bool {
     path == OPTIONS || path == JOB_STATE || LACKS_IN_SPEC.contains(&path)
 }
 
-/// Makes a v1beta1 spec a v1alpha1 one, and returns what it takes to undo that.
+/// Converts a v1beta1 spec to v1alpha1, and returns the removed fields by path.
 pub fn narrow(spec: &mut Object) -> Object {
     let mut rest = carried::take(spec, LACKS_IN_SPEC);
     if let Some(state) = job_state(spec).filter(|state| *state == "cancelled") {
@@ -57,7 +57,8 @@ fn job_state(spec: &mut Object) -> Option<&mut Value> {
     spec.get_mut("job")?.get_mut("state")
 }
 
-/// Makes an object again of each null that stands for one with nothing but carried fields.
+/// Turns a null back into an object where carried fields belong under it. Server-side apply writes such
+/// a null for an object that it has emptied.
 fn revive_parents(spec: &mut Object, rest: &Object) {
     for path in NULL_WHEN_EMPTIED {
         let is_needed =

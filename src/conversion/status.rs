@@ -1,5 +1,5 @@
-//! The status. What v1alpha1 cannot say rides in status itself and never in an annotation, because
-//! whoever may edit an annotation must not be able to forge a restore point.
+//! Converts the status. Fields that v1alpha1 lacks are carried in the status and never in an annotation,
+//! because whoever may edit an annotation must not be able to forge a restore point.
 
 use serde_json::{Value, json};
 
@@ -10,11 +10,12 @@ use crate::api::v1alpha1::{LACKS_IN_STATUS, STATUS_CARRIER};
 const RECONCILIATION: &str = "reconciliationStatus";
 const STATE: &str = "reconciliationStatus.state";
 const RECORDED_SPEC: &str = "reconciliationStatus.lastReconciledSpec";
-/// Holds the one thing that v1beta1 cannot say: a success together with an error.
+/// The field of a v1beta1 status that records a v1alpha1 success together with an error, which v1beta1
+/// cannot otherwise express.
 const ODD_SUCCESS: &str = "v1alpha1";
 
-/// Carried fields that describe one savepoint, by the field that says which. They are dropped when
-/// that field is edited.
+/// Each field that identifies a savepoint, with the carried fields that describe that savepoint. The
+/// carried fields are dropped when the identifying field is edited.
 const DETAILS: [(&str, &[&str]); 2] = [
     (
         "jobStatus.savepointInfo.lastSavepoint.location",
@@ -100,7 +101,8 @@ fn narrow_reconciliation(reconciliation: &mut Object, rest: &mut Object) {
     reconciliation.insert("success".to_owned(), success.into());
 }
 
-/// Puts the v1beta1 form of `success` and `error` into `rest`, in place of what is stale there.
+/// Puts the v1beta1 form of `success` and `error` into `rest`, and replaces carried values that no
+/// longer agree with them.
 fn widen_reconciliation(reconciliation: &mut Object, rest: &mut Object) {
     let success = reconciliation.get("success").and_then(Value::as_bool);
     if rest.get(STATE).is_some_and(|state| success_of(state, reconciliation) != success) {
@@ -137,7 +139,8 @@ fn state_of(success: bool, reconciliation: &Object) -> &'static str {
     if success || failed_over_deployed { "DEPLOYED" } else { "UPGRADING" }
 }
 
-/// Names the error, so that the note lapses when the error changes.
+/// The value for [`ODD_SUCCESS`]. It includes the error, so that it stops applying when the error
+/// changes.
 fn odd_success(reconciliation: &Object) -> Option<Value> {
     error(reconciliation).map(|error| json!({"success": true, "error": error}))
 }

@@ -13,9 +13,9 @@ use crate::settings::Settings;
 fn served(object: &Value, to: &str) -> Value {
     let converted = convert(object.clone(), to).unwrap();
     let mut pruned = converted.clone();
-    let mut misfits = offline::enforce(&mut pruned, &Settings::default());
-    misfits.retain(|misfit| misfit.path != "metadata.name");
-    assert_eq!(misfits, []);
+    let mut findings = offline::enforce(&mut pruned, &Settings::default());
+    findings.retain(|finding| finding.path != "metadata.name");
+    assert_eq!(findings, []);
     assert_eq!(pruned, converted);
     serde_json::from_str(&pruned.to_string().replace(r#""cpu":1.0"#, r#""cpu":1"#)).unwrap()
 }

@@ -1,4 +1,5 @@
-//! Layers of `flinkConfiguration`, flattened into one map that is read by option, not by name.
+//! The layers of `flinkConfiguration` merged into one flat map, in which an option is found under any of
+//! its names.
 
 use std::borrow::Cow;
 use std::time::Duration;
@@ -7,7 +8,7 @@ use serde_json::Value;
 
 use super::units;
 
-/// One option under all its names, the one that wins first.
+/// All the names of one option, in order of precedence.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct OptionKey(pub &'static [&'static str]);
 
@@ -49,7 +50,7 @@ pub fn text_of(value: &Value) -> Cow<'_, str> {
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Config<'a> {
-    /// In order of name, and each name once.
+    /// The options sorted by name, with each name once.
     entries: Vec<(Cow<'a, str>, Entry<'a>)>,
 }
 
@@ -62,7 +63,8 @@ impl<'a> Config<'a> {
             self.append(Cow::Borrowed(key), value, layer);
         }
         if !self.entries.is_sorted_by(|(one, _), (next, _)| one < next) {
-            // Reversed, since the first of equal names stays and the last one set must win.
+            // `dedup_by` keeps the first of equal names, and the last one set must win, so the list is
+            // reversed first.
             self.entries.reverse();
             self.entries.sort_by(|(one, _), (other, _)| one.cmp(other));
             self.entries.dedup_by(|(one, _), (other, _)| one == other);

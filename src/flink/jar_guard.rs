@@ -1,5 +1,5 @@
-//! From where a session job's jar may be fetched. A tenant chooses the URL, so only the operator's
-//! own settings have a say.
+//! Decides from where a session job's jar may be fetched. A user chooses the URL, so only the operator's
+//! own settings can loosen the limits.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
@@ -35,7 +35,8 @@ impl JarGuard {
         }
     }
 
-    /// Judges what the URL itself shows. A name is judged again by the addresses it resolves to.
+    /// Checks a URL's scheme and literal address. The addresses that a host name resolves to go through
+    /// [`Self::check_address`] later.
     pub fn check_url(&self, url: &Url) -> Result<(), String> {
         let scheme = url.scheme();
         if !matches!(scheme, "http" | "https") || !self.schemes.iter().any(|allowed| allowed == scheme) {
@@ -61,7 +62,8 @@ impl JarGuard {
         self.trusted_hosts.iter().any(|trusted| trusted.eq_ignore_ascii_case(host.trim_matches(['[', ']'])))
     }
 
-    /// The operator's own headers may hold credentials. Once it names trusted hosts, no other gets them.
+    /// Whether the operator's HTTP headers, which may hold credentials, are sent to a host. If the
+    /// settings list trusted hosts, only those get the headers.
     pub fn shares_headers_with(&self, host: &str) -> bool {
         self.trusted_hosts.is_empty() || self.trusts(host)
     }

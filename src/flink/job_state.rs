@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-/// Serialised in Flink's own spelling.
+/// A job's state, serialised in Flink's own spelling.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
 pub enum FlinkJobState {
@@ -23,7 +23,7 @@ pub enum FlinkJobState {
 }
 
 impl FlinkJobState {
-    /// Flink will not run the job again.
+    /// Whether the job has ended, so that Flink will not run it again.
     pub fn is_terminal(self) -> bool {
         matches!(self, Self::Finished | Self::Failed | Self::Canceled)
     }

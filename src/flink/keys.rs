@@ -1,4 +1,4 @@
-//! The Flink options that Weir itself reads or writes.
+//! The Flink options that Weir reads, writes or validates by name.
 
 use super::catalogue;
 use super::config::OptionKey;
@@ -248,8 +248,8 @@ pub fn keywords(key: &str, version: Option<Version>) -> Option<Keywords> {
     Some(Keywords { words, aliases, takes_class })
 }
 
-/// The options by which Weir reaches, counts and restores a cluster that runs already. A run's
-/// record holds their default values, so none of them may be a secret.
+/// The options that Weir needs to reach, size and restore a running cluster. Their default values are
+/// stored in the status, so none of them may be a secret.
 pub const OF_A_RUN: &[OptionKey] = &[
     REST_PORT,
     REST_TLS,
@@ -285,7 +285,7 @@ pub const OF_A_RUN: &[OptionKey] = &[
 #[derive(Clone, Copy)]
 pub struct Renamed {
     pub key: OptionKey,
-    /// The first version that knows the newest name. Older ones read the second.
+    /// The first version that knows the newest name. Older versions read the second name.
     pub since: Version,
 }
 

@@ -1,5 +1,5 @@
-//! The `kubernetes.operator.*` options that Weir honours. Reading one means listing it here, so the
-//! reference in the manual and the warning for all others cannot drift from the reconciler.
+//! The `kubernetes.operator.*` options that Weir acts on. The reconciler, the reference in the manual
+//! and the warning about all other operator options use this one list.
 
 use std::ops::RangeInclusive;
 use std::time::Duration;
@@ -15,9 +15,9 @@ pub const OLD_AUTOSCALER_PREFIX: &str = "kubernetes.operator.job.autoscaler.";
 #[derive(Clone, Copy, Debug)]
 pub struct OperatorOption {
     pub key: OptionKey,
-    /// Empty when there is none.
+    /// The default value, or an empty string when the option has none.
     pub default: &'static str,
-    /// For the manual.
+    /// The description in `docs/configuration.md`.
     #[cfg(test)]
     meaning: &'static str,
 }
@@ -120,7 +120,7 @@ operator_options! {
     BLOCK_ON_UNMANAGED_JOBS = "session.deletion.block-on-unmanaged-jobs" | "session.block-on-unmanaged-jobs", "true",
         "A session cluster is deleted only after every job on it has ended.";
     RECONCILE_INTERVAL = "reconcile.interval" | "reconciler.reschedule.interval", "15 s",
-        "How often a settled job is polled. Changes to its pods are noticed at once.";
+        "How often a steadily running job is polled. Changes to its pods are noticed at once.";
     CLIENT_TIMEOUT = "flink.client.timeout" | "observer.flink.client.timeout", "10 s",
         "The deadline of a REST call to a JobManager.";
     SUBMISSION_TIMEOUT = "job.submission.timeout", "10 min",
@@ -173,7 +173,7 @@ mod tests {
     const MARK: &str = "<!-- The rest is written by `UPDATE_GENERATED=1 cargo test`. -->\n";
 
     #[test]
-    fn the_manual_lists_every_option_that_is_honoured() {
+    fn the_manual_lists_every_operator_option() {
         let path = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/configuration.md");
         let row = |option: &OperatorOption| {
             let default =

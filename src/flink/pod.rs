@@ -11,7 +11,8 @@ use crate::api::deployment::{DeploymentSpec, Role};
 
 pub const MAIN_CONTAINER: &str = "flink-main-container";
 
-/// The role's template over the common one; an empty object when there is neither.
+/// Merges the role's pod template over the common template. The result is an empty object when there is
+/// neither.
 pub fn merged_template<'a>(spec: &'a DeploymentSpec, config: &Config<'_>, role: Role) -> Cow<'a, Value> {
     let mut merged = spec.pod_template.as_ref().map_or_else(|| Cow::Owned(json!({})), Cow::Borrowed);
     if let Some(own) = spec.component(role).and_then(|component| component.pod_template.as_ref()) {

@@ -1,5 +1,5 @@
-//! Which ZooKeeper servers Weir may dial. A tenant chooses the quorum, so only the operator's own
-//! settings have a say.
+//! Decides which ZooKeeper servers Weir may connect to. A user chooses the quorum, so only the
+//! operator's own settings can loosen the limits.
 
 use std::net::{IpAddr, Ipv6Addr};
 
@@ -12,7 +12,7 @@ use super::operator;
 const DEFAULT_PORT: u16 = 2181;
 
 pub struct QuorumGuard {
-    /// Empty when every server is allowed.
+    /// The allowed servers, or an empty string when every server is allowed.
     allowed: String,
 }
 
@@ -38,7 +38,8 @@ impl QuorumGuard {
         }
     }
 
-    /// Judges what the quorum itself shows. A name is judged again by the addresses it resolves to.
+    /// Checks a quorum's servers and literal addresses. The addresses that a host name resolves to go
+    /// through [`Self::check_address`] later.
     pub fn check(&self, quorum: &str) -> Result<(), String> {
         let allowed: Vec<_> = self.allowed.split(';').flat_map(|quorum| split(quorum).0).collect();
         for (host, port) in split(quorum).0 {
@@ -54,7 +55,8 @@ impl QuorumGuard {
         Ok(())
     }
 
-    /// Clouds serve a node's credentials at a link-local address. Private ones are where ZooKeeper runs.
+    /// Refuses link-local addresses, where clouds serve a node's credentials. Private addresses are
+    /// allowed, because ZooKeeper runs there.
     pub fn check_address(address: IpAddr) -> Result<(), String> {
         let is_link_local = match address.to_canonical() {
             IpAddr::V4(address) => address.is_link_local(),

@@ -16,7 +16,8 @@ pub enum Schedule {
     Every(Duration),
     Cron {
         cron: Box<Cron>,
-        /// Quartz's `L-2`, two days before the month's last, is `L` moved by this much.
+        /// How long before the cron's own time the schedule fires. Quartz's `L-2`, two days before the
+        /// month's last, is parsed as `L` with this offset.
         early_ms: i64,
     },
 }
@@ -34,7 +35,7 @@ pub enum ScheduleError {
 }
 
 impl Schedule {
-    /// A blank or zero interval is no schedule.
+    /// Parses a schedule. A blank or zero interval gives `None`.
     pub fn parse(text: &str) -> Result<Option<Self>, ScheduleError> {
         if let Some(interval) = units::duration(text) {
             return Ok((!interval.is_zero()).then_some(Self::Every(interval)));
@@ -91,7 +92,7 @@ const FIELDS: [(&[&str], u8, u8); 6] = [
 const WEEKDAY: usize = 5;
 
 fn quartz(fields: &[&str]) -> Result<Cron, ScheduleError> {
-    // croner takes a list of nothing, and then searches thousands of years for a firing.
+    // croner accepts an empty list, and then searches thousands of years for a matching time.
     if fields.iter().any(|field| field.split(',').all(str::is_empty)) {
         return Err(ScheduleError::Field);
     }
@@ -117,7 +118,8 @@ fn shortened(item: &str) -> &str {
     item.get(..3).filter(|_| is_long_name).unwrap_or(item)
 }
 
-/// Lists the values of a range that wraps, such as `22-2` or `FRI-MON`: Quartz has them, croner not.
+/// Expands a range that wraps around, such as `22-2` or `FRI-MON`, into a list. Quartz accepts such
+/// ranges, and croner does not.
 fn unwrapped(item: &str, (names, min, max): &(&[&str], u8, u8)) -> Option<String> {
     let value = |text: &str| {
         let named = names.iter().zip(1..).find(|(name, _)| name.eq_ignore_ascii_case(text));

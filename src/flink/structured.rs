@@ -1,4 +1,4 @@
-//! Options that hold lists and maps: `a;b` and `k:v,k:v`, with quotes around an awkward item.
+//! Options that hold lists (`a;b`) and maps (`k:v,k:v`). An item that contains a delimiter is quoted.
 
 use std::collections::BTreeMap;
 
@@ -8,7 +8,7 @@ use super::config::{Config, OptionKey, text_of};
 
 struct Split {
     items: Vec<String>,
-    /// Every quote is closed, and only a delimiter follows it.
+    /// Whether every quote is closed and followed only by a delimiter.
     is_well_formed: bool,
 }
 
@@ -82,7 +82,7 @@ pub fn one_line(value: &Value) -> String {
     }
 }
 
-/// As much as can be read of a map, in Flink's notation or YAML's.
+/// Parses a map in Flink's or YAML's notation, and leaves out what cannot be read.
 pub fn pairs(text: &str) -> BTreeMap<String, String> {
     let flow = text.trim().strip_prefix('{').and_then(|text| text.strip_suffix('}'));
     let pair = |item: &String| {

@@ -70,7 +70,7 @@ pub fn quantity(text: &str) -> Option<f64> {
         _ => 10f64.powi(suffix.strip_prefix(['e', 'E'])?.parse().ok()?),
     };
     let amount = number.parse::<f64>().ok()? * factor;
-    // Zero times a factor that overflowed, as in `0e999`.
+    // NaN results from zero times a factor that overflowed, as in `0e999`.
     Some(if amount.is_nan() { 0.0 } else { amount })
 }
 

@@ -7,7 +7,8 @@ pub struct Version(pub u16, pub u16);
 
 impl Version {
     pub const OLDEST_ADMITTED: Self = Self(1, 13);
-    /// From here on a cluster can outlive its job, which every state guarantee builds on.
+    /// The first version whose cluster can outlive its job, which every guarantee about state depends
+    /// on.
     pub const OLDEST_SUPPORTED: Self = Self(1, 15);
     pub const NEWEST_KNOWN: Self = Self(2, 3);
 
@@ -19,7 +20,7 @@ impl Version {
         Some(Self(number(major)?, number(minor)?))
     }
 
-    /// The version to reason with: a missing, unreadable or newer one counts as the newest known.
+    /// The version that Weir assumes. A missing, unreadable or newer version counts as the newest known.
     pub fn assumed(text: Option<&str>) -> Self {
         text.and_then(Self::parse).map_or(Self::NEWEST_KNOWN, |version| version.min(Self::NEWEST_KNOWN))
     }

@@ -1,5 +1,5 @@
-//! JSON documents, one or several in a row. `serde_json` judges the syntax and reads each scalar;
-//! this only adds positions and notices duplicate keys.
+//! Reads one or several JSON documents. `serde_json` checks the syntax and parses each scalar, and this
+//! file adds positions and detects duplicate keys.
 
 use std::rc::Rc;
 
@@ -10,7 +10,7 @@ use super::encoding::Decoded;
 use super::node::{self, Budget, MAX_DEPTH, MapBuilder, Node, ParseError, Position, Shape};
 use super::scalar;
 
-/// `None` when the text is not JSON, and so is to be read as YAML.
+/// The documents of a JSON file, or `None` when the text is not JSON and must be read as YAML.
 pub fn documents(decoded: &Decoded, budget: &Budget) -> Option<Vec<Result<Rc<Node>, ParseError>>> {
     let text = decoded.text.as_str();
     let is_json = text.trim_start().starts_with('{')
@@ -39,8 +39,8 @@ impl Reader<'_> {
         (self.at, self.rest) = (self.at.after(read), rest);
     }
 
-    /// The first character of the next value or closing bracket. The syntax is known to be right, so
-    /// commas and colons say nothing.
+    /// The first character of the next value or closing bracket. Commas and colons are skipped, because
+    /// the syntax has been checked already.
     fn peek(&mut self) -> Option<char> {
         self.advance(self.rest.len() - self.rest.trim_start_matches([' ', '\t', '\n', ',', ':']).len());
         self.rest.chars().next()

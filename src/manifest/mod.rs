@@ -24,8 +24,8 @@ pub const MAX_FILE_BYTES: u64 = 32 << 20;
 #[derive(Debug)]
 pub struct Document {
     pub value: Value,
-    /// Something that `kubectl` reads without a word and the author cannot have meant, such as a
-    /// duplicate key. It matters only to a command that uses this document.
+    /// A mistake that `kubectl` accepts silently, such as a duplicate key. Only a command that uses this
+    /// document reports the mistake.
     pub ambiguity: Option<ParseError>,
     root: Rc<Node>,
 }
@@ -38,7 +38,7 @@ pub struct Contents {
     pub errors: Vec<ParseError>,
 }
 
-/// Every document that can be read, and a flaw for each that cannot.
+/// Parses a file into its readable documents, and an error for each of the others.
 pub fn parse(bytes: &[u8]) -> Contents {
     parse_within(bytes, &Budget::default())
 }
@@ -87,7 +87,7 @@ impl Document {
         self.root.locate(path)
     }
 
-    /// Whether this is one of Weir's resources, or one whose `kind` or `apiVersion` is only misspelt.
+    /// Whether the document is one of Weir's resources, possibly with a misspelt `kind` or `apiVersion`.
     pub fn is_flink(&self) -> bool {
         let group = self.value["apiVersion"].as_str().and_then(|version| Some(version.split_once('/')?.0));
         let is_near = |text: &str, known: &str| {

@@ -19,16 +19,16 @@ impl ParseError {
     }
 }
 
-/// The deepest nesting that is read. It bounds every recursion over a document.
+/// The deepest nesting that is read. This limit bounds every recursion over a document.
 pub const MAX_DEPTH: usize = 100;
 
 /// A tree takes hundreds of times the size of its text, so the cap on a file does not bound it.
 const MAX_TREE_BYTES: usize = 1 << 30;
-/// Both count the copies that are made on the way to a verdict.
+/// The estimated bytes for a map and for any other value, including the copies that validation makes.
 const MAP_COST: usize = 2600;
 const VALUE_COST: usize = 256;
 
-/// About the memory that the documents of one file take so far.
+/// The estimated memory that the documents of one file have taken so far.
 #[derive(Default)]
 pub struct Budget(Cell<usize>);
 
@@ -61,7 +61,7 @@ pub struct Position {
 impl Position {
     pub const START: Self = Self { line: 1, column: 1 };
 
-    /// The position behind `text`, which starts here.
+    /// The position just after `text`, if `text` starts at this position.
     pub fn after(self, text: &str) -> Self {
         text.chars().fold(self, |Self { line, column }, character| match character {
             '\n' => Self { line: line + 1, column: 1 },
@@ -70,12 +70,13 @@ impl Position {
     }
 }
 
-/// Shared, so that an alias costs nothing until its size has been judged.
+/// A value with its position. Nodes are reference-counted, so a YAML alias copies nothing before its
+/// expanded size has been checked.
 #[derive(Debug)]
 pub struct Node {
     pub at: Position,
     pub shape: Shape,
-    /// About the bytes that it takes with all aliases expanded.
+    /// The node's estimated size in bytes with all aliases expanded.
     pub weight: usize,
     height: usize,
     ambiguity: Option<ParseError>,
@@ -90,7 +91,7 @@ pub enum Shape {
 
 #[derive(Clone, Debug)]
 pub struct Field {
-    /// Where its key is.
+    /// The position of the field's key.
     at: Position,
     value: Rc<Node>,
 }
@@ -210,7 +211,8 @@ impl MapBuilder {
         self.fields.insert(key, Field { at, value });
     }
 
-    /// A merge key. As in `kubectl`, and unlike the YAML standard, it overrides the keys above it.
+    /// Applies the merge key `<<`. As in `kubectl`, and unlike in the YAML standard, merged fields
+    /// override the keys written above them.
     pub fn merge(&mut self, source: &Node) -> Result<(), ParseError> {
         let maps = match &source.shape {
             Shape::List(items) => items.iter().rev().map(Rc::as_ref).collect(),

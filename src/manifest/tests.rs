@@ -10,8 +10,8 @@ fn values(bytes: impl AsRef<[u8]>) -> Value {
     contents.documents.into_iter().map(|document| document.value).collect()
 }
 
-/// The line and the cause of the only flaw or doubt.
-fn complaint(bytes: impl AsRef<[u8]>) -> (usize, String) {
+/// The line and the cause of the only error or ambiguity.
+fn only_error(bytes: impl AsRef<[u8]>) -> (usize, String) {
     let contents = parse(bytes.as_ref());
     let doubts = contents.documents.into_iter().filter_map(|document| document.ambiguity);
     let [error] =
@@ -89,7 +89,7 @@ fn streams_and_lists_are_unpacked() {
 }
 
 #[test]
-fn a_flaw_names_its_line_and_its_cause() {
+fn an_error_names_its_line_and_its_cause() {
     let bomb = (1..12).fold("a0: &a0 [x]\n".to_owned(), |text, level| {
         format!("{text}a{level}: &a{level} [{}]\n", format!("*a{}, ", level - 1).repeat(9))
     });
@@ -116,10 +116,10 @@ fn a_flaw_names_its_line_and_its_cause() {
         (deep.as_bytes(), 1, "limit of 100 levels"),
     ];
     for (bytes, line, cause) in cases {
-        let found = complaint(bytes);
+        let found = only_error(bytes);
         assert!(found.0 == line && found.1.contains(cause), "wanted {cause} on line {line}, found {found:?}");
     }
-    assert!(complaint(format!("a: {}", "[".repeat(100_000))).1.contains("limit of 100 levels"));
+    assert!(only_error(format!("a: {}", "[".repeat(100_000))).1.contains("limit of 100 levels"));
 }
 
 #[test]
@@ -166,7 +166,7 @@ proptest! {
     #![proptest_config(arbitrary::seeded())]
 
     #[test]
-    fn any_text_gives_documents_or_flaws_at_real_lines(text in "([-:,?#&*!|>'\"%{}\\[\\]\\\\ \t\n\ra1é]|: |---\n|<<){0,40}") {
+    fn any_text_gives_documents_or_errors_at_real_lines(text in "([-:,?#&*!|>'\"%{}\\[\\]\\\\ \t\n\ra1é]|: |---\n|<<){0,40}") {
         let contents = parse(text.as_bytes());
         let lines = contents.text.split('\n').count() + 1;
         prop_assert!(contents.errors.iter().all(|error| (1..=lines).contains(&error.at.line)));

@@ -1,4 +1,4 @@
-//! YAML documents. Like `kubectl`, this cuts the text at each `---` first, so a broken document does
+//! Reads YAML documents. As in `kubectl`, the text is first cut at each `---`, so a broken document does
 //! not hide those after it.
 
 use std::borrow::Cow;
@@ -14,9 +14,9 @@ use super::encoding::Decoded;
 use super::node::{self, Budget, MAX_DEPTH, MapBuilder, Node, ParseError, Position, Shape};
 use super::scalar;
 
-/// What the aliases of one file may expand to.
+/// The most bytes that the aliases of one file may expand to.
 const MAX_ALIAS_BYTES: usize = 16 << 20;
-/// Each costs one more reading of its document.
+/// The most rewrites by [`make_standard`] in one document. Each rewrite parses the document again.
 const MAX_REWRITES: usize = 32;
 const STANDARD_TAGS: &str = "tag:yaml.org,2002:";
 
@@ -78,7 +78,8 @@ fn split(text: &str) -> Vec<(usize, &str)> {
     documents
 }
 
-/// Names the usual causes behind a parser's complaint.
+/// Replaces a parser's error with a clearer one when the text shows a common cause, such as an
+/// unrendered Helm template.
 fn explain(parse_error: ParseError, text: &str, lines_before: usize) -> ParseError {
     for (line, number) in text.lines().zip(lines_before + 1..=parse_error.at.line) {
         let is_blamed = number == parse_error.at.line;
@@ -116,7 +117,7 @@ struct Reader<'a> {
     alias_bytes: usize,
     budget: &'a Budget,
     is_lossy: bool,
-    /// The parser's own complaint, when that is what ended the reading.
+    /// The parser's error, if one ended the reading.
     error: Option<ScanError>,
 }
 

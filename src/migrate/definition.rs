@@ -32,7 +32,8 @@ impl StoredCrd {
         Ok(definition)
     }
 
-    /// Whether objects may be stored in another version. Which ones are, the API does not tell.
+    /// Whether any object may be stored in a version other than v1beta1. The API does not tell which
+    /// objects are.
     pub fn has_old_objects(&self) -> bool {
         let stored = self.at_start.status.iter().flat_map(|status| status.stored_versions.iter().flatten());
         stored.into_iter().any(|version| version != STORAGE_VERSION)

@@ -1,4 +1,4 @@
-//! Why a migration fails, and the retrying of API calls that fail in passing.
+//! Why a migration fails, and retries for transient API errors.
 
 use std::time::Duration;
 
@@ -30,7 +30,7 @@ impl Error {
     }
 }
 
-/// Rides out a busy API server or a webhook's restart.
+/// Retries a call while the API server is busy or a webhook restarts.
 pub async fn retrying<T, F: Future<Output = kube::Result<T>>>(call: impl Fn() -> F) -> kube::Result<T> {
     for retry in 0..MAX_RETRIES {
         match call().await {

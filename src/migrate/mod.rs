@@ -47,7 +47,7 @@ pub enum MigrationEvent<'a> {
 #[derive(Debug, Default)]
 pub struct Summary {
     pub seen: usize,
-    /// In a dry run, those that would be.
+    /// The objects that were rewritten, or that a dry run would rewrite.
     pub rewritten: usize,
     pub failed: usize,
     pub trimmed: bool,
@@ -81,7 +81,8 @@ impl Migration<'_> {
         loop {
             let page = match retrying(|| api.list(&parameters)).await {
                 Ok(page) => page,
-                // The list's snapshot has expired. The refusal says where to go on in a newer one.
+                // The list's snapshot has expired. The error carries a token that continues the list in
+                // a newer snapshot.
                 Err(kube::Error::Api(status))
                     if status.code == 410 && parameters.continue_token.is_some() =>
                 {
@@ -148,7 +149,8 @@ impl Migration<'_> {
                     let current: DynamicObject = retrying(|| api.get(&name)).await?;
                     rewrite = Rewrite::of(&json!(current), self.settings);
                 }
-                // A policy may refuse any new spec of an invalid object. It runs as that account anyway.
+                // Another admission policy may refuse any change to an invalid object's spec. The pods
+                // run as the same account without the field, so retry without it.
                 Err(kube::Error::Api(status))
                     if matches!(status.code, 400 | 403 | 422) && rewrite.account.is_some() =>
                 {

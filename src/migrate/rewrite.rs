@@ -10,9 +10,9 @@ use crate::settings::Settings;
 
 #[derive(Debug, PartialEq)]
 pub struct Rewrite {
-    /// The account that it runs as and does not name.
+    /// The service account that the object runs as, if its spec does not name one.
     pub account: Option<String>,
-    /// Its `managedFields`, when some of them are in v1alpha1.
+    /// The object's new `managedFields`, if any entry was in v1alpha1.
     managed_fields: Option<Vec<Value>>,
     resource_version: Value,
 }
@@ -33,15 +33,15 @@ impl Rewrite {
         self.managed_fields.is_some()
     }
 
-    /// A merge patch. Even an empty one makes the API server store the object anew, and needs no
-    /// precondition.
+    /// The merge patch. Even an empty patch makes the API server store the object again, and an empty
+    /// patch needs no resourceVersion.
     pub fn patch(&self) -> Value {
         let mut patch = json!({});
         if let Some(account) = &self.account {
             patch["spec"]["serviceAccount"] = json!(account);
         }
         if let Some(entries) = &self.managed_fields {
-            // One empty entry is the documented way to ask for none.
+            // A list of one empty entry is Kubernetes' documented way to clear `managedFields`.
             patch["metadata"]["managedFields"] =
                 if entries.is_empty() { json!([{}]) } else { json!(entries) };
         }
@@ -65,8 +65,8 @@ impl fmt::Display for Rewrite {
     }
 }
 
-/// Metadata and spec have the same paths in both versions, so their managers keep their fields, and a
-/// later server-side apply still removes what it leaves out. The paths of status differ.
+/// Moves a `managedFields` entry to v1beta1. Metadata and spec have the same paths in both versions, so
+/// their managers keep their fields. The paths of status differ, so those fields are dropped.
 fn in_v1beta1(entry: &Value, all: &[Value]) -> Option<Value> {
     if entry["apiVersion"] != V1ALPHA1 {
         return Some(entry.clone());

@@ -9,7 +9,8 @@ use crate::rules::{Rule, grammar};
 
 const MAX_ANNOTATION_BYTES: usize = 256 << 10;
 
-/// The fields that the API server writes itself have no type here, and so are not looked into.
+/// The schema of `metadata`. Fields that the API server writes itself have no type here, so their values
+/// are not checked.
 pub static SCHEMA: LazyLock<Value> = LazyLock::new(|| {
     let (text, texts) =
         (json!({"type": "string"}), json!({"type": "object", "additionalProperties": {"type": "string"}}));

@@ -18,9 +18,10 @@ use crate::{conversion, defaults};
 use serde::Deserialize;
 use serde_json::Value;
 
-/// A manifest on its way to the validating webhook.
+/// A manifest after the steps that come before the validating webhook: schema checks, conversion and
+/// defaults.
 pub struct DryRun {
-    /// As it would be stored; none when its kind or version is unknown.
+    /// The object as it would be stored, or `None` when its kind or version is unknown.
     pub stored: Option<Value>,
     schema_findings: Vec<Finding>,
 }
@@ -36,7 +37,7 @@ impl DryRun {
         }
     }
 
-    /// Its kind, namespace and name. A manifest that names no namespace goes wherever it is applied.
+    /// The object's kind, namespace and name. The namespace is `None` when the manifest names none.
     pub fn identity(&self) -> Option<(Kind, Option<&str>, &str)> {
         let object = self.stored.as_ref()?;
         let metadata = &object["metadata"];
@@ -71,7 +72,8 @@ impl DryRun {
     }
 }
 
-/// Tells a fault once when the schema and a rule both find it. A rule of its own says more.
+/// Combines the findings of the schema and of the rules, so that a fault that both find is reported
+/// once. A specific rule wins over `invalid-value`.
 fn merge(schema_findings: &[Finding], mut findings: Vec<Finding>) -> Vec<Finding> {
     findings.retain(|finding| {
         !schema_findings.iter().any(|schema_finding| {

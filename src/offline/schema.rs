@@ -19,7 +19,7 @@ pub fn enforce(manifest: &mut Value, settings: &Settings) -> Vec<Finding> {
         && let Value::Object(fields) = manifest
     {
         checker.root = root;
-        // The API server checks these by its own rules, not by the schema.
+        // The API server checks these three fields by its own rules, not by the CRD's schema.
         let own = ["apiVersion", "kind", "metadata"].map(|name| fields.remove_entry(name));
         checker.object(fields, root, "");
         fields.extend(own.into_iter().flatten());
@@ -121,14 +121,14 @@ impl Checker<'_> {
         if let Some(allowed) = schema["enum"].as_array() {
             self.choice(text, &allowed.iter().filter_map(Value::as_str).collect::<Vec<_>>(), path);
         }
-        // The Flink version has the only pattern, which a test makes sure of.
+        // `flinkVersion` is the only field with a pattern, which a test ensures.
         let is_version = || Version::parse(text).is_some_and(|Version(major, minor)| major.max(minor) < 1000);
         if schema["pattern"].is_string() && !is_version() {
             self.report(INVALID_VALUE, path, "is not a Flink version", "Write it like `v1_20` or `v2_2`.");
         }
     }
 
-    /// Names types and never the value, which may be secret.
+    /// Reports a value of the wrong type. The message never includes the value, which may be secret.
     fn wrong_type(&mut self, expected: &str, value: &Value, path: &str) {
         let found = match value {
             Value::Null => "null",
@@ -156,7 +156,8 @@ impl Checker<'_> {
         self.report(WRONG_TYPE, path, &format!("must be {expected}, not {found}"), hint);
     }
 
-    /// An unknown field is newer than the manifest's version, or misspelt, or indented wrongly.
+    /// The hint for an unknown field, which may belong to a newer version, be misspelt, or be indented
+    /// wrongly.
     fn advice(&self, name: &str, parent: &Value, parent_path: &str) -> String {
         let path = join(parent_path, name);
         let is_in =

@@ -21,7 +21,7 @@ fn findings(merge_patch: &Value) -> Vec<Finding> {
 }
 
 #[test]
-fn each_misfit_is_told_once_with_its_fix() {
+fn each_schema_error_is_reported_once_with_its_fix() {
     let job = |fields: Value| json!({"spec": {"job": fields}});
     let metadata = |fields: Value| json!({"metadata": fields});
     let cases = [
@@ -68,7 +68,7 @@ fn each_misfit_is_told_once_with_its_fix() {
 }
 
 #[test]
-fn what_the_api_server_lets_through_is_no_misfit() {
+fn what_the_api_server_accepts_has_no_finding() {
     for change in [
         json!({}),
         json!({"status": {"observedGeneration": "wrong, and ignored"}}),

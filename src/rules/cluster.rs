@@ -1,4 +1,4 @@
-//! The fields of a FlinkDeployment that describe its cluster.
+//! Rules on the fields of a FlinkDeployment that describe its cluster.
 
 use std::net::Ipv4Addr;
 

@@ -27,7 +27,7 @@ pub fn is_label_value(text: &str) -> bool {
     text.is_empty() || (text.len() <= 63 && is_word(text, |byte| byte.is_ascii_alphanumeric(), b"-_."))
 }
 
-/// The key of a label or an annotation.
+/// Whether the text is valid as the key of a label or an annotation.
 pub fn is_qualified_name(text: &str) -> bool {
     let (prefix, name) = text.split_once('/').map_or((None, text), |(prefix, name)| (Some(prefix), name));
     !name.is_empty() && is_label_value(name) && prefix.is_none_or(is_dns_subdomain)
@@ -51,7 +51,7 @@ pub fn is_placeholder(text: &str) -> bool {
 #[derive(Clone, Copy, Debug)]
 pub struct Location<'a> {
     pub scheme: Option<&'a str>,
-    /// May hold credentials.
+    /// The authority may hold credentials, so no finding may repeat it.
     pub authority: &'a str,
     pub path: &'a str,
 }
@@ -73,7 +73,7 @@ impl<'a> Location<'a> {
     }
 }
 
-/// Whether a path is a directory or lies under it.
+/// Whether `path` is `directory` or lies under it.
 pub fn is_under(path: &str, directory: &str) -> bool {
     let mut segments = path.split('/').filter(|segment| !segment.is_empty());
     directory.split('/').filter(|segment| !segment.is_empty()).all(|segment| segments.next() == Some(segment))

@@ -1,4 +1,4 @@
-//! What an image's name tells about the Flink in it.
+//! Rules on an image's name, and on the Flink version that the name implies.
 
 use std::fmt::Display;
 
@@ -33,14 +33,14 @@ impl<'a> Image<'a> {
         }
     }
 
-    /// Whether it is Flink's own image, to which nobody has added anything.
+    /// Whether this is the official Flink image, which has no added plugins.
     pub fn is_stock(self) -> bool {
         let name = self.repository.strip_prefix("docker.io/").unwrap_or(self.repository);
         ["flink", "library/flink", "apache/flink"].contains(&name) || name.ends_with("/library/flink")
     }
 
-    /// A job's own image has the job's version in its tag, so a bare number counts only for an
-    /// image that is called Flink.
+    /// The Flink version in the tag. A job's own image has the job's version there, so a bare number
+    /// counts only when the image is named after Flink.
     fn flink_version(self) -> Option<Version> {
         let tag = self.tag?;
         let name = self.repository.rsplit('/').next().unwrap_or_default();
@@ -70,7 +70,7 @@ impl<'a> Image<'a> {
     }
 }
 
-/// The image that the field or the option names.
+/// The image that `spec.image` or Flink's image option names.
 pub fn stated<'a>(input: &'a RuleInput<'_>, spec: &'a DeploymentSpec) -> Option<&'a str> {
     let by_option = || input.config.find(keys::IMAGE)?.1.value.as_str();
     spec.image.as_deref().filter(|image| !image.trim().is_empty()).or_else(by_option)
@@ -89,7 +89,7 @@ pub fn check(input: &RuleInput<'_>, spec: &DeploymentSpec, pods: &Pods<'_>, repo
 }
 
 fn check_image(image: Image<'_>, path: impl Display, spec: &DeploymentSpec, report: &mut Report<'_>) {
-    // Kustomize, Skaffold and their like put the real name in place of a stand-in.
+    // Tools such as Kustomize and Skaffold replace a placeholder with the real name later.
     let is_placeholder =
         |text: &str| text.contains(['$', '<', '{', '%']) || !text.contains(char::is_lowercase);
     if image.is_malformed()

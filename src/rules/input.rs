@@ -1,4 +1,4 @@
-//! One resource as the rules see it: read once, with its effective configuration.
+//! A resource as the rules see it: parsed once, with its effective configuration.
 
 use serde_json::Value;
 
@@ -12,14 +12,14 @@ use crate::api::session_job::SessionJobSpec;
 use crate::flink::config::{Config, ConfigLayer, Entry, OptionKey};
 use crate::flink::version::Version;
 
-/// From here on options can be written as YAML, which carries any text.
+/// The first Flink version whose options can be written as YAML, which can hold any text.
 pub const READS_YAML: Version = Version(1, 19);
 pub const LAST_OF_FLINK_1: Version = Version(1, 20);
 
 /// What is known of a session job's cluster.
 #[derive(Clone, Copy, Debug)]
 pub enum SessionClusterLookup<'a> {
-    /// Nobody could look.
+    /// The cluster could not be looked up, so it may or may not exist.
     Unknown,
     Absent,
     Found(&'a DeploymentSpec),
@@ -36,7 +36,7 @@ pub struct RuleInput<'a> {
     pub object: &'a Value,
     pub config: Config<'a>,
     pub cluster: SessionClusterLookup<'a>,
-    /// The version to reason with, when the resource or its cluster states one.
+    /// The Flink version to validate against, if the resource or its session cluster states one.
     pub version: Option<Version>,
     options_are_readable: bool,
     pub spec: ParsedSpec,
@@ -115,7 +115,8 @@ impl<'a> RuleInput<'a> {
         self.config.find(key).filter(|(_, entry)| entry.layer == ConfigLayer::Resource).map(|(name, _)| name)
     }
 
-    /// The path of an option under the name in use, or else its newest.
+    /// The path for a finding about an option: under the name that is set, or else under its newest
+    /// name.
     pub fn path_of(&self, key: OptionKey) -> String {
         option_path(self.config.find(key).map_or(key.name(), |(name, _)| name))
     }

@@ -1,4 +1,4 @@
-//! A job's jar, parallelism and arguments.
+//! Rules on a job's jar, parallelism and arguments.
 
 use super::grammar::Location;
 use super::input::{READS_YAML, RuleInput};
@@ -66,7 +66,7 @@ pub fn jar(job: &JobSpec) -> Option<&str> {
     job.jar_uri.as_deref().map(str::trim).filter(|jar| !jar.is_empty())
 }
 
-/// Flink starts a Python job from a jar of its own, and does not look at `jarURI`.
+/// Whether this is a Python job, which Flink starts from a jar of its own without looking at `jarURI`.
 pub fn is_python(job: &JobSpec) -> bool {
     job.entry_class.as_deref().is_some_and(|class| class.starts_with("org.apache.flink.client.python."))
         || job

@@ -1,4 +1,4 @@
-//! Memory that Flink would refuse at start, or that leaves too little to run with.
+//! Rules on memory sizes that Flink would refuse at start, or that leave too little to run with.
 
 use super::input::RuleInput;
 use super::report::{Report, option_path, quoted};
@@ -41,7 +41,7 @@ pub fn check(input: &RuleInput<'_>, spec: &DeploymentSpec, report: &mut Report<'
             report.add(UNREADABLE, field(), format!("{} is not a memory size", quoted(memory)));
             continue;
         }
-        // An option that cannot be read has its own finding.
+        // The rule `option-value` reports an option that cannot be read.
         let Ok(options) = MemoryOptions::of(spec, &input.config, role) else { continue };
         let total_path = |total| match total {
             Total::Process if stated.is_some() => field(),

@@ -85,7 +85,7 @@ fn unknown_kind() -> Finding {
     }
 }
 
-/// Whether this is one of the Apache operator's canaries: a probe with no spec, and nothing to run.
+/// Whether the object is one of the Apache operator's canaries, which have no spec and run nothing.
 pub fn is_canary(object: &Value) -> bool {
     object["metadata"]["labels"]["flink.apache.org/canary"] == "true"
         && object["spec"].as_object().map_or(object["spec"].is_null(), |spec| spec.is_empty())
@@ -123,7 +123,8 @@ fn check_job_and_options(input: &RuleInput<'_>, report: &mut Report<'_>) {
     options::check(input, report);
 }
 
-/// The message is part of a fault's identity, so trading one bad value for another is a new fault.
+/// Turns each error that the old object also had into a warning. The messages must match too, so
+/// replacing one bad value with another is still an error.
 fn ratchet(report: &mut Report<'_>, inherited: &Report<'_>) {
     let known: HashSet<_> =
         inherited.findings.iter().map(|old| (old.rule, &old.path, &old.message)).collect();

@@ -3,7 +3,7 @@
 use super::rule::Rule;
 use crate::settings::Settings;
 
-/// The rules under the headings of the manual.
+/// All rules, grouped by their heading in the manual.
 pub(super) const SECTIONS: &[(&str, &[&Rule])] = &[
     ("Shape", super::shape::RULES),
     ("Clusters", super::cluster::RULES),

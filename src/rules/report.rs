@@ -1,4 +1,4 @@
-//! Collects findings at the administrator's severities.
+//! Collects findings, each with the severity that the settings give its rule.
 
 use std::collections::{BTreeMap, HashSet};
 use std::fmt::Display;
@@ -6,13 +6,14 @@ use std::fmt::Display;
 use super::rule::{Finding, Rule, Severity};
 use crate::settings::Settings;
 
-/// Keeps the answer to a huge faulty object small and quick.
+/// This limit keeps the response to a huge invalid object small and quick.
 const MAX_FINDINGS_OF_A_RULE: usize = 100;
 
 pub struct Report<'a> {
     pub settings: &'a Settings,
     pub findings: Vec<Finding>,
-    /// Fields that could not be read. Rules see them as absent, which is not worth a second finding.
+    /// The paths of fields that could not be parsed. Rules see those fields as absent, so further
+    /// findings on them are dropped.
     pub unreadable: Vec<String>,
     counts: BTreeMap<&'static str, usize>,
 }
@@ -22,13 +23,13 @@ impl<'a> Report<'a> {
         Self { settings, findings: Vec::new(), unreadable: Vec::new(), counts: BTreeMap::new() }
     }
 
-    /// A finding whose hint is the rule's general fix.
+    /// Adds a finding whose hint is the rule's general fix.
     #[cold]
     pub fn add(&mut self, rule: &'static Rule, path: impl Display, message: impl Display) {
         self.add_hinted(rule, path, message, rule.fix);
     }
 
-    // Cold, so that the code that words findings lies apart from the checks, which always run.
+    /// Adds a finding with a hint of its own. Reporting is marked cold, because most checks find nothing.
     #[cold]
     pub fn add_hinted(
         &mut self,
@@ -57,7 +58,8 @@ impl<'a> Report<'a> {
         self.findings.iter().any(|finding| finding.severity == Severity::Error)
     }
 
-    /// Errors first. A fault of the common pod template is found once for each role, and told once.
+    /// The findings, errors first and without duplicates. A fault in the common pod template is found
+    /// once for each role.
     pub fn finish(mut self) -> Vec<Finding> {
         let mut seen = HashSet::new();
         self.findings
@@ -79,7 +81,7 @@ pub fn option_path(name: &str) -> String {
     format!("spec.flinkConfiguration[{name}]")
 }
 
-/// An owner's text in quotes, cut to a length that suits a message. Never for what may be secret.
+/// A user's text in quotes, cut to a length that suits a message. Never pass text that may be secret.
 #[cold]
 pub fn quoted(text: &str) -> String {
     match text.char_indices().nth(64).and_then(|(end, _)| text.get(..end)) {

@@ -1,4 +1,4 @@
-//! What each upgrade mode and feature needs in order to keep its promise.
+//! Rules on the options that each upgrade mode and feature requires.
 
 use super::input::RuleInput;
 use super::report::{Report, quoted};

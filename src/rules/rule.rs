@@ -6,18 +6,18 @@ use crate::settings::{Level, Settings};
 
 #[derive(Debug, PartialEq, Eq)]
 pub struct Rule {
-    /// Stable, in kebab case.
+    /// The rule's stable name, in kebab case.
     pub id: &'static str,
     /// The level unless the settings give another.
     pub level: Level,
     /// What goes wrong.
     pub reason: &'static str,
-    /// What to do about it.
+    /// How to fix what the rule finds.
     pub fix: &'static str,
 }
 
 impl Rule {
-    /// The severity of its findings under these settings; none when it is off.
+    /// The severity of the rule's findings under these settings, or `None` when the rule is off.
     pub fn severity(&self, settings: &Settings) -> Option<Severity> {
         match settings.rules.get(self.id).unwrap_or(&self.level) {
             Level::Deny => Some(Severity::Error),
@@ -60,7 +60,8 @@ impl Severity {
 pub struct Finding {
     pub rule: &'static str,
     pub severity: Severity,
-    /// Reads like `spec.job.upgradeMode` or `spec.flinkConfiguration[state.savepoints.dir]`.
+    /// The field's path, such as `spec.job.upgradeMode` or
+    /// `spec.flinkConfiguration[state.savepoints.dir]`.
     pub path: String,
     /// The cause, on one line.
     pub message: String,

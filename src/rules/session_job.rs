@@ -1,4 +1,4 @@
-//! A FlinkSessionJob and the cluster that it names.
+//! Rules on a FlinkSessionJob and the session cluster that it names.
 
 use url::Url;
 

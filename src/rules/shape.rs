@@ -1,5 +1,5 @@
-//! Reads a spec of any shape. A field that does not fit is reported and left out, so that the
-//! other rules still judge the rest.
+//! Parses a spec of any shape. A field of the wrong type is reported and left out, so that the other
+//! rules can still check the rest.
 
 use std::fmt::Write;
 
@@ -33,11 +33,12 @@ rules! {
 }
 
 const OPTIONS: &str = "spec.flinkConfiguration";
-/// Large and opaque: rules borrow these from the object instead of copying them into the spec.
+/// Large, opaque fields that the rules read from the raw object, so that they are not copied into the
+/// parsed spec.
 const BORROWED: [&str; 2] = ["flinkConfiguration", "podTemplate"];
-/// Fields whose keys are the owner's.
+/// Maps whose keys the user chooses.
 const MAPS: [&str; 3] = ["logConfiguration", "annotations", "labels"];
-/// Each misfit costs one more reading of the spec.
+/// The most invalid fields that are reported. The spec is parsed again after each one.
 const MAX_INVALID_FIELDS: usize = 32;
 
 pub fn deployment(spec: &Value, report: &mut Report<'_>) -> DeploymentSpec {
@@ -55,7 +56,7 @@ pub fn session_job(spec: &Value, report: &mut Report<'_>) -> SessionJobSpec {
     read(spec, report, || typed(spec, &[]))
 }
 
-/// An object without its `BORROWED` fields and some others, if all the rest fits.
+/// Parses an object without the `BORROWED` and `skipped` fields. `None` if any other field is invalid.
 fn typed<T: DeserializeOwned>(object: &Value, skipped: &[&str]) -> Option<T> {
     let fields = object.as_object()?.iter().map(|(name, value)| (name.as_str(), value));
     T::deserialize(MapDeserializer::new(
@@ -87,9 +88,10 @@ fn read<T: DeserializeOwned + Default>(
     })
 }
 
-/// About as many bytes as the status needs for a copy, counted without writing one.
+/// Estimates the bytes that a copy of the value takes in the status, without serializing it.
 fn size_in_status(value: &Value) -> usize {
-    // Its quotes are escaped once, and what JSON escapes in it twice.
+    // The status holds the spec as a JSON string, so a string's quotes are escaped once and its special
+    // characters twice.
     let of_text = |text: &str| {
         let escaped = text.bytes().filter(|byte| matches!(byte, b'"' | b'\\' | ..b' ')).count();
         text.len() + 3 * escaped + 5

@@ -1,4 +1,4 @@
-//! Changes that are allowed, but lose state or put it at risk. Each finding says what is lost.
+//! Rules on changes that are allowed, but lose state or put it at risk. Each finding says what is lost.
 
 use serde_json::Value;
 
@@ -78,7 +78,7 @@ pub fn check_creation(new: &RuleInput<'_>, report: &mut Report<'_>) {
     }
 }
 
-/// Options that undo what the upgrade mode promises.
+/// Reports options that keep the upgrade mode from preserving state.
 pub fn check_options(input: &RuleInput<'_>, job: &JobSpec, report: &mut Report<'_>) {
     let is = |key, word: &str| input.config.text(key).is_some_and(|text| text.eq_ignore_ascii_case(word));
     if job.upgrade_mode() == UpgradeMode::LastState
@@ -162,7 +162,8 @@ pub fn check_update(old: &RuleInput<'_>, new: &RuleInput<'_>, report: &mut Repor
     }
 }
 
-/// Whether both set the option, under any of its names, to different values.
+/// Whether the old and the new resource both set the option, under any of its names, to different
+/// values.
 fn has_changed(old: &RuleInput<'_>, new: &RuleInput<'_>, key: OptionKey) -> bool {
     let values = old.config.text(key).zip(new.config.text(key));
     values.is_some_and(|(before, after)| before.trim_end_matches('/') != after.trim_end_matches('/'))
@@ -211,7 +212,7 @@ fn volumes(old: &RuleInput<'_>, new: &RuleInput<'_>, report: &mut Report<'_>) {
     }
 }
 
-/// What tells apart the lasting storage behind a path, whatever the pod calls the volume.
+/// The fields that identify the persistent storage behind a path, whatever the volume's name in the pod.
 fn storage_at<'a>(template: &'a Template<'_>, path: &str) -> Option<[&'a Value; 5]> {
     let (mount, volume) = template.mount_at(path)?;
     let (claim, host, nfs) =
@@ -276,7 +277,8 @@ fn backend(old: &RuleInput<'_>, new: &RuleInput<'_>, after: &JobSpec, report: &m
     }
 }
 
-/// Told when it is switched on, and again whenever new code could leave state unclaimed.
+/// Warns when `allowNonRestoredState` is switched on, and again whenever it is on and the job's code
+/// changes.
 fn unclaimed_state(
     old: &RuleInput<'_>,
     new: &RuleInput<'_>,

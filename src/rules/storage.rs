@@ -1,4 +1,4 @@
-//! Where state is written, and whether it can be written there and outlives its pod.
+//! Rules on the storage for state: whether Flink can write to it, and whether it outlives a pod.
 
 use std::borrow::Cow;
 
@@ -43,7 +43,7 @@ const PLUGINS: [(&[&str], &str); 6] = [
     (&["oss"], "flink-oss-fs-hadoop"),
     (&["wasb", "wasbs", "abfs", "abfss"], "flink-azure-fs-hadoop"),
 ];
-/// Served by Hadoop or by a vendor's plugin.
+/// Schemes that Hadoop or a vendor's plugin serves.
 const OTHER_SCHEMES: [&str; 21] = [
     "hdfs", "viewfs", "webhdfs", "swebhdfs", "alluxio", "maprfs", "s3n", "adl", "cos", "cosn", "obs", "ofs",
     "o3fs", "jfs", "tos", "bos", "oci", "ks3", "swift", "ceph", "lakefs",
@@ -60,7 +60,7 @@ const MISTAKEN_SCHEMES: [(&str, &str); 7] = [
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Purpose {
-    /// Written by the JobManager and the TaskManagers, and validated by Flink.
+    /// Checkpoints and savepoints, which both roles write and whose directory Flink validates.
     Snapshots,
     HaData,
     Restore,
@@ -72,7 +72,7 @@ impl Purpose {
         match self {
             Self::Snapshots => &Role::BOTH,
             Self::HaData => &[Role::JobManager],
-            // It may be in the image, or be put there by an init container.
+            // These files are only read, and may come from the image or from an init container.
             Self::Restore | Self::Jar => &[],
         }
     }
@@ -253,7 +253,7 @@ fn missing_plugin(
     scheme: &str,
     purpose: Purpose,
 ) -> Option<(String, String)> {
-    // Without any name, the stock image runs.
+    // When no image is named, the official Flink image runs.
     let in_template = || Role::BOTH.iter().find_map(|role| pods.template(*role).main()["image"].as_str());
     let image =
         Image::named(image::stated(input, input.deployment()?).or_else(in_template).unwrap_or("flink"));

@@ -1,4 +1,4 @@
-//! Updates that cannot be carried out.
+//! Rules on updates that the reconciler cannot carry out.
 
 use serde_json::Value;
 
@@ -87,7 +87,7 @@ fn leaves_ha_data_behind(old: &RuleInput<'_>, new: &RuleInput<'_>) -> bool {
     if !after.upgrade_mode().is_stateful() || redeploys(before, after) || never_ran(old) {
         return false;
     }
-    // The record, where there is one, has the mode in which the job was really stopped.
+    // `lastReconciledSpec`, if present, has the upgrade mode with which the job was really stopped.
     let record = old.object["status"]["reconciliationStatus"]["lastReconciledSpec"].as_str();
     let record = record.and_then(|record| serde_json::from_str::<Value>(record).ok());
     let stopped = record.as_ref().map_or(&old.object["spec"], |record| record.get("spec").unwrap_or(record));

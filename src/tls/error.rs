@@ -22,7 +22,7 @@ pub enum Error {
     Timeout(#[from] tokio::time::error::Elapsed),
 }
 
-/// Logs a failure when it differs from the last, so that a retry loop says it once.
+/// Logs an error only when it differs from the previous error, so that a retry loop does not repeat it.
 #[derive(Default)]
 pub struct FailureLog(Option<String>);
 

@@ -19,7 +19,7 @@ use crate::metrics::Metrics;
 const POLL: Duration = Duration::from_secs(1);
 /// How long the API server gets to learn of a new authority before its certificate is served.
 const CA_PROPAGATION: Duration = Duration::from_secs(5);
-/// Nobody renews a certificate that was made for trying things out.
+/// The lifetime of generated certificates for localhost. It is long because nothing renews them.
 const LOCAL_LIFETIME: i64 = 10 * 365 * 86_400;
 const RELOAD: &str = "reload the certificate; keeping the last good one";
 
@@ -42,7 +42,7 @@ impl Folder {
         identity.install(&self.pair()?, metrics)
     }
 
-    /// Follows the files, keeping the last good pair. Never returns.
+    /// Reloads the files when they change, and keeps the last valid pair. Never returns.
     pub async fn follow(&self, identity: &Identity, metrics: &Metrics) {
         let mut failures = FailureLog::default();
         loop {
@@ -51,13 +51,15 @@ impl Folder {
         }
     }
 
-    /// Follows the files, and has the cluster trust `ca.crt` before serving what it signed.
+    /// Reloads the files when they change, and publishes `ca.crt` to the cluster before serving a
+    /// certificate that it signed.
     pub async fn follow_and_publish(&self, identity: &Identity, metrics: &Metrics, publisher: &Publisher) {
         let (mut loading, mut publishing) = (FailureLog::default(), FailureLog::default());
         let mut changes = publisher.changes();
         let (mut trusted, mut must_publish) = (None, true);
         loop {
-            // The pair first: if the files change in between, its authority was published before.
+            // Read the pair before `ca.crt`. If the files change in between, the pair's CA has been
+            // published already.
             let pair = self.pair();
             let authority = self.read(AUTHORITY).unwrap_or_default();
             let is_new = trusted.as_ref() != Some(&authority);
@@ -89,7 +91,8 @@ impl Folder {
         fs::read(&path).map(|bytes| String::from_utf8_lossy(&bytes).into_owned()).map_err(at(&path))
     }
 
-    /// The authority's key is never written, so trusting `ca.crt` trusts this one certificate.
+    /// Generates certificates for localhost. The CA's key is never written, so trusting `ca.crt` trusts
+    /// only this one certificate.
     fn generate(&self) -> Result<(), Error> {
         let now = Timestamp::now().as_second();
         let authority = PemPair::authority(now, now + LOCAL_LIFETIME)?;

@@ -1,4 +1,4 @@
-//! The pair that new connections get, which can be swapped while serving.
+//! The certificate and key that new connections get, which can be replaced while the server runs.
 
 use std::fmt;
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
@@ -29,7 +29,7 @@ struct Served {
     key: Arc<CertifiedKey>,
 }
 
-/// rustls asks for this. It leaves out the private key.
+/// rustls requires `Debug`. The output leaves out the private key.
 impl fmt::Debug for Identity {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.debug_struct("Identity").finish_non_exhaustive()
@@ -42,7 +42,7 @@ impl Identity {
             .with_safe_default_protocol_versions()?
             .with_no_client_auth()
             .with_cert_resolver(self.clone());
-        // What the API server speaks to a Service.
+        // The API server speaks HTTP/1.1 to a Service.
         config.alpn_protocols = vec![b"http/1.1".into()];
         Ok(Arc::new(config).into())
     }
@@ -51,9 +51,10 @@ impl Identity {
         self.served().is_some()
     }
 
-    /// Serves `pair` from now on. One that is unusable changes nothing.
+    /// Serves `pair` from now on. An unusable pair is an error and changes nothing.
     pub(super) fn install(&self, pair: &PemPair, metrics: &Metrics) -> Result<(), Error> {
-        // Files are offered every second, and checking a key holds up reviews for milliseconds.
+        // An unchanged pair is skipped: files are reloaded every second, and checking a key takes
+        // milliseconds.
         if self.served().as_ref().is_some_and(|served| served.pair == *pair) {
             return Ok(());
         }
@@ -82,7 +83,7 @@ impl ResolvesServerCert for Identity {
     }
 }
 
-/// Fails unless the key is the certificate's.
+/// Parses a pair for rustls. Fails unless the key belongs to the certificate.
 pub fn certified_key(pair: &PemPair) -> Result<CertifiedKey, Error> {
     let chain: Result<Vec<_>, _> = CertificateDer::pem_slice_iter(pair.certificate.as_bytes()).collect();
     let chain = chain.ok().filter(|chain| !chain.is_empty()).ok_or(Error::NoCertificate)?;

@@ -8,12 +8,12 @@ use time::OffsetDateTime;
 use x509_parser::extensions::GeneralName;
 use x509_parser::pem::parse_x509_pem;
 
-/// The names of the parts, both as files and as keys of a Secret.
+/// The names of the CA, the certificate and the key, both as files and as keys of a Secret.
 pub const AUTHORITY: &str = "ca.crt";
 pub const CERTIFICATE: &str = "tls.crt";
 pub const KEY: &str = "tls.key";
 
-/// Certificates start this long ago, for clients whose clocks lag.
+/// A certificate's validity starts this many seconds before it is issued, for clients whose clocks lag.
 pub const BACKDATED: i64 = 3600;
 
 /// A certificate and its key, in PEM format.
@@ -77,7 +77,7 @@ pub struct CertificateInfo {
 }
 
 impl CertificateInfo {
-    /// Of the first certificate in `pem`.
+    /// Reads the first certificate in `pem`.
     pub fn of(pem: &str) -> Option<Self> {
         let (_, pem) = parse_x509_pem(pem.as_bytes()).ok()?;
         let certificate = pem.parse_x509().ok()?;

@@ -1,4 +1,4 @@
-//! Telling the API server whom to trust: the `caBundle` of both webhook configurations and the CRD.
+//! Publishes Weir's CA as the `caBundle` of both webhook configurations and of the CRD.
 
 use std::fmt::Debug;
 use std::time::Duration;
@@ -26,20 +26,21 @@ use crate::api::{GROUP, Kind};
 
 const MANAGER: &str = "weir";
 const CALL_TIMEOUT: Duration = Duration::from_secs(10);
-/// Gathers a burst of changes, and bounds the pace should another writer keep undoing ours.
+/// The wait after a change. It batches a burst of changes, and limits the pace if another writer keeps
+/// undoing Weir's.
 const DEBOUNCE: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Copy)]
 pub enum Trust<'a> {
     Exactly(&'a str),
-    /// These beside the unexpired ones that are there: replicas see a mounted Secret change at
-    /// different times. With none to add, the bundle is somebody else's business.
+    /// Adds these CAs to the unexpired CAs in the bundle, because replicas see a mounted Secret change
+    /// at different times. The bundle is left alone when there is nothing to add.
     AtLeast(&'a str),
 }
 
 pub struct Publisher {
     service: Service,
-    /// The objects that hold a bundle, by name.
+    /// The API and the name of each object that has a `caBundle`.
     targets: Vec<(Api<DynamicObject>, String)>,
 }
 
@@ -61,7 +62,8 @@ impl Publisher {
         Self { service: Service { namespace: client.default_namespace().into(), name: name.into() }, targets }
     }
 
-    /// Those that exist. One that is created later is a change like any other.
+    /// Reads the objects that have a `caBundle`. A missing object is skipped, and [`Self::changes`]
+    /// reports its creation.
     pub(super) async fn read(&self) -> Result<BundleTargets<'_>, Error> {
         let mut found = Vec::new();
         for (api, name) in &self.targets {
@@ -88,7 +90,8 @@ impl BundleTargets<'_> {
         self.found.iter().all(|(_, _, object)| repairs(&object.data, self.service, trust, now).is_empty())
     }
 
-    /// Whether anything had to be written. Fails on an object that changed since it was read.
+    /// Updates the bundles, and returns whether anything was written. Fails if an object has changed
+    /// since it was read.
     pub async fn publish(&self, trust: Trust<'_>) -> Result<bool, Error> {
         let mut wrote = false;
         for (api, name, object) in &self.found {
@@ -125,8 +128,9 @@ async fn set(
     Ok(timeout(CALL_TIMEOUT, api.patch(name, &params, &Patch::Json::<()>(patch))).await??.metadata)
 }
 
-/// The `managedFields` without ours, if we own a Service's namespace. The CRD file names another, so
-/// its next server-side apply, as in `helm install`, would fail with a conflict.
+/// The `managedFields` without Weir's entry, if that entry owns the Service's namespace. The CRD file
+/// names another namespace, so the next server-side apply, as in `helm install`, would otherwise
+/// conflict.
 fn managed_fields_without_weir(metadata: &ObjectMeta) -> Option<Value> {
     let in_the_way = |entry: &&ManagedFieldsEntry| {
         entry.manager.as_deref() == Some(MANAGER)
@@ -142,12 +146,12 @@ fn repairs(object: &Value, service: &Service, trust: Trust<'_>, now: i64) -> Vec
     let clients = (0..webhooks).map(|index| format!("/webhooks/{index}/clientConfig"));
     let mut repairs = Vec::new();
     for path in clients.chain(["/spec/conversion/webhook/clientConfig".into()]) {
-        // A client that names a URL or another Service is not ours.
+        // A `clientConfig` that names a URL or another Service does not belong to Weir.
         let Some(client) = object.pointer(&path).filter(|client| client["service"]["name"] == service.name)
         else {
             continue;
         };
-        // The CRD is the same file wherever Weir is installed.
+        // The CRD file names one fixed namespace, wherever Weir is installed.
         if client["service"]["namespace"] != service.namespace {
             repairs.push((format!("{path}/service/namespace"), service.namespace.as_str().into()));
         }
@@ -189,7 +193,7 @@ impl Changes {
         self
     }
 
-    /// Waits for a change, but no longer than `limit`.
+    /// Waits at most `limit` for a change, and returns whether there was one.
     pub async fn within(&mut self, limit: Duration) -> bool {
         let mut changed = timeout(limit, self.0.next()).await.is_ok();
         sleep(DEBOUNCE).await;

@@ -21,7 +21,8 @@ pub struct Policy {
 }
 
 impl Policy {
-    /// How long every API server and replica gets to see one step before the next is taken.
+    /// The seconds between two steps of a rotation, in which every API server and replica sees the first
+    /// step.
     pub fn overlap(&self) -> i64 {
         (self.authority_lifetime / 10).clamp(1, LONGEST_OVERLAP)
     }
@@ -41,14 +42,14 @@ impl CertificateSet {
         Ok(Self { previous: None, serving: issue(&signer, policy, now)?, signer, next: None })
     }
 
-    /// Oldest first, so that switching the signer leaves it as it is.
+    /// The CA certificates, oldest first, so that switching the signer does not change the bundle.
     pub fn bundle(&self) -> String {
         let next = self.next.as_ref().map(|next| &next.certificate);
         self.previous.iter().chain([&self.signer.certificate]).chain(next).map(String::as_str).collect()
     }
 
-    /// The keys after the step that is due, if one is. The cluster has trusted their bundle, and they
-    /// have had this signer, for `stable_for` seconds.
+    /// The certificates after the next rotation step, or `None` when no step is due. The bundle and the
+    /// signer have been unchanged for `stable_for` seconds.
     pub fn step(&self, policy: &Policy, now: i64, stable_for: i64) -> Result<Option<Self>, rcgen::Error> {
         let expired =
             |pair: &PemPair| CertificateInfo::of(&pair.certificate).is_none_or(|info| info.not_after <= now);
@@ -97,7 +98,8 @@ impl CertificateSet {
         entries
     }
 
-    /// Absent without a usable signer. A damaged serving pair is left for `step` to replace.
+    /// Reads the entries of the Secret. `None` without a usable signer. A damaged serving pair is left
+    /// for `step` to replace.
     pub fn from_entries(entry: impl Fn(&str) -> String) -> Option<Self> {
         let pair =
             |[certificate, key]: [&str; 2]| PemPair { certificate: entry(certificate), key: entry(key) };
@@ -115,7 +117,8 @@ fn issue(signer: &PemPair, policy: &Policy, now: i64) -> Result<PemPair, rcgen::
     signer.issue(&policy.names, now, now + policy.certificate_lifetime)
 }
 
-/// After two thirds of its own lifetime, or of the policy's if that has been made shorter.
+/// Whether a certificate is due for renewal: after two thirds of its own lifetime, or of `lifetime` if
+/// that is shorter.
 fn is_due(pair: &PemPair, lifetime: i64, now: i64) -> bool {
     CertificateInfo::of(&pair.certificate).is_none_or(|CertificateInfo { not_before, not_after, .. }| {
         let issued = not_before + BACKDATED;

@@ -29,7 +29,8 @@ pub struct SecretRotator {
     policy: Policy,
     publisher: Publisher,
     started: Instant,
-    /// What this replica serves, and since when its signer has stood and its bundle been in place.
+    /// The certificates that this replica serves, and since when their signer and the published bundle
+    /// have been unchanged.
     current: Option<(CertificateSet, Instant)>,
 }
 
@@ -39,7 +40,7 @@ impl SecretRotator {
         Self { secrets, name, policy, publisher, started: Instant::now(), current: None }
     }
 
-    /// Never returns.
+    /// Creates, rotates and publishes the certificates. Never returns.
     pub async fn run(mut self, identity: &Identity, metrics: &Metrics) {
         let mut changes = self.publisher.changes().and(self.secrets.clone(), &self.name);
         let pause =
@@ -54,7 +55,8 @@ impl SecretRotator {
     }
 
     async fn reconcile(&mut self, identity: &Identity, metrics: &Metrics) -> Result<(), Error> {
-        // Read before the Secret, so that no write can put an older bundle over a newer one.
+        // The bundles are read before the Secret, so that no write can replace a newer bundle with an
+        // older one.
         let targets = self.publisher.read().await?;
         let secret = self.secrets.get_opt(&self.name).await?;
         let now = Timestamp::now().as_second();
@@ -69,7 +71,7 @@ impl SecretRotator {
                     None => stored,
                 }
             }
-            // Whoever deletes the Secret wants new keys, and gets them with no gap in trust.
+            // A deleted Secret asks for new keys. A normal rotation provides them with no gap in trust.
             (None, Some((serving, _))) => self.store(secret, serving.with_next(&self.policy, now)?).await?,
             (None, None) => self.store(secret, CertificateSet::new(&self.policy, now)?).await?,
         };
@@ -83,7 +85,8 @@ impl SecretRotator {
         Ok(())
     }
 
-    /// A new replica withdraws no authority: those that it replaces may serve from a mounted Secret.
+    /// A replica that has just started removes no CA from the bundles, because the replicas that it
+    /// replaces may still serve a certificate from a mounted Secret.
     fn trust<'a>(&self, bundle: &'a str) -> Trust<'a> {
         let is_new = self.started.elapsed().as_secs().cast_signed() < self.policy.overlap();
         if is_new { Trust::AtLeast(bundle) } else { Trust::Exactly(bundle) }

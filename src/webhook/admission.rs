@@ -1,4 +1,4 @@
-//! `AdmissionReview`: from the request's text to the reply's.
+//! Parses an `AdmissionReview` and writes the reply.
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::de::DeserializeSeed;
@@ -16,7 +16,8 @@ use crate::settings::Settings;
 const API_VERSION: &str = "admission.k8s.io/v1";
 const KIND: &str = "AdmissionReview";
 
-/// Half of a typical review, and nothing reads them.
+/// Metadata fields that are skipped while parsing. They make up half of a typical review, and nothing
+/// reads them.
 const METADATA: Fields = &[
     ("managedFields", Skip),
     ("creationTimestamp", Skip),
@@ -56,7 +57,7 @@ struct Versioned {
     version: Option<String>,
 }
 
-/// A write to a resource cannot change its status, so only the old object's counts.
+/// Parses the new object without its status, because a write to a resource cannot change the status.
 fn new_object<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Value, D::Error> {
     Partial(&[("metadata", Descend(METADATA)), ("status", Skip)]).deserialize(deserializer)
 }
@@ -176,7 +177,7 @@ fn respond<'a>(uid: &'a str, verdict: &Verdict, kind: &str, name: &str) -> serde
         }
         Verdict::Validated { findings, notes } => {
             let (errors, warnings): (Vec<_>, Vec<_>) = findings.iter().partition(|finding| is_error(finding));
-            // Notes first: the API server drops the warnings past its limit.
+            // Notes come first, because the API server drops the warnings past its limit.
             let warnings =
                 notes.iter().cloned().chain(warnings.into_iter().map(located)).map(one_line).collect();
             let status = (!errors.is_empty()).then(|| denial(&errors, kind, name));
@@ -185,7 +186,8 @@ fn respond<'a>(uid: &'a str, verdict: &Verdict, kind: &str, name: &str) -> serde
     })
 }
 
-/// kubectl prints the causes and other clients the message, so each says everything.
+/// The `Status` of a denial. kubectl prints the causes and other clients print the message, so both list
+/// every error.
 fn denial(errors: &[&Finding], kind: &str, name: &str) -> Value {
     let cause = |error: &&Finding| json!({"reason": "FieldValueInvalid", "field": one_line(error.path.clone()), "message": one_line(explained(error))});
     let lines: Vec<_> = errors.iter().map(|error| one_line(located(error))).collect();

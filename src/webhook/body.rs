@@ -11,7 +11,7 @@ use tokio::time::{Instant, timeout, timeout_at};
 
 use super::refusal::Refusal;
 
-/// A body up to this size never waits for another.
+/// A body up to this size needs no permit, so it never waits for another request.
 const SMALL: usize = 128 << 10;
 /// The longest silence within a body.
 const PAUSE: Duration = Duration::from_secs(10);
@@ -22,16 +22,17 @@ const LINGER: Duration = Duration::from_secs(2);
 pub struct Limits {
     cap: usize,
     time: Duration,
-    /// One permit a byte.
+    /// The memory for all large bodies together, with one permit for each byte.
     memory: Arc<Semaphore>,
     processor: Arc<Semaphore>,
-    /// One pool for all lanes, since each thread keeps some of the memory that it has freed.
+    /// The runtime whose blocking threads process large bodies. All connections share it, because each
+    /// thread keeps some of the memory that it has freed.
     threads: Handle,
 }
 
 pub struct Received {
     pub bytes: Vec<u8>,
-    /// A large body's share of the memory, to be held until its reply is sent.
+    /// A large body's permit for its memory, which is held until the reply is sent.
     pub memory_permit: Option<OwnedSemaphorePermit>,
 }
 
@@ -76,8 +77,8 @@ impl Limits {
             if size > most {
                 return Err(Refusal::too_large(self.cap));
             }
-            // The whole share at once, or two half-read bodies could wait for each other. And only
-            // now, so that a client cannot claim memory by merely declaring a length.
+            // All permits are taken at once, or two half-read bodies could wait for each other. They are
+            // taken only after data has arrived, so a client cannot claim memory by declaring a length.
             if size > SMALL && memory_permit.is_none() {
                 let permits = u32::try_from(most).map_err(Refusal::internal)?;
                 let granted = timeout_at(deadline, self.memory.clone().acquire_many_owned(permits)).await;
@@ -89,8 +90,8 @@ impl Limits {
         Ok(Received { bytes, memory_permit })
     }
 
-    /// Runs `work` on a body: a small one right here, large ones in turn and on another thread,
-    /// where they delay no other connection.
+    /// Runs `work` on a body. A small body is processed on the calling thread. Large bodies are
+    /// processed one at a time on a blocking thread, where they delay no other connection.
     pub async fn process<T: Send + 'static>(
         &self,
         Received { bytes, memory_permit }: Received,
@@ -100,7 +101,7 @@ impl Limits {
             return Ok((work(&bytes), None));
         }
         let processor_permit = self.processor.clone().acquire_owned().await.map_err(Refusal::internal)?;
-        // The thread owns the permits, since it goes on when the client hangs up.
+        // The thread owns the permits, because it keeps running when the client disconnects.
         let worker = self.threads.spawn_blocking(move || {
             let _processor_permit = processor_permit;
             (work(&bytes), memory_permit)

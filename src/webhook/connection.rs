@@ -1,4 +1,4 @@
-//! One connection, and how long its client may take.
+//! Serves one connection, with a time limit on each phase of a request.
 
 use std::convert::Infallible;
 use std::pin::pin;
@@ -35,13 +35,15 @@ impl Phase {
         Duration::from_secs(match self {
             Self::Head => 10,
             Self::Exchange => 40,
-            // The API server closes after 90 s. Were we first, a call could meet a closing connection.
+            // The API server closes an idle connection after 90 s. If Weir closed first, a call could
+            // meet a closing connection.
             Self::Idle => 120,
         })
     }
 }
 
-/// hyper has one timeout for both an idle connection and a slow head; this tells them apart.
+/// Tracks a connection's phase and its deadline. hyper has only one timeout for both an idle connection
+/// and a slow request head.
 #[derive(Clone)]
 struct Watchdog(Arc<Mutex<(Phase, Instant)>>);
 
@@ -67,13 +69,14 @@ impl Watchdog {
             if deadline <= now {
                 return;
             }
-            // No phase that begins meanwhile can end sooner than this.
+            // The sleep is at most the shortest phase's limit, so the deadline of a phase that begins
+            // meanwhile is not missed.
             sleep_until(deadline.min(now + Phase::Head.limit())).await;
         }
     }
 }
 
-/// Lasts until the reply's body is handed over.
+/// Marks the connection idle when it is dropped, which happens once the reply's body has been sent.
 struct Exchange(Watchdog);
 
 impl Drop for Exchange {

@@ -49,7 +49,7 @@ pub type Fields = &'static [(&'static str, Field)];
 #[serde(transparent)]
 pub struct Name<'a>(#[serde(borrow)] pub Cow<'a, str>);
 
-/// Reads an object, or null, but for the listed fields.
+/// Parses an object or null, and skips or descends into the listed fields.
 pub struct Partial(pub Fields);
 
 impl<'de> DeserializeSeed<'de> for Partial {
@@ -87,7 +87,7 @@ impl<'de> Visitor<'de> for Partial {
     }
 }
 
-/// `request.uid`, also from a body that breaks off or goes wrong after it.
+/// Finds `request.uid`, even in a body that is cut off or invalid after that field.
 pub fn salvage_uid(body: &[u8]) -> Option<String> {
     let mut uid = None;
     let search = Search { path: &["request", "uid"], found: &mut uid };

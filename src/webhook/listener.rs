@@ -26,8 +26,8 @@ pub fn bind(address: SocketAddr) -> io::Result<TcpListener> {
     socket.listen(BACKLOG)
 }
 
-/// Serves until `drain` after `draining` fires. Calls keep coming for a while after a pod is told
-/// to stop, so each is answered, and its client asked to connect anew.
+/// Serves connections until `drain` has passed since `draining` fired. Calls keep arriving for a while
+/// after a pod is told to stop, so each is answered and its client is asked to reconnect.
 pub async fn serve(
     listener: TcpListener,
     tls: Option<TlsAcceptor>,
@@ -39,10 +39,11 @@ pub async fn serve(
     let connections = GracefulShutdown::new();
     let accept = async {
         loop {
-            // Out of this runtime, so that its lane can take the socket in.
+            // The socket is detached from this runtime, so that a connection thread can register it with
+            // its own.
             match listener.accept().await.and_then(|(socket, _)| socket.into_std()) {
                 Ok(socket) => {
-                    // It fails only on a socket that is already dead.
+                    // `set_nodelay` fails only on a socket that is already dead.
                     socket.set_nodelay(true).ok();
                     let connection = Connection {
                         routes: routes.clone(),

@@ -25,11 +25,12 @@ pub struct WriteRequest<'a> {
     pub namespace: &'a str,
     pub object: Value,
     pub old: Option<Value>,
-    /// The API server converts before it calls, and says what the client wrote.
+    /// Whether the client wrote v1alpha1. The API server converts the object before it calls the
+    /// webhook.
     pub written_as_v1alpha1: bool,
 }
 
-/// A [`SessionClusterLookup`] that owns its spec.
+/// The owned form of [`SessionClusterLookup`], as the cache of session clusters returns it.
 pub enum CachedCluster {
     Unknown,
     Absent,
@@ -37,15 +38,15 @@ pub enum CachedCluster {
 }
 
 pub enum Verdict {
-    /// Allowed as it is.
+    /// The object is allowed unchanged.
     Passed,
     Patched(Patch),
-    /// `notes` are warnings that no rule makes.
+    /// The rules ran. `notes` are further warnings that come from no rule, such as the plan.
     Validated {
         findings: Vec<Finding>,
         notes: Vec<String>,
     },
-    /// Denied, since it is nothing that Weir can judge.
+    /// The object is denied, because it is not of a kind and version that Weir can validate.
     Unreadable(String),
 }
 
@@ -66,7 +67,7 @@ pub fn is_error(finding: &Finding) -> bool {
     finding.severity == Severity::Error
 }
 
-/// `clusters` finds a FlinkDeployment by namespace and name.
+/// Mutates or validates one write. `clusters` finds a FlinkDeployment by namespace and name.
 pub fn review(
     stage: Stage,
     write: WriteRequest<'_>,
@@ -74,7 +75,8 @@ pub fn review(
     clusters: impl FnOnce(&str, &str) -> CachedCluster,
 ) -> Verdict {
     let WriteRequest { kind, namespace, object, old, written_as_v1alpha1 } = write;
-    // Or an object that is invalid by today's rules could never lose its finalizer.
+    // An unchanged spec always passes, so that the finalizer can be removed from an object that today's
+    // rules deny.
     if old.as_ref().is_some_and(|old| old["spec"] == object["spec"]) {
         return Verdict::Passed;
     }

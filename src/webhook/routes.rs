@@ -1,4 +1,4 @@
-//! The paths of both ports.
+//! The routes of the webhooks' TLS port and of the plain port for metrics and probes.
 
 use std::convert::Infallible;
 use std::sync::Arc;
@@ -73,7 +73,8 @@ fn probes() -> Router<Arc<Webhooks>> {
     Router::new().route("/healthz", get(async || "ok\n")).route("/readyz", get(readiness))
 }
 
-/// Neither leadership nor a cache counts: listing resources may itself need this server.
+/// Readiness depends on neither leadership nor a cache, because listing resources may itself need this
+/// server's conversion webhook.
 async fn readiness(State(webhooks): State<Arc<Webhooks>>) -> (StatusCode, &'static str) {
     if webhooks.draining.is_cancelled() {
         (StatusCode::SERVICE_UNAVAILABLE, "shutting down\n")
@@ -178,7 +179,8 @@ impl Webhooks {
     }
 }
 
-/// A reply in parts frees each as soon as it is sent.
+/// Builds a JSON response. A body in several parts is streamed, so that each part is freed once it is
+/// sent.
 fn reply(code: StatusCode, parts: Vec<Bytes>) -> Response {
     let length: usize = parts.iter().map(Bytes::len).sum();
     let body = match <[Bytes; 1]>::try_from(parts) {

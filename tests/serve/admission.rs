@@ -143,7 +143,7 @@ fn the_settings_decide_a_rules_severity() {
 }
 
 #[test]
-fn an_update_of_two_objects_as_large_as_the_api_server_takes_is_judged() {
+fn an_update_of_two_objects_as_large_as_the_api_server_takes_is_validated() {
     let mut old = deployment();
     old["spec"]["logConfiguration"] = json!({"log4j-console.properties": "#".repeat(3 << 20)});
     let mut object = old.clone();

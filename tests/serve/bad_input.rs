@@ -6,7 +6,8 @@ use serde_json::{Value, json};
 
 use crate::server::{Server, UID, V1ALPHA1, V1BETA1, admission, conversion, deployment, read_until, send};
 
-/// The message of a refusal, in whichever of its three shapes.
+/// The message of a refusal, whether it came as a `Status`, an `AdmissionReview` or a
+/// `ConversionReview`.
 fn message(reply: &Value) -> &str {
     let places = [reply, &reply["response"]["status"], &reply["response"]["result"]];
     places.iter().find_map(|status| status["message"].as_str()).unwrap()

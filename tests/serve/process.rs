@@ -41,7 +41,7 @@ fn changed_files_are_reloaded_and_a_broken_pair_is_not() {
     let replace = |name| fs::copy(donor.certificate_file(name), server.certificate_file(name)).unwrap();
     let trusted_by = |truster: &Server| truster.client().get(server.url("/healthz")).send().is_ok();
     replace("tls.crt");
-    eventually("the complaint", || server.log().contains("no usable pair").then_some(()));
+    eventually("the warning", || server.log().contains("no usable pair").then_some(()));
     assert!(trusted_by(&server) && !trusted_by(&donor));
     replace("tls.key");
     eventually("the new certificate", || trusted_by(&donor).then_some(()));

@@ -77,7 +77,8 @@ pub fn run(arguments: &Arguments) -> Outcome {
     })
 }
 
-/// Without the whole of `--old`, an update would pass for a create and its warnings would be missed.
+/// Fails if any part of `--old` is unreadable, because an update would then be validated as a create and
+/// its warnings would be missed.
 fn read_old(path: &Path) -> Result<Inputs, Unreadable> {
     let mut old = input::read(&[path], Document::is_flink);
     old.unreadable.reverse();

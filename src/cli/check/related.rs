@@ -1,4 +1,5 @@
-//! Finds the other resources that a verdict depends on: an earlier state, and a session cluster.
+//! Finds the other resources that validation depends on: a resource's old version, and a session job's
+//! cluster.
 
 use std::collections::BTreeMap;
 
@@ -53,10 +54,11 @@ impl<'a> OldResourceIndex<'a> {
     }
 }
 
-/// The file, or none for all the inputs; the namespace; the name.
+/// A file (`None` stands for all inputs), a namespace and a name.
 type ClusterKey<'a> = (Option<&'a str>, &'a str, &'a str);
 
-/// The FlinkDeployments that a session job can mean. A name that several different ones have means none.
+/// The FlinkDeployments that session jobs can refer to. A name that several different FlinkDeployments
+/// share maps to `None`.
 pub struct ClusterIndex<'a>(BTreeMap<ClusterKey<'a>, Option<&'a DryRun>>);
 
 impl<'a> ClusterIndex<'a> {
@@ -81,7 +83,8 @@ impl<'a> ClusterIndex<'a> {
     }
 }
 
-/// A guess between resources that differ could deny a sound manifest.
+/// The resource that all entries describe, or `None` if they differ. Picking one of several could deny a
+/// valid manifest.
 fn unambiguous<'a>(mut entries: impl Iterator<Item = &'a InputResource<'a>>) -> Option<&'a DryRun> {
     let first = &entries.next()?.dry_run;
     entries.all(|other| other.dry_run.stored == first.stored).then_some(first)

@@ -30,7 +30,8 @@ impl CheckedResource<'_> {
         self.findings.iter().all(|(finding, _)| finding.severity != Severity::Error)
     }
 
-    /// A finding in full, for the formats that have only one field for it.
+    /// The resource, path, message and hint of a finding as one text, for formats that have a single
+    /// message field.
     pub fn describe(&self, finding: &Finding) -> String {
         format!("{} {}: {}: {}\n{}", self.kind(), self.name(), finding.path, finding.message, finding.hint)
     }

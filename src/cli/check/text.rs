@@ -10,9 +10,10 @@ use crate::api::Kind;
 use crate::manifest::Position;
 use crate::rules::{Finding, Severity};
 
-/// A longer line, as in minified JSON, is not shown.
+/// A source line longer than this, as in minified JSON, is not shown.
 const MAX_LINE_BYTES: usize = 400;
-/// A line is shown without its value when it, or the path of the finding, holds one of these.
+/// A source line's value is hidden when the line, the rule id or the finding's path contains one of
+/// these words.
 const SIGNS_OF_A_SECRET: &[&str] = &[
     "pass",
     "pwd",

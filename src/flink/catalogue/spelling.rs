@@ -11,7 +11,7 @@ use strsim::osa_distance;
 use super::table::{NAMES, OptionStatus, Relation, meaning};
 use crate::flink::version::Version;
 
-/// Longer than any option, with room for slips.
+/// A key longer than this is too long to be a misspelt option.
 const LONGEST_KEY: usize = 120;
 
 struct Spelling {
@@ -28,7 +28,8 @@ impl Spelling {
         Self { letters: words.concat(), bits: words.iter().map(bit).fold(0, |bits, bit| bits | bit), words }
     }
 
-    /// False when they certainly share no word, or one has more than two that the other lacks.
+    /// A quick test that bounds the cost of a search. False when two keys certainly share no word, or
+    /// one has more than two words that the other lacks.
     fn may_resemble(&self, other: &Self) -> bool {
         let extra = |one: u128, other: u128| (one & !other).count_ones();
         self.bits & other.bits != 0 && extra(self.bits, other.bits) <= 2 && extra(other.bits, self.bits) <= 2
@@ -38,7 +39,8 @@ impl Spelling {
 static SPELLINGS: LazyLock<Vec<(&str, Spelling)>> =
     LazyLock::new(|| NAMES.keys().map(|name| (*name, Spelling::of(words(name)))).collect());
 
-/// The letters of each first segment. `job` is left out: only the autoscaler shares it with jobs.
+/// The first segments of all option names, without punctuation. `job` is left out, because jobs use it
+/// for keys of their own.
 static NAMESPACES: LazyLock<HashSet<String>> = LazyLock::new(|| {
     let first = |name: &&'static str| name.split('.').next().filter(|first| *first != "job");
     let segments: HashSet<_> = NAMES.keys().filter_map(first).collect();
@@ -63,7 +65,8 @@ fn is_within(one: &str, other: &str, edits: usize) -> bool {
     one.len().abs_diff(other.len()) <= edits && osa_distance(one, other) <= edits
 }
 
-/// `is_within` one edit, quick enough to be tried on every option.
+/// Whether two texts differ by at most one edit. Common prefixes and suffixes are compared first, which
+/// rules out most pairs cheaply.
 fn is_one_typo(one: &str, other: &str) -> bool {
     let is_equal = |(one, other): &(u8, u8)| one == other;
     let start = one.bytes().zip(other.bytes()).take_while(is_equal).count();
@@ -71,7 +74,7 @@ fn is_one_typo(one: &str, other: &str) -> bool {
     start + end + 2 >= one.len().max(other.len()) && is_within(one, other, 1)
 }
 
-/// Equal but for a slip of the finger or an ending, as `checkpoint` and `checkpointing`.
+/// Whether two words are equal except for a typo or an ending, as `checkpoint` and `checkpointing` are.
 fn is_alike(one: &str, other: &str) -> bool {
     let (short, long) = if one.len() <= other.len() { (one, other) } else { (other, one) };
     let stem = short.strip_suffix('s').unwrap_or(short);
@@ -100,7 +103,8 @@ fn starts_like_flink(key: &str, words: &[String]) -> bool {
     }
 }
 
-/// How many words of `given` have a like in `known`, in any order, and how many an equal.
+/// Counts the words of `given` that have a similar word in `known`, in any order, and those that have an
+/// equal word.
 fn agreement(given: &[String], known: &[String]) -> (usize, usize) {
     let equal = given.iter().filter(|word| known.contains(word)).count();
     let mut spare: Vec<_> = known.iter().filter(|word| !given.contains(word)).collect();
@@ -114,7 +118,8 @@ fn agreement(given: &[String], known: &[String]) -> (usize, usize) {
     ((equal + alike).min(known.len()), equal)
 }
 
-/// Lower is closer; none when it is no likely slip.
+/// How far a key is from a known option, where lower is closer. `None` when the key is not a likely typo
+/// of the option.
 fn distance(given: &Spelling, known: &Spelling) -> Option<usize> {
     let (count, known_count) = (given.words.len(), known.words.len());
     if given.letters == known.letters {
@@ -145,7 +150,8 @@ fn distance(given: &Spelling, known: &Spelling) -> Option<usize> {
     }
 }
 
-/// The name of this version that scores lowest; at a tie, a key before an old name.
+/// The option name in this Flink version with the lowest score. At a tie, a current name wins over an
+/// old one.
 fn best<Score: Ord>(
     version: Option<Version>,
     score: impl Fn(&str, &Spelling) -> Option<Score>,

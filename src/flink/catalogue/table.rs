@@ -22,7 +22,7 @@ pub struct OptionDefinition {
     pub until: Version,
     pub status: OptionStatus,
     pub(super) kind: &'static str,
-    /// Empty when there is none.
+    /// The default value, or an empty string when the option has none.
     pub default: &'static str,
     fallbacks: &'static str,
 }
@@ -34,7 +34,8 @@ pub enum OptionStatus {
     Unread,
 }
 
-/// How a name leads to an option.
+/// Whether a name is an option's key, an older name of the option, or another key that Flink falls back
+/// on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Relation {
     Key,
@@ -51,7 +52,7 @@ pub struct Meaning {
 static OPTIONS: LazyLock<Vec<OptionDefinition>> =
     LazyLock::new(|| rows().filter_map(OptionDefinition::parse).collect());
 
-/// Each name's meanings, the one that decides first.
+/// The options that each name can refer to, with the one that takes precedence first.
 pub static NAMES: LazyLock<HashMap<&str, Vec<Meaning>>> = LazyLock::new(|| {
     let mut names: HashMap<_, Vec<_>> = HashMap::with_capacity(OPTIONS.len());
     for option in OPTIONS.iter() {
@@ -92,7 +93,7 @@ impl OptionDefinition {
         Some(Self { key, since, until, status, kind, default, fallbacks })
     }
 
-    /// Its names in the order in which Flink looks for them.
+    /// The option's names, in the order in which Flink looks them up.
     pub fn names(&self) -> impl Iterator<Item = (&'static str, Relation)> + use<> {
         let fallbacks = self.fallbacks.split_whitespace().map(|name| match name.strip_prefix('~') {
             Some(name) => (name, Relation::Fallback),
@@ -101,25 +102,25 @@ impl OptionDefinition {
         std::iter::once((self.key, Relation::Key)).chain(fallbacks)
     }
 
-    /// Without a version, whether any has it.
+    /// Whether that Flink version has the option. True when no version is given.
     pub fn is_in(&self, version: Option<Version>) -> bool {
         version.is_none_or(|version| (self.since..=self.until).contains(&version))
     }
 }
 
-/// What a name means in any version.
+/// The options that a name refers to in any Flink version.
 pub fn meanings(name: &str) -> &'static [Meaning] {
     NAMES.get(name).map_or(&[], Vec::as_slice)
 }
 
-/// What a name means in one version.
+/// The option that a name refers to in one Flink version.
 pub fn meaning(name: &str, version: Option<Version>) -> Option<Meaning> {
     meanings(name).iter().copied().find(|meaning| meaning.option.is_in(version))
 }
 
-/// Whether this is one entry of a map, such as `kubernetes.jobmanager.labels.team`.
+/// Whether a name is an entry of a map option, such as `kubernetes.jobmanager.labels.team`.
 pub fn is_map_entry(name: &str) -> bool {
-    // No map's key has more segments.
+    // No map option's key has more than eight segments.
     let mut prefixes = name.match_indices('.').take(8).filter_map(|(end, _)| name.get(..end));
     prefixes.any(|prefix| meanings(prefix).iter().any(|meaning| meaning.option.kind == "map"))
 }
@@ -145,7 +146,7 @@ mod tests {
     }
 
     #[test]
-    fn every_honoured_operator_option_has_a_type() {
+    fn every_operator_option_has_a_type() {
         for name in OPERATOR_OPTIONS.iter().flat_map(|option| option.key.0) {
             assert!(!meanings(name).is_empty(), "add {name} to operator.tsv");
         }

@@ -9,18 +9,18 @@ use crate::flink::structured::{checked_items, checked_pairs};
 use crate::flink::units;
 use crate::flink::version::Version;
 
-/// From here on Flink may read a value as a YAML list or map before it tries its own notation.
+/// The first Flink version that may read a value as a YAML list or map before it tries its own notation.
 const YAML_VALUES: Version = Version(1, 19);
 const ISO_DURATIONS: Version = Version(2, 1);
 
 impl OptionDefinition {
-    /// What the value should be, when Flink cannot parse it.
+    /// Describes the expected value if Flink cannot parse `value`, and is `None` if Flink can.
     pub fn expects(&self, value: &Value, version: Version) -> Option<String> {
         let fits = self.kind == "string" || self.kind.split('|').any(|kind| fits(kind, value, version));
         (!fits).then(|| described(self.kind.split('|').next().unwrap_or_default()))
     }
 
-    /// Whether its values are numbers or keywords, which are no secret.
+    /// Whether the option's values are numbers or keywords, which cannot be secrets.
     pub fn is_plain(&self) -> bool {
         !self.kind.contains("string") && !self.kind.contains("map")
     }
@@ -92,7 +92,8 @@ fn text_fits(kind: &str, text: &str, version: Version) -> bool {
     }
 }
 
-/// Java allows a type suffix, as in `0.4f`, and spells infinity one way only.
+/// Parses a number as Java does, which allows a type suffix, as in `0.4f`, and knows only the spelling
+/// `Infinity`.
 fn number(text: &str) -> Option<f64> {
     let digits = text.strip_suffix(['f', 'F', 'd', 'D']).unwrap_or(text);
     digits.parse().ok().filter(|number: &f64| number.is_finite() || text.ends_with("Infinity"))

@@ -37,7 +37,7 @@ pub enum MemoryError {
     Overflow,
 }
 
-/// A total that an owner can resize.
+/// A total memory size that a user can set.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Total {
     Process,

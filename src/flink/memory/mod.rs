@@ -15,7 +15,7 @@ pub use layout::{Layout, MemoryError, NamedSize, Total};
 pub use options::MemoryOptions;
 
 impl<'a> MemoryOptions<'a> {
-    /// `resource.memory` replaces the process size of the options.
+    /// The memory options of one role. `resource.memory` overrides the process size option.
     pub fn of(spec: &DeploymentSpec, config: &'a Config<'a>, role: Role) -> Result<Self, MemoryError> {
         let stated = spec.resource(role).and_then(|resource| resource.memory.as_deref());
         let stated = stated.filter(|memory| !memory.trim().is_empty());

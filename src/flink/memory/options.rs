@@ -7,7 +7,7 @@ use crate::flink::keys;
 use crate::flink::units::{self, MIB};
 use crate::flink::version::Version;
 
-/// An option of both processes.
+/// The key of an option that both the JobManager and the TaskManager have.
 macro_rules! of_role {
     ($role:expr, $name:literal) => {
         match $role {
@@ -191,12 +191,12 @@ impl BoundedFraction {
         Self { fraction: 0.0, min: size, max: size }
     }
 
-    /// Its size within a known total.
+    /// The part's size within a known total.
     pub fn of(self, total: u64) -> u64 {
         scaled(total, self.fraction).max(self.min).min(self.max)
     }
 
-    /// Its size when only the other parts of the total are known.
+    /// The part's size when only the sum of the other parts is known.
     pub fn beside(self, others: u64) -> u64 {
         Self { fraction: self.fraction / (1.0 - self.fraction), ..self }.of(others)
     }
@@ -210,7 +210,7 @@ fn scaled(bytes: u64, factor: f64) -> u64 {
     u64::try_from(product).unwrap_or(u64::MAX)
 }
 
-/// The digits as a whole number, and the power of ten that it is multiplied by.
+/// A factor's decimal digits as a whole number, and the power of ten to multiply them by.
 fn decimal_digits(factor: f64) -> (u128, i32) {
     let text = format!("{:e}", factor.abs());
     let (digits, exponent) = text.split_once('e').unwrap_or_default();
@@ -219,7 +219,8 @@ fn decimal_digits(factor: f64) -> (u128, i32) {
     (mantissa, exponent.parse().unwrap_or(0) + 1 - count)
 }
 
-/// `taskmanager.heap.size` and its like ended with Flink 1.
+/// Whether this Flink version reads legacy options such as `taskmanager.heap.size`, which Flink 2
+/// removed.
 fn reads_legacy_options(version: Version) -> bool {
     version < Version(2, 0)
 }

@@ -1,4 +1,5 @@
-//! Divides memory. A total is either given, and one of its parts takes the rest, or is their sum.
+//! Divides memory into its parts. If a total is given, one part takes what the others leave. Otherwise
+//! the total is the sum of the parts.
 
 use super::layout::{Layout, MemoryError, NamedSize};
 use super::options::{BoundedFraction, MemoryOptions};
@@ -10,7 +11,7 @@ const PROCESS: &str = "process memory";
 const OVERHEAD: &str = "JVM overhead";
 const ANY: BoundedFraction = BoundedFraction { fraction: 0.0, min: 0, max: u64::MAX };
 
-/// What Flink itself manages, inside the JVM's metaspace and overhead.
+/// Total Flink memory, which is the process memory without the JVM's metaspace and overhead.
 struct FlinkMemory {
     total: u64,
     heap: u64,
@@ -85,7 +86,8 @@ fn sum(parts: &[NamedSize]) -> Result<u64, MemoryError> {
     i64::try_from(sum).map(|_| sum).map_err(|_| MemoryError::Overflow)
 }
 
-/// What the parts leave of the whole for one more, which must keep to its bounds.
+/// The size that `parts` leave of `whole` for the part called `name`. Fails if that size is outside
+/// `bounds`.
 fn rest(
     whole: NamedSize,
     parts: &[NamedSize],
@@ -100,7 +102,8 @@ fn rest(
     }
 }
 
-/// The size of a whole with one more part, which takes the rest if the whole is given, and else its share.
+/// The total of `parts` and one more part. If the total is given, the last part takes the rest.
+/// Otherwise its fraction decides its size.
 fn filled(
     given: Option<u64>,
     whole: &'static str,
@@ -114,7 +117,7 @@ fn filled(
     }
 }
 
-/// Restates a refusal against the process size, which is the number that the owner wrote.
+/// Restates an error in terms of the process size, which is the number that the user wrote.
 fn against_process_size(mut error: MemoryError, process: u64, jvm: [NamedSize; 2]) -> MemoryError {
     if let MemoryError::TooSmall { whole, parts } | MemoryError::TooLarge { whole, parts } = &mut error {
         *whole = (PROCESS, process);

@@ -1,4 +1,4 @@
-//! Secrets typed into options. No finding repeats one.
+//! The rule on credentials written into options. No finding repeats the credential.
 
 use crate::flink::config::Entry;
 use crate::rules::grammar::is_placeholder;
@@ -10,7 +10,7 @@ rules! {
         "Keep it in a Secret, and hand it to the pods as an environment variable or a file.";
 }
 
-/// How the key of a secret ends, whatever its case and punctuation.
+/// The endings of keys that hold a secret, compared without case and punctuation.
 const ENDINGS: [&str; 14] = [
     "password",
     "passwd",
@@ -28,7 +28,7 @@ const ENDINGS: [&str; 14] = [
     "authorization",
 ];
 
-/// Each one costs a look at the text around it.
+/// The most `=` signs that are examined in one value, which bounds the work.
 const MAX_ASSIGNMENTS: usize = 200;
 
 pub fn check(name: &str, entry: &Entry<'_>, report: &mut Report<'_>) {
@@ -54,7 +54,7 @@ fn names_a_secret(name: &str) -> bool {
     is_azure_key || (ENDINGS.iter().any(|ending| ends_with(name, ending)) && !name.starts_with("kubernetes."))
 }
 
-/// Not a reference to a secret that is kept elsewhere, nor a switch.
+/// Whether a value is the secret itself, and not a reference to one, a placeholder or a boolean.
 fn is_literal(text: &str) -> bool {
     let is_path =
         (text.starts_with('/') && text.len() < 30) || text.starts_with("/var/") || text.starts_with("/opt/");
@@ -64,7 +64,7 @@ fn is_literal(text: &str) -> bool {
     !(is_path || is_reference || is_switch || is_placeholder(text))
 }
 
-/// A password inside a JAAS line, a JVM flag or a URL.
+/// Whether a value contains a password, as a JAAS line, a JVM flag or a URL may.
 fn embeds_a_secret(text: &str) -> bool {
     let is_assigned = text.match_indices('=').take(MAX_ASSIGNMENTS).any(|(position, _)| {
         let (before, after) = text.split_at(position);

@@ -11,7 +11,7 @@ use super::input::RuleInput;
 use super::report::Report;
 use crate::flink::catalogue;
 
-/// The search for a likely spelling is the one costly step, so a huge map gets it for its first keys.
+/// The most unknown keys for which a likely spelling is searched. The search is the only costly check.
 const MAX_SPELLING_SEARCHES: usize = 256;
 
 pub fn check(input: &RuleInput<'_>, report: &mut Report<'_>) {

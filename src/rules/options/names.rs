@@ -1,4 +1,4 @@
-//! Keys that do not do what their author thinks: misspelt, of another version, or in conflict.
+//! Rules on option names that are misspelt, belong to another Flink version, or conflict.
 
 use crate::api::deployment::Role;
 use crate::flink::catalogue::{self, Meaning, OptionStatus, Relation};
@@ -45,7 +45,7 @@ const SPEC_FIELDS: [&str; 18] = [
     "taskManager.resource",
 ];
 
-/// The renderer writes these under the name that the version reads.
+/// Whether the renderer writes this option under the name that the Flink version reads.
 fn is_translated(name: &str) -> bool {
     keys::RENAMED.iter().any(|renamed| renamed.key.0.contains(&name))
 }
@@ -169,7 +169,8 @@ pub fn check_aliases(
     meaning: Meaning,
     report: &mut Report<'_>,
 ) {
-    // Where the renderer translates names, they collide in every version.
+    // The renderer maps all names of a translated option to one, so they conflict in every Flink
+    // version.
     let meaning = match meaning.relation {
         Relation::OldName => Some(meaning),
         Relation::Key if is_translated(name) => catalogue::meaning(name, Some(Version::NEWEST_KNOWN)),
@@ -201,7 +202,7 @@ pub fn check_nesting(input: &RuleInput<'_>, report: &mut Report<'_>) {
     let names: Vec<_> = input.config.entries().map(|(name, _)| name).collect();
     for (position, name) in names.iter().enumerate() {
         let is_below = |other: &&&str| other.strip_prefix(name).is_some_and(|rest| rest.starts_with('.'));
-        // Names are sorted, so those that extend this one follow it.
+        // Names are sorted, so the names that start with `name` follow it directly.
         let mut extensions = names.iter().skip(position + 1).take_while(|other| other.starts_with(name));
         if let Some(below) =
             extensions.find(is_below).filter(|_| !is_translated(name) && !name.starts_with(operator::PREFIX))

@@ -1,4 +1,4 @@
-//! Options for the operator, and features of the Apache operator that Weir does not have.
+//! Rules on operator options, and on features of the Apache operator that Weir does not have.
 
 use crate::flink::config::OptionKey;
 use crate::flink::operator::{self, OPERATOR_OPTIONS};
@@ -30,7 +30,7 @@ pub fn check_name(name: &str, may_search: bool, report: &mut Report<'_>) {
             hint,
         );
     } else if lists(OPERATOR_OPTIONS) || name.starts_with(operator::OLD_AUTOSCALER_PREFIX) {
-        // The autoscaler's options are told as one feature.
+        // Weir acts on the option, or `autoscaler` reports it.
     } else if let Some(meant) = may_search.then(|| catalogue::resembling(name, None)).flatten() {
         report.add_hinted(
             IGNORED,
@@ -78,7 +78,7 @@ pub fn check_features(input: &RuleInput<'_>, report: &mut Report<'_>) {
     }
 }
 
-/// One finding stands for all of the autoscaler's options.
+/// Reports all of the autoscaler's options in one finding.
 fn autoscaler(input: &RuleInput<'_>, report: &mut Report<'_>) {
     let config = &input.config;
     if input.own(keys::AUTOSCALER).is_none() || config.flag(keys::AUTOSCALER) != Some(true) {
@@ -100,7 +100,8 @@ fn autoscaler(input: &RuleInput<'_>, report: &mut Report<'_>) {
         input.path_of(keys::AUTOSCALER),
         "Weir's reconciler has no autoscaler, and ignores its options",
     );
-    // The Apache operator refuses these, and it may be the one that reconciles.
+    // The Apache operator refuses values outside these ranges, and it may be the operator that
+    // reconciles this resource.
     for (key, bounds) in operator::autoscaler_bounds(config) {
         if let Some(value) = config.number(key).filter(|value| !bounds.contains(value)) {
             let message = format!("{value} is not from {} to {}", bounds.start(), bounds.end());

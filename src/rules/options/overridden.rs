@@ -1,4 +1,4 @@
-//! Options for which the spec has a field of its own, which wins.
+//! The rule on options that a field of the spec overrides.
 
 use crate::api::deployment::{DeploymentSpec, Role};
 use crate::flink::config::OptionKey;

@@ -1,4 +1,4 @@
-//! Values that Flink cannot parse, or parses and then refuses.
+//! Rules on option values that Flink cannot parse, or parses and then refuses.
 
 use std::time::Duration;
 
@@ -74,7 +74,7 @@ pub fn check(
     }
 }
 
-/// Options that are declared as text, of which Flink knows a few words. Some also take a class name.
+/// Checks an option that is declared as a string, but for which Flink knows only a few words.
 fn keyword(input: &RuleInput<'_>, key: &str, name: &str, entry: &Entry<'_>, report: &mut Report<'_>) {
     let Some(keys::Keywords { words, aliases, takes_class }) = keys::keywords(key, input.version) else {
         return;
@@ -88,7 +88,8 @@ fn keyword(input: &RuleInput<'_>, key: &str, name: &str, entry: &Entry<'_>, repo
     }
 }
 
-/// Flink copies these maps into its pods and Services, which the API server would then refuse.
+/// Checks options that hold labels. Flink copies them into its pods and Services, and the API server
+/// refuses invalid ones.
 fn labels(key: &str, name: &str, entry: &Entry<'_>, report: &mut Report<'_>) {
     if key.starts_with("kubernetes.") && (key.ends_with(".labels") || key.ends_with(".node-selector")) {
         let text = entry.text();

@@ -1,4 +1,4 @@
-//! What must hold between the containers and the volumes of a pod.
+//! Checks the containers and volumes of a pod against each other.
 
 use std::collections::BTreeSet;
 
@@ -50,7 +50,7 @@ pub fn check(input: &RuleInput<'_>, template: &Template<'_>, report: &mut Report
     for list in ["containers", "initContainers"] {
         for (position, container) in items(&spec[list]).enumerate() {
             pod.item = (list, position);
-            // A container without a name has its finding from the schema.
+            // The schema check reports a container without a name.
             let Some(name) = container["name"].as_str() else { continue };
             pod.name("container", name, names.insert(name));
             let is_main = list == "containers" && name == pod::MAIN_CONTAINER;
@@ -82,7 +82,8 @@ impl<'a> PodChecker<'a, '_> {
         self.report.add_hinted(rule, self.template.path([&item, inside].concat()), message, hint);
     }
 
-    /// For faults that neither template has alone, and that merging by position makes.
+    /// Reports a fault that merging the two templates by position may have caused, with a hint that says
+    /// so.
     fn add_merge_fault(&mut self, rule: &'static Rule, inside: &[PathStep<'_>], message: String) {
         let hint = match self.template.is_merged_by_position() {
             true => format!("{} Note that the templates' lists merge by position. {}", rule.fix, MERGE.fix),
@@ -221,7 +222,7 @@ impl<'a> PodChecker<'a, '_> {
     fn variables(&mut self, container: &Value) {
         for (position, variable) in items(&container["env"]).enumerate() {
             let at = [PathStep::Field("env"), PathStep::Item(position)];
-            // What follows an `=` is a value, and may be secret.
+            // The message leaves out the name, because what follows an `=` in it may be a secret.
             if variable["name"].as_str().is_some_and(|name| name.is_empty() || name.contains('=')) {
                 let hint = "Give the variable's name and its value as two fields.";
                 self.add_hinted(NAME, &at, "a variable's name is empty or holds =", hint);

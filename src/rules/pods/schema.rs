@@ -1,4 +1,4 @@
-//! A template against the fields of Kubernetes' PodTemplateSpec.
+//! Checks a pod template against the fields of Kubernetes' PodTemplateSpec.
 
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
@@ -201,7 +201,8 @@ impl<'a> SchemaWalker<'a, '_> {
                 }
             });
         }
-        // A field that is not in the schema may be a newer Kubernetes' way to meet a constraint.
+        // Constraints are skipped for an object with an unknown field, which may satisfy them in a newer
+        // Kubernetes.
         let is_known = |name: &String| known.fields.iter().any(|field| field.name == name);
         if let Some(fault) = constraints::fault(known.name, fields).filter(|_| fields.keys().all(is_known)) {
             self.add(CONSTRAINT, fault.message, fault.hint);

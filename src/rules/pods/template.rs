@@ -1,4 +1,4 @@
-//! One role's merged template, and the way back from a place in it to the field that its owner wrote.
+//! One role's merged pod template, and the mapping from a place in it to the field that the user wrote.
 
 use std::borrow::Cow;
 use std::collections::BTreeSet;
@@ -24,12 +24,12 @@ pub struct Template<'a> {
 #[derive(Clone, Copy, Debug)]
 pub enum PathStep<'a> {
     Field(&'a str),
-    /// A key that the owner chose, such as a label's.
+    /// A key that the user chose, such as a label's.
     Key(&'a str),
     Item(usize),
 }
 
-/// The items of a list, and none of anything else.
+/// The items of a list. Any other value has no items.
 pub fn items(list: &Value) -> std::slice::Iter<'_, Value> {
     list.as_array().map_or(&[][..], Vec::as_slice).iter()
 }
@@ -92,8 +92,8 @@ impl<'a> Template<'a> {
         Some((mount, volume.unwrap_or(&Value::Null)))
     }
 
-    /// The path of a place in the merged template, in whichever template has more of it. It is
-    /// worked out only if it is shown.
+    /// The path of a place in the merged template, given in whichever source template has more of that
+    /// path. The path is computed only when it is displayed.
     pub fn path<'steps>(&self, steps: impl AsRef<[PathStep<'steps>]>) -> impl Display {
         fmt::from_fn(move |formatter| formatter.write_str(&self.source_of(steps.as_ref())))
     }

@@ -30,10 +30,10 @@ struct Case {
     /// Common to the old, the faulty and the good manifest.
     #[serde(default)]
     given: Value,
-    /// Makes it an update.
+    /// The old manifest, which makes the case an update.
     old: Option<Value>,
-    /// Makes it a session job: a change to a sound session cluster, or `unknown`. `absent` and
-    /// `application` hold for the faulty manifest only.
+    /// Makes the case a session job. The value is a change to a valid session cluster, or `unknown`.
+    /// `absent` and `application` apply to the faulty manifest only.
     cluster: Option<Value>,
     /// The operator's own options.
     #[serde(default)]
@@ -45,7 +45,7 @@ struct Case {
     also: Vec<String>,
 }
 
-/// In no finding, whatever else it says.
+/// A secret that no finding may repeat.
 const SECRET: &str = "hunter2";
 
 fn repository(path: &str) -> PathBuf {
@@ -115,7 +115,7 @@ impl Case {
         let rules: BTreeMap<_, _> = level.map(|level| (self.rule.clone(), level)).into_iter().collect();
         let settings = Settings { rules, flink_configuration: self.operator.clone(), ..Settings::default() };
         let object = self.manifest(change);
-        // These two are the API server's part, which `weir check` plays.
+        // The API server enforces these two rules, and `weir check` stands in for it.
         if ["unknown-field", "missing-field"].contains(&self.rule.as_str()) {
             return DryRun::new(object, &settings).validate(None, None, &settings);
         }

@@ -120,7 +120,7 @@ proptest! {
         static KEYS: LazyLock<Vec<&str>> = LazyLock::new(|| {
             let tables = [include_str!("../../flink/catalogue/flink.tsv"), include_str!("../../flink/catalogue/operator.tsv")];
             let keys = tables.into_iter().flat_map(str::lines).filter_map(|row| row.split('\t').next());
-            // Most are only parsed; these are also calculated with.
+            // Most options are only parsed, but the rules calculate with these.
             keys.flat_map(|key| std::iter::repeat_n(key, if key.contains(".memory.") || key.contains("periodic") { 10 } else { 1 })).collect()
         });
         let options: Value = options.into_iter().map(|(key, value)| (*key.get(&KEYS), value)).collect();

@@ -53,7 +53,7 @@ impl<'a> Batch<'a> {
     }
 }
 
-/// The items of the list at `path`.
+/// The text of each item of the list at `path`.
 fn texts_at<'a>(cursor: &mut Cursor<'a>, path: &[&str]) -> Result<Vec<&'a str>, String> {
     let mut texts = Vec::new();
     match path {

@@ -1,14 +1,14 @@
-//! Steps through JSON text, so that a value can stay text. serde_json reads each value.
+//! Steps through JSON text, so that a value can be kept as text. serde_json parses each value.
 //!
-//! Its `RawValue` would do the same, but with that feature every parser in the process gives one
-//! key a meaning of its own, and any resource may hold that key.
+//! serde_json's `RawValue` is not used, because its feature flag makes every parser in the process treat
+//! one key specially, and any resource may contain that key.
 
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
 use crate::webhook::json::{self, Name};
 
-/// What is left to read. An error is its cause, in words.
+/// The JSON text that is left to read. Its methods return errors as messages.
 pub struct Cursor<'a>(pub &'a str);
 
 impl<'a> Cursor<'a> {

@@ -14,13 +14,13 @@ use self::batch::{API_VERSION, Batch, KIND};
 use super::refusal::Refusal;
 use crate::api::{V1ALPHA1, V1BETA1};
 
-/// From this many objects on, a second thread takes half.
+/// From this many objects on, a second thread converts half of them.
 const WORTH_A_THREAD: usize = 128;
 const PART_SIZE: usize = 256 << 10;
 
 pub struct ConversionOutcome {
     pub reply: Vec<Bytes>,
-    /// How many were converted; absent when the review failed.
+    /// The number of converted objects, or `None` when the conversion failed.
     pub objects: Option<usize>,
 }
 

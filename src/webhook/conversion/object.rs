@@ -1,4 +1,5 @@
-//! One object, from text to text. Its two largest trees stay text, since no conversion reads them.
+//! Converts one object from JSON text to JSON text. Its two largest fields are copied without being
+//! parsed into a tree, because no conversion reads them.
 
 use serde_json::{Map, Value, json};
 
@@ -6,7 +7,7 @@ use super::cursor::Cursor;
 use crate::conversion::convert;
 use crate::webhook::json;
 
-/// Each as its parent's name and its own.
+/// The fields that are copied as text, each as its parent's name and its own.
 const UNREAD: [(&str, &str); 2] = [("metadata", "managedFields"), ("spec", "podTemplate")];
 
 /// The text of each of [`UNREAD`].
@@ -39,7 +40,7 @@ fn read(text: &str) -> Result<(Map<String, Value>, Unread<'_>), String> {
     cursor.end().map(|()| (object, unread))
 }
 
-/// A value without one field, and that field's text.
+/// Reads a value without `field`, and returns that field's text separately.
 fn read_without<'a>(cursor: &mut Cursor<'a>, field: &str) -> Result<(Value, Option<&'a str>), String> {
     if !cursor.is_at_object() {
         return Ok((cursor.value()?, None));
