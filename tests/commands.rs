@@ -280,6 +280,15 @@ fn explain_lists_the_rules_and_gives_one_in_full() {
 }
 
 #[test]
+fn explain_gives_each_cause_of_a_problem_with_its_remedy() {
+    let folder = Folder::with(&[]);
+    let text = folder.weir("explain UpgradeBlocked").stdout;
+    assert!(text.starts_with("UpgradeBlocked\n") && text.matches("\nFix: ").count() > 3, "{text}");
+    assert!(text.contains("would lose the state of its jobs.\nFix: Suspend the jobs"), "{text}");
+    folder.weir("explain UpgradeBlokced").refuses("did you mean \"UpgradeBlocked\"?");
+}
+
+#[test]
 fn completions_know_the_commands_and_their_flags() {
     for shell in ["bash", "zsh", "fish"] {
         let script = Folder::with(&[]).weir(&format!("completions {shell}")).stdout;

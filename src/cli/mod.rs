@@ -41,7 +41,7 @@ enum Command {
     Convert(convert::Arguments),
     /// Rewrite a cluster's stored FlinkDeployments as v1beta1
     Migrate(migrate::Arguments),
-    /// Print a rule's reason and fix, or list the rules
+    /// Explain a rule or a problem in a status, or list the rules
     Explain(explain::Arguments),
     /// Print the CustomResourceDefinitions
     Crds,

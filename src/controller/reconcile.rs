@@ -9,7 +9,7 @@ use crate::api::raw::RawResource;
 use crate::api::status::{LifecycleState, Status};
 use crate::lifecycle::{
     self, Action, Context, Event, Facts, Failure, FlinkResource, Memory, Millis, ParsedResource, Query,
-    Record, Specs, Step,
+    Specs, Step, StoredStatus,
 };
 use crate::settings::Settings;
 
@@ -99,18 +99,17 @@ pub async fn pass(
         let reading =
             ParsedResource::parse(kind, &stored, parent, last.take(), settings).map_err(Fault::Failed)?;
         let reading = last.insert(reading);
-        let (resource, record) = (reading.resource(kind, settings), &reading.record);
+        let (resource, record) = (reading.resource(kind, settings), &reading.status);
         let step = decide(world, &resource, record, live).await?;
         // A cache may lag. It may show how things stand, but never decide anything.
-        let decides = step.action.is_some() || step.record.ledger != record.ledger;
-        if !live && (decides || step.memory.proves_more_than(&world.recall())) {
+        if !live && step.needs_live_facts(record, &world.recall()) {
             live = true;
             continue;
         }
-        summary.state = step.record.shown.lifecycle_state;
+        summary.state = step.status.public.lifecycle_state;
         summary.wait = step.wait;
         summary.upgrade =
-            step.upgrade_took.map(|took| (step.record.ledger.upgrade_mode, took)).or(summary.upgrade);
+            step.upgrade_took.map(|took| (step.status.state.upgrade_mode, took)).or(summary.upgrade);
         let saved = commit(world, &mut stored, record, &step).await?;
         world.remember(step.memory.clone());
         let Some(action) = &step.action else {
@@ -127,8 +126,8 @@ pub async fn pass(
             confirm_current(world, kind, &stored).await?;
         }
         let result = world.act(&resource, action).await;
-        match (lifecycle::conclude(&resource, &step.record, action, &result, world.now()), result) {
-            (Some(sequel), _) => commit_result(world, kind, &mut stored, &step.record, &sequel).await?,
+        match (lifecycle::conclude(&resource, &step, &result, world.now()), result) {
+            (Some(sequel), _) => commit_result(world, kind, &mut stored, &step.status, &sequel).await?,
             (None, Ok(_)) => {}
             (None, Err(Failure::Outdated)) => return Err(Fault::Outdated),
             (None, Err(Failure::Refused(cause) | Failure::Unsure(cause))) => {
@@ -143,14 +142,15 @@ pub async fn pass(
 async fn decide(
     world: &mut impl World,
     resource: &FlinkResource<'_>,
-    record: &Record,
+    record: &StoredStatus,
     live: bool,
 ) -> Result<Step, Fault> {
     let (mut observed, fresh_id) = (Facts { memory: world.recall(), ..Facts::default() }, world.fresh_id());
-    let specs = Specs::of(resource, record);
-    let context = Context::new(resource, record, &specs);
+    let specs = Specs::of(resource, &record.state);
+    let mut context = Context::new(resource, &record.state, &specs, 0, &fresh_id);
     loop {
-        match lifecycle::plan(&context, &observed, world.now(), &fresh_id) {
+        context.now = world.now();
+        match lifecycle::plan(&context, &observed) {
             Ok(step) => return Ok(step),
             Err(query) => {
                 world.look(resource, query.clone(), live, &mut observed).await?;
@@ -165,12 +165,12 @@ async fn decide(
 async fn commit(
     world: &mut impl World,
     stored: &mut Arc<RawResource>,
-    before: &Record,
+    before: &StoredStatus,
     step: &Step,
 ) -> Result<bool, Fault> {
-    let changed = step.record != *before;
+    let changed = step.status != *before;
     if changed {
-        *stored = world.save(stored, &step.record.write()).await?;
+        *stored = world.save(stored, &step.status.write()).await?;
     }
     for event in step.events.iter().filter(|_| changed || step.action.is_some()) {
         world.raise(stored, event).await;
@@ -183,7 +183,7 @@ async fn commit_result(
     world: &mut impl World,
     kind: Kind,
     stored: &mut Arc<RawResource>,
-    before: &Record,
+    before: &StoredStatus,
     sequel: &Step,
 ) -> Result<(), Fault> {
     for _ in 0..MOST_STEPS {

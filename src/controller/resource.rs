@@ -55,8 +55,8 @@ impl Kubernetes<'_> {
     pub async fn raise(&self, kind: Kind, stored: &RawResource, event: &Event) {
         let (kind, namespace, name) = (kind.name(), stored.namespace(), stored.name());
         match event.warning {
-            true => tracing::warn!(kind, namespace, name, reason = event.reason, "{}", event.message),
-            false => tracing::info!(kind, namespace, name, reason = event.reason, "{}", event.message),
+            true => tracing::warn!(kind, namespace, name, reason = %event.reason, "{}", event.message),
+            false => tracing::info!(kind, namespace, name, reason = %event.reason, "{}", event.message),
         }
         let now = jiff::Timestamp::now();
         let moment = now.strftime("%Y-%m-%dT%H:%M:%SZ").to_string();

@@ -62,7 +62,7 @@ impl<'a> RealWorld<'a> {
         let mut world = Self { shared, key, turn: shared.turns.acquire().await.ok() };
         let stored = shared.cache.get_or_retire(key)?;
         if shared.cache.take_overwritten(key) {
-            world.raise(&stored, &Event::another_operator()).await;
+            world.raise(&stored, &crate::lifecycle::Problem::AnotherOperator.into()).await;
         }
         // Boxed, so that the thousands of passes that wait for a turn take no room.
         let outcome = Box::pin(pass(&mut world, key.kind, stored.clone(), last, &shared.settings)).await;
@@ -70,10 +70,7 @@ impl<'a> RealWorld<'a> {
             && cause != last_fault
         {
             world
-                .raise(
-                    &stored,
-                    &Event { warning: true, reason: "ReconcileError".into(), message: cause.clone() },
-                )
+                .raise(&stored, &crate::lifecycle::Problem::ReconcileError { cause: cause.clone() }.into())
                 .await;
         }
         Some(outcome)
@@ -299,7 +296,7 @@ impl World for RealWorld<'_> {
                     kubernetes.delete_within::<Pod>(&pod.name, &pod.uid, pod.grace_seconds).await?;
                 }
             }
-            Action::DeleteHaData { store, objects } => match self.zookeeper(store) {
+            Action::DeleteHaData { store, objects, .. } => match self.zookeeper(store) {
                 Some(zookeeper) => self.aside(zookeeper.wipe(objects)).await?,
                 None => kubernetes.wipe_ha(objects).await?,
             },
@@ -321,7 +318,7 @@ impl World for RealWorld<'_> {
             Action::Checkpoint { endpoint, job_id, trigger_id, format } => {
                 return self.aside(flink.checkpoint(endpoint, job_id, trigger_id, *format)).await.map(Some);
             }
-            Action::DisposeSavepoint { endpoint, path } => {
+            Action::DisposeSavepoint { endpoint, path, .. } => {
                 return self.aside(flink.dispose(endpoint, path)).await.map(Some);
             }
             Action::SetIngress { ingress, rest_port } => {

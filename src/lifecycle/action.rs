@@ -1,58 +1,70 @@
-//! What the planner decides.
+//! What Weir can do to Kubernetes, Flink and ZooKeeper.
 
-use std::sync::Arc;
-use std::time::Duration;
-
-use serde_json::Value;
-
-use super::ledger::{HaStore, RestorePoint};
-use super::memory::Memory;
-use super::observed::{Deployment, Endpoint, HaNode, HaObject, ObjectName};
-use super::record::Record;
-use crate::api::deployment::{DeploymentSpec, IngressSpec};
+use super::facts::{Deployment, Endpoint, HaNode, HaObject, Launch, ObjectName};
+use super::state::HaStore;
+use super::time::Millis;
+use crate::api::deployment::IngressSpec;
 use crate::api::status::{CheckpointFormat, SavepointFormat};
 
-#[derive(Clone, Debug)]
-pub struct Step {
-    /// To be stored, with a resourceVersion check, before the action is carried out.
-    pub record: Record,
-    pub memory: Memory,
-    pub action: Option<Action>,
-    /// To be raised once the record is stored.
-    pub events: Vec<Event>,
-    /// When to plan again if nothing happens sooner.
-    pub wait: Option<Duration>,
-    /// How long the upgrade took that this step completes.
-    pub upgrade_took: Option<Duration>,
-}
-
+/// What follows once a decision's state is stored.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Event {
-    pub warning: bool,
-    pub reason: String,
-    pub message: String,
+pub enum Next {
+    Act(Box<Action>),
+    /// The state has moved on, so there is more to decide at once.
+    RequeueNow,
+    /// Something is under way. The wait is `State::poll_interval`.
+    RequeueSoon,
+    RequeueAfter(Millis),
+    /// Nothing more can happen until a watch reports a change.
+    AwaitChange,
 }
 
-impl Event {
-    pub fn another_operator() -> Self {
-        let message = "Another operator has written this status since Weir did. If the Apache operator still runs, stop it.";
-        Self { warning: true, reason: "AnotherOperator".into(), message: message.into() }
+impl Next {
+    pub fn is_waiting(&self) -> bool {
+        !matches!(self, Self::Act(_) | Self::RequeueNow)
     }
+}
+
+impl From<Action> for Next {
+    fn from(action: Action) -> Self {
+        Self::Act(Box::new(action))
+    }
+}
+
+/// Why it is safe to delete HA data. `cluster::ha_deletion` has the table that gives one.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum HaDataUnneeded {
+    /// The stored restore point is a savepoint or a checkpoint with a path of its own.
+    StateIsElsewhere,
+    /// The job has no state, or its owner wants it to start empty or from `initialSavepointPath`.
+    OwnerChoseAnotherStart,
+    /// A session cluster starts afresh, and none of its jobs has state in the data.
+    NoStatefulSessionJob,
+    /// The resource is being deleted, and the data is not the only record of a state that its owner wants.
+    ResourceIsDeleted,
+}
+
+/// Why it is safe to delete a savepoint's files. `job::savepoint_history` gives one only for a savepoint
+/// that Weir took by itself and that no resource starts from, and only if the owner has asked for disposal.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum SavepointUnneeded {
+    BeyondMaxCount,
+    PastMaxAge,
 }
 
 /// Every action can be repeated, and names its target so exactly that a late one does no harm.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Action {
-    /// Makes a cluster's objects, with the JobManager scaled to zero.
+    /// Creates a cluster's objects, with the JobManager scaled to zero.
     CreateCluster(Launch),
-    /// Makes those of a running cluster's ConfigMaps and Services again that are gone.
+    /// Creates a running cluster's deleted ConfigMaps and Services again.
     RecreateObjects {
         launch: Launch,
         /// The uid of the JobManager Deployment.
         owner: String,
         objects: Vec<ObjectName>,
     },
-    /// Gives these Deployments a second owner.
+    /// Gives these Deployments a ConfigMap as a second owner, so that a foreground deletion spares them.
     AddGuard {
         deployments: Vec<Deployment>,
     },
@@ -61,7 +73,6 @@ pub enum Action {
         deployment: Deployment,
         replicas: i64,
     },
-    /// Each part is optional.
     RemoveWorkload {
         scale_to_zero: Option<Deployment>,
         deployments: Vec<Deployment>,
@@ -70,6 +81,7 @@ pub enum Action {
     DeleteHaData {
         store: HaStore,
         objects: Vec<HaObject>,
+        because: HaDataUnneeded,
     },
     /// Writes the resource's uid into the cluster's node in ZooKeeper, and makes that node if need be.
     MarkHaData {
@@ -105,6 +117,7 @@ pub enum Action {
     DisposeSavepoint {
         endpoint: Endpoint,
         path: String,
+        because: SavepointUnneeded,
     },
     SetIngress {
         ingress: Option<IngressSpec>,
@@ -117,37 +130,21 @@ pub enum Action {
     RemoveFinalizer,
 }
 
-/// A pod to delete.
 #[derive(Clone, Debug, PartialEq)]
 pub struct PodDeletion {
     pub name: String,
     pub uid: String,
-    /// In place of the pod's own grace period.
+    /// Replaces the pod's own grace period.
     pub grace_seconds: Option<u32>,
-}
-
-/// One run of a spec.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Launch {
-    pub spec: Arc<DeploymentSpec>,
-    /// The operator's default options.
-    pub defaults: Value,
-    pub run_id: Option<String>,
-    pub job_id: String,
-    pub from: RestorePoint,
-    /// The path belongs to the owner, so Flink must not take it over.
-    pub unclaimed: bool,
-    /// The last run has left its ConfigMaps and Services without an owner.
-    pub replaces_ownerless: bool,
 }
 
 /// An action that did not succeed.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Failure {
-    /// It had no effect, and would be refused again.
+    /// The action had no effect, and would be refused again.
     Refused(String),
-    /// It may have had its effect.
+    /// The action may have had its effect.
     Unsure(String),
-    /// Its target has changed since it was seen.
+    /// The action's target has changed since it was seen.
     Outdated,
 }

@@ -5,27 +5,14 @@ use std::collections::BTreeMap;
 
 use serde_json::Value;
 
-use super::ledger::{Cause, RestorePoint};
-use super::planner::Planner;
-use super::subject::FlinkResource;
+use super::context::Context;
 use crate::api::deployment::{DeploymentSpec, Mode, Role};
-use crate::api::job::{JobSpec, JobState};
 use crate::flink::config::Config;
-pub use crate::flink::effective::initial_savepoint_path as initial_path;
 use crate::flink::{effective, keys, pod};
 
-/// Only a value that is there and differs from the last one acts.
-pub fn is_new(nonce: Option<i64>, last: Option<i64>) -> bool {
-    nonce.is_some() && nonce != last
-}
-
-/// Whether the two specs would run differently. Nonces aside, it is what they mean that counts.
-fn needs_restart(
-    subject: &FlinkResource<'_>,
-    defaults: &Value,
-    old: &DeploymentSpec,
-    new: &DeploymentSpec,
-) -> bool {
+/// Whether the two specs would run differently, however they are spelt. Nonces do not count. Both are
+/// read over the defaults that the cluster runs with, since a change of the defaults restarts nothing.
+pub fn needs_restart(cx: &Context<'_>, old: &DeploymentSpec, new: &DeploymentSpec) -> bool {
     fn program(spec: &DeploymentSpec) -> Option<(&Option<String>, &Option<String>, &[String])> {
         spec.job.as_ref().map(|job| (&job.jar_uri, &job.entry_class, job.args.as_deref().unwrap_or_default()))
     }
@@ -40,7 +27,8 @@ fn needs_restart(
     if shaping_fields(old) == shaping_fields(new) {
         return false;
     }
-    let (old_config, new_config) = (subject.config_over(defaults, old), subject.config_over(defaults, new));
+    let (old_config, new_config) =
+        (cx.resource.config_over(cx.launch_defaults, old), cx.resource.config_over(cx.launch_defaults, new));
     let scale = |spec: &DeploymentSpec, config: &Config<'_>| {
         let in_place = spec.job.is_none() || spec.mode() == Mode::Standalone && config.is_reactive();
         (!in_place).then(|| effective::parallelism(spec, config).filter(|it| *it > 0).unwrap_or(1))
@@ -50,7 +38,7 @@ fn needs_restart(
         || Role::BOTH.into_iter().any(|role| pods(old, &old_config, role) != pods(new, &new_config, role))
 }
 
-/// All that the comparisons by meaning read. Specs that spell it alike need none of them.
+/// Every field that the slower comparisons below read. If these are equal, so are the options and the pods.
 fn shaping_fields(spec: &DeploymentSpec) -> impl PartialEq + '_ {
     let DeploymentSpec {
         image_pull_policy,
@@ -115,7 +103,7 @@ fn pods(spec: &DeploymentSpec, config: &Config<'_>, role: Role) -> impl PartialE
     (sizes, storage, replicas, access, plain(template))
 }
 
-/// Another operator stores a template with empty fields dropped and quantities as text.
+/// The Apache operator stores a template with empty fields dropped and quantities as text.
 fn plain(value: Value) -> Option<Value> {
     match value {
         Value::Null => None,
@@ -130,54 +118,5 @@ fn plain(value: Value) -> Option<Value> {
             (!fields.is_empty()).then_some(Value::Object(fields))
         }
         other => Some(other),
-    }
-}
-
-impl Planner<'_> {
-    /// Judged by the defaults that the cluster runs with, since a change of those restarts nothing.
-    pub(super) fn needs_restart(&self, old: &DeploymentSpec, new: &DeploymentSpec) -> bool {
-        needs_restart(self.subject, self.launch_defaults, old, new)
-    }
-
-    pub(super) fn redeploy_asked(&self) -> bool {
-        let nonce = |spec: &DeploymentSpec| spec.job.as_ref()?.savepoint_redeploy_nonce;
-        let has_path = || initial_path(self.wanted, self.policy).is_some();
-        self.record.accepted.as_ref().is_some_and(|accepted| is_new(nonce(self.wanted), nonce(accepted)))
-            && has_path()
-    }
-
-    /// What the owner has asked for that the current run cannot give.
-    pub(super) fn owner_request(&self) -> Option<Cause> {
-        if self.subject.deleting {
-            Some(Cause::Deletion)
-        } else if self.redeploy_asked() {
-            Some(Cause::Redeploy)
-        } else if self.wanted_state() != JobState::Running {
-            Some(Cause::Suspend)
-        } else {
-            self.upgrade_asked().then_some(Cause::Upgrade)
-        }
-    }
-
-    pub(super) fn upgrade_asked(&self) -> bool {
-        let Some(accepted) = &self.record.accepted else { return false };
-        if is_new(self.wanted.restart_nonce, accepted.restart_nonce) || self.restore_corrected(accepted) {
-            return true;
-        }
-        let differs = |from: &DeploymentSpec| self.needs_restart(from, self.wanted);
-        // After a rollback the spec that failed stays in the resource, and asks for nothing.
-        differs(self.deployed) && (!self.record.ledger.rolled_back || differs(accepted))
-    }
-
-    /// Settings that only matter while restoring restart a job that never got past that.
-    fn restore_corrected(&self, accepted: &DeploymentSpec) -> bool {
-        let ledger = &self.record.ledger;
-        let lenient = |job: Option<&JobSpec>| job.and_then(|job| job.allow_non_restored_state) == Some(true);
-        let new_path = || {
-            initial_path(self.wanted, self.policy) != initial_path(accepted, &self.subject.config(accepted))
-        };
-        ledger.run.as_ref().is_some_and(|run| !run.stable)
-            && (lenient(self.job()) != lenient(accepted.job.as_ref())
-                || ledger.restore == RestorePoint::Initial && new_path())
     }
 }

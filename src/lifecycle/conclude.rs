@@ -1,98 +1,104 @@
-//! What the result of an action adds to the record.
+//! What the result of an action adds to the state.
 
-use super::Millis;
-use super::action::{Action, Failure, Step};
-use super::context::{Context, Specs};
-use super::ledger::{Disposal, HaStore, Method, Phase};
-use super::observed::Facts;
-use super::planner::{Next, Planner};
-use super::record::Record;
-use super::snapshots::Sort;
-use super::subject::FlinkResource;
+use super::action::Failure;
+use super::action::{Action, Next};
+use super::cluster::upkeep::ingress_digest;
+use super::context::Context;
+use super::context::Specs;
+use super::decision::Decision;
+use super::job::stop::fail_savepoint_attempt;
+use super::job::{savepoint_history, snapshots};
+use super::launch::mark_launched;
+use super::plan::Step;
+use super::problem::Problem;
+use super::resource::FlinkResource;
+use super::state::{Disposal, HaStore, Phase, Reason, SnapshotKind, State, Stop, StopMethod};
+use super::time::Millis;
 
-/// The step that follows from an action's result, which holds Flink's id for a background
-/// operation. None when the result shows in the world and the next plan will see it there.
+/// The step that follows once the action of `step` has had this result, which may hold Flink's id for a
+/// background operation. None when the next plan will see the result for itself.
 pub fn conclude(
-    subject: &FlinkResource<'_>,
-    record: &Record,
-    action: &Action,
+    resource: &FlinkResource<'_>,
+    step: &Step,
     result: &Result<Option<String>, Failure>,
     now: Millis,
 ) -> Option<Step> {
-    let (specs, observed) = (Specs::of(subject, record), Facts::default());
-    let context = Context::new(subject, record, &specs);
-    let mut planner = Planner::new(&context, &observed, now, "");
-    let starting = record.ledger.phase == Phase::Starting;
-    match (action, result) {
+    use Failure::{Refused, Unsure};
+    let specs = Specs::of(resource, &step.status.state);
+    let cx = &Context::new(resource, &step.status.state, &specs, now, "");
+    let mut decision = Decision {
+        state: State { memory: step.memory.clone(), ..step.status.state.clone() },
+        next: Next::RequeueNow,
+        readiness: step.readiness,
+        problems: step.problems.clone(),
+        events: Vec::new(),
+        upgrade_took: None,
+    };
+    let (state, starting) = (&mut decision.state, cx.stored.phase == Phase::Starting);
+    match (step.action.as_ref()?, result.clone()) {
         (Action::CreateCluster(_) | Action::Submit(..), Ok(_)) if starting => {
-            planner.launched();
-            return Some(planner.finish(Next::Again));
+            decision = mark_launched(decision)
         }
-        (Action::CreateCluster(_) | Action::Submit(..), Err(Failure::Refused(cause))) if starting => {
-            planner.run().submitted_at = None;
-            planner.count_failure(cause.clone());
+        (Action::CreateCluster(_) | Action::Submit(..), Err(Refused(cause))) if starting => {
+            state.run_mut().submitted_at = None;
+            decision.count_failed_attempt(cx, &cause);
         }
-        (Action::Submit(..), Err(Failure::Unsure(cause))) => planner.count_failure(cause.clone()),
-        (Action::Savepoint { trigger_id, .. }, Ok(Some(id))) if id != trigger_id => {
-            match &mut planner.record.ledger.phase {
-                Phase::Stopping(stop) => {
-                    if let Method::Savepoint { trigger_id, .. } = &mut stop.method {
-                        trigger_id.clone_from(id);
-                    }
-                }
-                _ => planner.rename_savepoint_trigger(id.clone()),
+        (Action::Submit(..), Err(Unsure(cause))) => decision.count_failed_attempt(cx, &cause),
+
+        // Before Flink 1.15 the JobManager chooses the trigger's id.
+        (Action::Savepoint { trigger_id, .. }, Ok(Some(id))) if id != *trigger_id => match &mut state.phase {
+            Phase::Stopping(Stop { method: StopMethod::Savepoint { trigger_id, .. }, .. }) => {
+                *trigger_id = id
             }
+            _ => state.snapshots.savepoints.pending.as_mut()?.id = id,
+        },
+        (Action::Savepoint { stop: Some(_), .. }, Err(Refused(cause))) => {
+            decision = fail_savepoint_attempt(cx, decision, &cause)
         }
-        (Action::Savepoint { stop: Some(_), .. }, Err(Failure::Refused(cause))) => {
-            planner.give_up(cause);
+        (Action::Savepoint { .. }, Err(Refused(cause))) => {
+            snapshots::finish(cx, &mut decision, SnapshotKind::Savepoint, Err(&cause))
         }
-        (Action::Savepoint { .. }, Err(Failure::Refused(cause))) => {
-            planner.end_trigger(Sort::Savepoint, Err(cause))
+        (Action::Checkpoint { .. }, Err(Refused(cause))) => {
+            snapshots::finish(cx, &mut decision, SnapshotKind::Checkpoint, Err(&cause))
         }
-        (Action::Checkpoint { .. }, Err(Failure::Refused(cause))) => {
-            planner.end_trigger(Sort::Checkpoint, Err(cause))
+        (Action::DisposeSavepoint { path, .. }, Ok(trigger_id)) => {
+            state.disposal = Some(Disposal { path: path.clone(), trigger_id, since: now })
         }
-        (Action::DisposeSavepoint { path, .. }, Ok(id)) => {
-            planner.record.ledger.disposal =
-                Some(Disposal { path: path.clone(), trigger_id: id.clone(), since: now })
+        (Action::DisposeSavepoint { path, .. }, Err(Refused(cause))) => {
+            savepoint_history::disposal_failed(cx, &mut decision, path, &cause)
         }
-        (Action::DisposeSavepoint { path, .. }, Err(Failure::Refused(cause))) => {
-            planner.disposal_failed(path.clone(), cause)
+
+        (Action::SetIngress { .. }, Ok(_)) => state.ingress = ingress_digest(cx),
+        (Action::SetIngress { .. }, Err(Refused(cause))) => {
+            decision.remember_failure(cx, Problem::IngressFailed { cause })
         }
-        (Action::SetIngress { .. }, Ok(_)) => planner.record.ledger.ingress = planner.ingress_digest(),
-        (Action::SetIngress { .. }, Err(Failure::Refused(cause))) => {
-            planner.post("IngressFailed", format!("The Ingress was refused: {cause}"))
+        (Action::RecreateObjects { .. }, Err(Refused(cause))) => {
+            decision.remember_failure(cx, Problem::RecreateFailed { cause })
         }
+        (Action::AddGuard { .. }, Err(Refused(cause))) => {
+            decision.remember_failure(cx, Problem::GuardFailed { cause })
+        }
+        (Action::RemoveGuard, Ok(_) | Err(Refused(_))) => state.guarded = false,
+
         (Action::PublishFinalPath { path }, Ok(name)) => {
-            planner.record.ledger.published = true;
-            let name = name.as_deref().unwrap_or_default();
-            planner.note("FinalSnapshot", format!("The ConfigMap {name} holds the path of the job's last state: {path}"));
+            state.published = true;
+            let name = name.unwrap_or_default();
+            decision.event(
+                Reason::FinalSnapshot,
+                format!("The ConfigMap {name} holds the path of the job's last state: {path}"),
+            );
         }
         // A namespace that is being deleted takes no new ConfigMap.
-        (Action::PublishFinalPath { path }, Err(Failure::Refused(cause))) => {
-            planner.record.ledger.published = true;
-            planner.warn("FinalSnapshot", format!("The job's last state is at {path}, which no ConfigMap records: {cause}"));
+        (Action::PublishFinalPath { path }, Err(Refused(cause))) => {
+            state.published = true;
+            decision.warn(Problem::FinalPathNotPublished { path: path.clone(), cause });
         }
-        (Action::AddGuard { .. }, Err(Failure::Refused(cause))) => planner.post(
-            "GuardFailed",
-            format!("A foreground deletion would remove the cluster at once, because its guard was refused: {cause}"),
-        ),
-        (Action::DeleteHaData { store: HaStore::Zookeeper { .. }, .. }, Err(Failure::Unsure(cause))) if subject.deleting => {
-            planner.count_failure(cause.clone())
+        (Action::DeleteHaData { store: HaStore::Zookeeper { .. }, .. }, Err(Unsure(cause)))
+            if resource.deleting =>
+        {
+            decision.count_failed_attempt(cx, &cause)
         }
-        (Action::RecreateObjects { .. }, Err(Failure::Refused(cause))) => {
-            planner.post("RecreateFailed", format!("A ConfigMap or Service of the cluster was deleted, and cannot be made again: {cause}"))
-        }
-        (Action::RemoveGuard, Ok(_) | Err(Failure::Refused(_))) => planner.record.ledger.guarded = false,
         _ => return None,
     }
-    // What the status shows is left to the next plan, which looks at the world.
-    Some(Step {
-        record: planner.record,
-        memory: planner.memory,
-        action: None,
-        events: planner.events,
-        wait: Some(std::time::Duration::ZERO),
-        upgrade_took: None,
-    })
+    Some(Step::of(cx, decision))
 }

@@ -1,66 +1,134 @@
-//! What follows from a resource and its record alone. A decision takes several plans, one for each
-//! fact that it asks for, and they all share this.
+//! [`Context`], the first input of a decision: the resource, its stored state and the time.
 
 use std::borrow::Cow;
 use std::sync::Arc;
 
 use serde_json::Value;
 
-use super::ledger::{Phase, Run};
-use super::record::Record;
-use super::run_defaults;
-use super::subject::FlinkResource;
+use super::resource::FlinkResource;
+use super::state::{Phase, Run, State};
+use super::stored::complete_run;
+use super::time::{Millis, millis};
 use crate::api::deployment::DeploymentSpec;
+use crate::api::job::{JobSpec, JobState};
 use crate::flink::config::Config;
+use crate::flink::operator::OperatorOption;
+use crate::flink::version::Version;
 
+/// The values that a [`Context`] borrows.
 pub struct Specs<'a> {
-    pub(super) wanted: Arc<DeploymentSpec>,
-    pub(super) deployed: Arc<DeploymentSpec>,
-    /// The record's run, if that had to be completed.
-    pub(super) completed_run: Option<Run>,
-    pub(super) launch_defaults: Cow<'a, Value>,
+    desired: Arc<DeploymentSpec>,
+    running: Arc<DeploymentSpec>,
+    completed_run: Option<Run>,
+    launch_defaults: Cow<'a, Value>,
 }
 
 impl<'a> Specs<'a> {
-    pub fn of(subject: &FlinkResource<'a>, record: &Record) -> Self {
-        // A spec that cannot be run leaves the last good one in charge. On a resource that is being
-        // deleted it still counts, so that its owner can opt out of what blocks the deletion.
-        let usable = subject.spec.clone().filter(|_| subject.validation_error.is_none() || subject.deleting);
-        let wanted = usable.or_else(|| record.accepted.clone()).unwrap_or_default();
-        let deployed = record.deployed().unwrap_or(&wanted).clone();
-        // A suspended job's recorded spec follows its owner's edits, and no longer says how it ran.
-        let says_how_it_ran = record.ledger.phase != Phase::Stopped || deployed.job.is_none();
-        let run = record.ledger.run.as_ref();
-        let mut completed_run =
-            run.filter(|run| run.defaults.is_none() && says_how_it_ran && !subject.is_session_job()).cloned();
-        completed_run.iter_mut().for_each(|run| run_defaults::complete(run, subject, &deployed));
-        let cluster_run = match &subject.session_cluster {
-            Some(host) => host.run.as_deref(),
-            None => completed_run.as_ref().or(run),
+    pub fn of(resource: &FlinkResource<'a>, state: &State) -> Self {
+        // An invalid spec leaves the last good one in charge. On a resource that is being deleted it
+        // still counts, so that the owner can turn off what blocks the deletion.
+        let usable =
+            resource.spec.clone().filter(|_| resource.validation_error.is_none() || resource.deleting);
+        let desired = usable.or_else(|| state.reconciled_spec.clone()).unwrap_or_default();
+        let running = state.running_spec().unwrap_or(&desired).clone();
+        // A suspended job's reconciled spec follows its owner's edits, and no longer says how the job ran.
+        let says_how_it_ran = state.phase != Phase::Stopped || running.job.is_none();
+        let incomplete =
+            state.run.as_ref().filter(|run| run.defaults.is_none() && resource.has_own_cluster());
+        let completed_run =
+            incomplete.filter(|_| says_how_it_ran).map(|run| complete_run(run, resource, &running));
+        let cluster_run = match &resource.session_cluster {
+            Some(cluster) => cluster.run.as_deref(),
+            None => completed_run.as_ref().or(state.run.as_ref()),
         };
+        let recorded = cluster_run.and_then(|run| run.defaults.as_ref());
         let launch_defaults =
-            run_defaults::as_launched(subject.defaults, cluster_run.and_then(|run| run.defaults.as_ref()));
-        Self { wanted, deployed, completed_run, launch_defaults }
+            recorded.map_or(Cow::Borrowed(resource.defaults), |it| it.over(resource.defaults));
+        Self { desired, running, completed_run, launch_defaults }
     }
 }
 
 pub struct Context<'a> {
-    pub(super) subject: &'a FlinkResource<'a>,
-    pub(super) record: &'a Record,
-    pub(super) specs: &'a Specs<'a>,
-    pub(super) policy: Config<'a>,
-    pub(super) deployed_config: Config<'a>,
-    /// The port on which the cluster's JobManager listens.
-    pub(super) rest_port: u16,
+    pub resource: &'a FlinkResource<'a>,
+    /// The state as it was before this decision.
+    pub stored: &'a State,
+    /// The stored run with what an earlier release or operator did not record, if that was missing.
+    pub completed_run: Option<&'a Run>,
+    /// The spec whose modes, nonces and operator options apply.
+    pub desired: &'a Arc<DeploymentSpec>,
+    pub desired_config: Config<'a>,
+    /// The spec that the current or last run was made from.
+    pub running: &'a Arc<DeploymentSpec>,
+    pub running_config: Config<'a>,
+    /// The operator's default options as the current or last cluster was launched with them.
+    pub launch_defaults: &'a Value,
+    pub rest_port: u16,
+    pub now: Millis,
+    /// 32 random hex digits, for a new run or a new trigger.
+    pub fresh_id: &'a str,
 }
 
 impl<'a> Context<'a> {
-    pub fn new(subject: &'a FlinkResource<'a>, record: &'a Record, specs: &'a Specs<'a>) -> Self {
-        let deployed_config = subject.config_over(&specs.launch_defaults, &specs.deployed);
-        let rest_port = match subject.session_cluster_spec() {
-            Some(host) => Config::of_deployment(&specs.launch_defaults, host).rest_port(),
-            None => deployed_config.rest_port(),
+    pub fn new(
+        resource: &'a FlinkResource<'a>,
+        stored: &'a State,
+        specs: &'a Specs<'a>,
+        now: Millis,
+        fresh_id: &'a str,
+    ) -> Self {
+        let running_config = resource.config_over(&specs.launch_defaults, &specs.running);
+        let rest_port = match resource.session_cluster_spec() {
+            Some(cluster) => Config::of_deployment(&specs.launch_defaults, cluster).rest_port(),
+            None => running_config.rest_port(),
         };
-        Self { subject, record, specs, policy: subject.config(&specs.wanted), deployed_config, rest_port }
+        Self {
+            resource,
+            stored,
+            completed_run: specs.completed_run.as_ref(),
+            desired: &specs.desired,
+            desired_config: resource.config(&specs.desired),
+            running: &specs.running,
+            running_config,
+            launch_defaults: &specs.launch_defaults,
+            rest_port,
+            now,
+            fresh_id,
+        }
+    }
+
+    pub fn has_own_cluster(&self) -> bool {
+        self.resource.has_own_cluster()
+    }
+
+    pub fn has_job(&self) -> bool {
+        !self.has_own_cluster() || self.running.job.is_some()
+    }
+
+    pub fn desired_job(&self) -> Option<&'a JobSpec> {
+        self.desired.job.as_ref()
+    }
+
+    pub fn desired_job_state(&self) -> JobState {
+        self.desired_job().map(JobSpec::state).unwrap_or_default()
+    }
+
+    pub fn initial_path(&self) -> Option<String> {
+        crate::flink::effective::initial_savepoint_path(self.desired, &self.desired_config)
+    }
+
+    pub fn running_version(&self) -> Version {
+        self.resource.version(self.running)
+    }
+
+    pub fn is_on(&self, option: OperatorOption) -> bool {
+        option.is_on(&self.desired_config)
+    }
+
+    pub fn duration(&self, option: OperatorOption) -> Millis {
+        option.duration(&self.desired_config).map_or(0, millis)
+    }
+
+    pub fn since(&self, moment: Millis) -> Millis {
+        self.now.saturating_sub(moment)
     }
 }

@@ -1,74 +1,372 @@
-//! The planner's facts. Each is known already, or comes back as the query that would fetch it.
+//! What a decision can ask about Kubernetes and Flink, and the answers.
+//!
+//! A decision asks for one fact at a time. So a stable resource costs few reads, and a transition reads
+//! things in the order that makes it safe.
 
 use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Duration;
 
-use super::ledger::HaStore;
-use super::observed::{Answer, Checkpoints, Endpoint, HaData, Job, Operation, Progress, Query, Workload};
-use super::planner::Planner;
-use crate::flink::operator;
+use serde_json::Value;
 
-impl<'a> Planner<'a> {
-    pub fn workload(&self) -> Result<&'a Workload, Query> {
-        self.observed.workload.as_ref().ok_or(Query::Workload)
-    }
+use super::state::{HaStore, Memory, PodState, RestorePoint, Snapshot};
+use super::time::Millis;
+use crate::api::deployment::DeploymentSpec;
+use crate::api::deployment::{Mode, Role};
+use crate::api::{Kind, Reference};
+use crate::flink::job_state::FlinkJobState;
+use crate::flink::version::Version;
 
-    pub fn endpoint(&self) -> Result<Option<Endpoint>, Query> {
-        if self.stranger()?.is_some() {
-            return Ok(None);
+/// A failed read means that the thing is unknown, never that it is absent.
+pub type Answer<T> = Result<T, String>;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Query {
+    Workload,
+    /// The newest warning among a pod's events.
+    PodWarning {
+        uid: String,
+    },
+    Resources(Related),
+    /// Which of a run's ConfigMaps and Services are gone, and whether the Ingress is.
+    MissingObjects {
+        launch: Box<Launch>,
+        ingress: bool,
+    },
+    HaData {
+        store: HaStore,
+        job_id: Option<String>,
+    },
+    Jobs(Endpoint),
+    About(Endpoint),
+    Checkpoints(Endpoint, String),
+    Restarts(Endpoint, String),
+    Exception(Endpoint, String),
+    Progress(Endpoint, Operation),
+}
+
+/// Other resources in the same namespace. `add_resources` takes them in.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Related {
+    /// Those of this kind whose parent is this resource.
+    Children(Kind),
+    /// The same, when it only matters whether there are any. A watch cache may always answer.
+    AnyChild(Kind),
+    /// A watch cache may always answer.
+    Named(Reference),
+    /// Every resource of every kind.
+    All,
+}
+
+/// The answers so far. A field is None or empty until it has been asked for.
+#[derive(Clone, Debug, Default)]
+pub struct Facts {
+    pub memory: Memory,
+    pub workload: Option<Workload>,
+    pub pod_warning: Option<Option<String>>,
+    pub session_jobs: Option<Vec<SessionJob>>,
+    pub has_session_jobs: Option<bool>,
+    /// The snapshots that any resource in the namespace starts from.
+    pub restore_paths: Option<Vec<String>>,
+    /// Other FlinkDeployments by name, each with its mode if it has ever been started.
+    pub neighbours: Vec<(String, Option<Mode>)>,
+    pub missing_objects: Option<Vec<ObjectName>>,
+    /// The JobManagers that did not answer.
+    pub silent: Vec<IpAddr>,
+    pub ha: Vec<(HaStore, Answer<HaData>)>,
+    pub jobs: Option<Answer<Vec<Job>>>,
+    pub about: Option<Answer<About>>,
+    pub checkpoints: Option<Answer<Checkpoints>>,
+    pub restarts: Option<Answer<u64>>,
+    pub exception: Option<Option<String>>,
+    pub progress: Vec<(Operation, Answer<Progress>)>,
+}
+
+impl Query {
+    pub fn endpoint(&self) -> Option<&Endpoint> {
+        match self {
+            Self::Jobs(endpoint)
+            | Self::About(endpoint)
+            | Self::Checkpoints(endpoint, _)
+            | Self::Restarts(endpoint, _)
+            | Self::Exception(endpoint, _)
+            | Self::Progress(endpoint, _) => Some(endpoint),
+            _ => None,
         }
-        let first = self.workload()?.serving().and_then(|pod| pod.address);
-        Ok(self.untried_address()?.or(first).map(|address| Endpoint {
-            address,
-            port: self.context.rest_port,
-            version: self.deployed_version(),
-            expected_job: Some(self.job_id()).filter(|id| self.subject.is_session_job() && !id.is_empty()),
-            timeout: operator::CLIENT_TIMEOUT.duration(self.policy).unwrap_or_default(),
-        }))
+    }
+}
+
+impl Facts {
+    /// Whether the last answer to this query for a JobManager was a failure.
+    pub fn has_failed(&self, query: &Query) -> bool {
+        match query {
+            Query::Jobs(_) => matches!(self.jobs, Some(Err(_))),
+            Query::About(_) => matches!(self.about, Some(Err(_))),
+            Query::Checkpoints(..) => matches!(self.checkpoints, Some(Err(_))),
+            Query::Restarts(..) => matches!(self.restarts, Some(Err(_))),
+            Query::Progress(..) => matches!(self.progress.last(), Some((_, Err(_)))),
+            _ => false,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ObjectKind {
+    ConfigMap,
+    Service,
+    Ingress,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct ObjectName {
+    pub kind: ObjectKind,
+    pub name: String,
+}
+
+/// A JobManager's REST API.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Endpoint {
+    pub address: IpAddr,
+    pub port: u16,
+    pub version: Version,
+    pub timeout: Duration,
+    /// A session job whose absence from a listing must be confirmed.
+    pub expected_job: Option<String>,
+}
+
+/// The Kubernetes objects under a cluster's name.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Workload {
+    pub job_manager: Option<Deployment>,
+    pub task_managers: Option<Deployment>,
+    pub pods: Vec<Pod>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Deployment {
+    pub name: String,
+    pub uid: String,
+    pub generation: i64,
+    /// The uid of the FlinkDeployment that owns the Deployment.
+    pub owner: Option<String>,
+    /// The Deployment has Weir's guard ConfigMap as a second owner.
+    pub guarded: bool,
+    /// None when the labels or the name are not those of a Flink cluster's Deployment.
+    pub role: Option<Role>,
+    /// The id of the run that Weir made the Deployment for.
+    pub run: Option<String>,
+    pub replicas: i64,
+    pub deleting: bool,
+    /// Kubernetes' Deployment controller has yet to act on the latest change.
+    pub lagging: bool,
+    pub was_available: bool,
+    /// Why the Deployment cannot create pods.
+    pub problem: Option<String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Pod {
+    pub name: String,
+    pub uid: String,
+    pub role: Role,
+    /// The id of the run that Weir's pod template was made for.
+    pub run: Option<String>,
+    /// The uid of the pod's controller, which for a native TaskManager is the JobManager's Deployment.
+    pub owner: Option<String>,
+    pub created_at: Millis,
+    pub terminating: bool,
+    /// When the grace period of a terminating pod ends.
+    pub killed_at: Option<Millis>,
+    /// Flink has exited in the pod and will not be started again.
+    pub exited: bool,
+    /// Where Flink's container can be reached, while it runs.
+    pub address: Option<IpAddr>,
+    /// Flink's container has passed its startup probe.
+    pub started: bool,
+    pub ready: bool,
+    pub restarts: i64,
+    /// Flink has ended in the pod at least once.
+    pub has_ended: bool,
+    /// The pod has a node and waits for volumes or a sandbox.
+    pub creating: bool,
+    pub problem: Option<String>,
+}
+
+impl Workload {
+    /// The pods in which Flink runs or may yet run.
+    pub fn live(&self, role: Role) -> impl Iterator<Item = &Pod> {
+        self.pods.iter().filter(move |pod| pod.role == role && !pod.exited)
     }
 
-    fn untried_address(&self) -> Result<Option<IpAddr>, Query> {
-        let mut addresses = self.workload()?.reachable().into_iter().filter_map(|pod| pod.address);
-        Ok(addresses.find(|address| !self.observed.silent.contains(address)))
+    /// The JobManagers to talk to, in order. Any will do, since a standby passes calls on to the leader.
+    pub fn reachable(&self) -> Vec<&Pod> {
+        let running = self.live(Role::JobManager).filter(|pod| !pod.terminating && pod.address.is_some());
+        let mut pods: Vec<_> = running.collect();
+        pods.sort_by_key(|pod| (!pod.started, !pod.ready, pod.created_at, &pod.name));
+        pods
     }
 
-    /// A fact from a JobManager; None when there is none to ask or none of them answered.
-    pub fn ask<T>(
-        &self,
-        known: Option<&'a Answer<T>>,
-        query: impl FnOnce(Endpoint) -> Query,
-    ) -> Result<Option<&'a T>, Query> {
-        match known {
-            Some(Ok(answer)) => {
-                Ok(self.workload()?.serving().and(self.stranger()?.is_none().then_some(answer)))
+    pub fn serving(&self) -> Option<&Pod> {
+        self.reachable().first().copied()
+    }
+
+    pub fn job_manager_states(&self) -> Vec<PodState> {
+        let state = |pod: &Pod| {
+            let running = pod.address.is_some();
+            PodState {
+                uid: pod.uid.clone(),
+                starts: pod.restarts + i64::from(running || pod.has_ended),
+                running,
             }
-            Some(Err(_)) if self.observed.silent.is_empty() || self.untried_address()?.is_none() => Ok(None),
-            _ => self.endpoint()?.map_or(Ok(None), |endpoint| Err(query(endpoint))),
-        }
+        };
+        let mut states: Vec<_> = self.live(Role::JobManager).map(state).collect();
+        states.sort();
+        states
     }
 
-    pub fn jobs(&self) -> Result<Option<&'a Vec<Job>>, Query> {
-        self.ask(self.observed.jobs.as_ref(), Query::Jobs)
+    /// Names the JobManager processes that run now. It changes whenever one starts or ends.
+    pub fn job_manager_instance(&self) -> String {
+        let running = self.live(Role::JobManager).filter(|pod| pod.address.is_some());
+        let mut processes: Vec<_> = running.map(|pod| format!("{}/{}", pod.uid, pod.restarts)).collect();
+        processes.sort();
+        processes.join(",")
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct SessionJob {
+    pub name: String,
+    /// The job is not stopped, and its owner wants its state kept.
+    pub holds_state: bool,
+    /// If the job is starting or stopping, when that began.
+    pub busy_since: Option<Millis>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct HaData {
+    /// Everything that the cluster keeps in the store; empty when there is no HA data.
+    pub objects: Vec<HaObject>,
+    /// The job has an entry of its own.
+    pub has_entry: bool,
+    /// The highest checkpoint id in that entry.
+    pub checkpoint: Option<u64>,
+    /// The other jobs that have an entry, each with its highest checkpoint id.
+    pub other_jobs: Vec<(String, Option<u64>)>,
+    pub has_graph: bool,
+    pub leader_held: bool,
+    /// The cluster's node, if the store is ZooKeeper and has one.
+    pub node: Option<HaNode>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct HaNode {
+    pub object: HaObject,
+    /// The uid of the resource that Weir has marked the node for.
+    pub owner: Option<String>,
+    pub has_children: bool,
+    /// The node holds something other than Weir's mark, or is ephemeral. Flink makes no such node.
+    pub has_content: bool,
+}
+
+/// An object as it was seen, so that an action cannot hit its successor.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct HaObject {
+    pub name: String,
+    pub uid: String,
+    pub revision: String,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Job {
+    pub id: String,
+    pub name: String,
+    pub state: FlinkJobState,
+    pub started_at: Millis,
+    pub all_tasks_up: bool,
+    /// The job has no execution graph, as while it waits for resources, and so shows no checkpoints.
+    pub graphless: bool,
+}
+
+impl Job {
+    pub fn is_terminal(&self) -> bool {
+        self.state.is_terminal()
     }
 
-    pub fn checkpoints(&self) -> Result<Option<&'a Checkpoints>, Query> {
-        self.ask(self.observed.checkpoints.as_ref(), |endpoint| Query::Checkpoints(endpoint, self.job_id()))
+    /// Flink says `RUNNING` as soon as it starts scheduling.
+    pub fn is_healthy(&self) -> bool {
+        self.state == FlinkJobState::Running && self.all_tasks_up
     }
+}
 
-    pub fn progress(&self, operation: Operation) -> Result<Option<&'a Progress>, Query> {
-        let known = self.observed.progress.iter().rfind(|(asked, _)| *asked == operation);
-        self.ask(known.map(|(_, answer)| answer), |endpoint| Query::Progress(endpoint, operation))
-    }
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct About {
+    pub version: String,
+    pub revision: String,
+}
 
-    /// None, with the problem reported, when the store cannot be read.
-    pub fn ha_data(&mut self, store: &HaStore) -> Result<Option<&'a HaData>, Query> {
-        let job_id = self.record.ledger.run.as_ref().map(|run| run.job_id.clone());
-        match self.observed.ha.iter().find(|(asked, _)| asked == store) {
-            None => Err(Query::HaData { store: store.clone(), job_id }),
-            Some((_, Ok(data))) => Ok(Some(data)),
-            Some((_, Err(cause))) => {
-                self.report("HaUnreadable", format!("The HA data cannot be read: {cause}."));
-                Ok(None)
-            }
-        }
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Checkpoints {
+    /// False for a batch job, and for one that failed before it had a graph.
+    pub enabled: bool,
+    pub completed: Option<Snapshot>,
+    pub savepoint: Option<Snapshot>,
+    pub restored: Option<Snapshot>,
+    /// When the newest checkpoint that is still under way began.
+    pub in_progress_since: Option<Millis>,
+    /// None when the job takes no checkpoints by itself.
+    pub interval: Option<Millis>,
+    pub timeout: Millis,
+    pub tolerated_failures: i64,
+    pub kept_on_cancel: bool,
+    pub kept_on_failure: bool,
+}
+
+impl Checkpoints {
+    /// A restored job that has not checkpointed yet still has the state that it restored.
+    pub fn newest(&self) -> Option<&Snapshot> {
+        [&self.restored, &self.completed, &self.savepoint]
+            .into_iter()
+            .flatten()
+            .max_by_key(|snapshot| snapshot.id)
     }
+}
+
+/// Something that Flink does in the background.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Operation {
+    Savepoint { job_id: String, trigger_id: String },
+    Checkpoint { job_id: String, trigger_id: String },
+    Disposal { trigger_id: String },
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Progress {
+    /// This JobManager has not heard of the operation, or has forgotten it.
+    Unknown,
+    UnderWay,
+    Done {
+        location: Option<String>,
+    },
+    Failed {
+        cause: String,
+    },
+    /// A stop wrote its savepoint, and the job then failed while stopping.
+    FailedAfterSavepoint {
+        location: String,
+    },
+}
+
+/// Everything that a run is rendered from.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Launch {
+    pub spec: Arc<DeploymentSpec>,
+    /// The operator's default options.
+    pub defaults: Value,
+    pub run_id: Option<String>,
+    pub job_id: String,
+    pub from: RestorePoint,
+    /// The path belongs to the owner, so Flink must not claim and later delete it.
+    pub unclaimed: bool,
+    /// The last run has left its ConfigMaps and Services without an owner.
+    pub replaces_ownerless: bool,
 }

@@ -1,73 +1,59 @@
-//! The planner: from what is wanted, recorded and observed to the next step.
+//! The reconciler's decisions, as pure functions.
 //!
-//! Application clusters, session clusters and session jobs all go round one cycle of phases:
-//! stopped, starting, running, stopping. A [`Step`] holds a new record and at most one action, and
-//! the record is stored first, so a crash at any point leaves a record that says how to go on.
+//! [`plan`] takes a resource, its stored state and the facts read so far. It returns the next
+//! [`Step`], or a [`Query`] for one more fact. A step has a new state and at most one action. The
+//! state is stored first, so a crash at any point leaves a state that says how to go on.
+//!
+//! Each group of modules below imports only the groups above it.
 
+// What is stored, what is read, and what can be done.
 mod action;
-mod adopt;
-mod change;
-mod conclude;
-mod context;
-mod deletion;
 mod facts;
-mod ha_data;
-mod health;
-mod history;
-mod known_snapshots;
-mod ledger;
-mod memory;
-mod missing_objects;
-mod next_run;
-mod observed;
-mod ownership;
-mod parsed;
-mod planner;
-mod preview;
-mod progress;
-mod record;
-mod redeploy;
-mod removal;
-mod restore;
+mod problem;
+mod resource;
+mod state;
+mod stored;
+mod time;
+
+// The two inputs of a decision, and its result.
+mod context;
+mod decision;
+mod observation;
+
+// What every kind has in common.
+mod change;
+mod ha_reuse;
+mod launch;
+mod request;
 mod rollback;
-mod run_defaults;
-mod running;
-mod sight;
-mod snapshots;
-mod starting;
+
+// A resource has a job, a cluster, or both.
+mod cluster;
+mod job;
+
+// What differs between the kinds, and the cycle of phases that they share.
+mod kinds;
+mod phases;
+
+// The entry points.
+mod conclude;
+mod parsed;
+mod plan;
+mod preview;
 mod status;
-mod stop_method;
-mod stopped;
-mod stopping;
-mod subject;
-mod teardown;
-mod tenants;
+
 #[cfg(test)]
 mod tests;
 
-pub use action::{Action, Event, Failure, Launch, Step};
+pub use action::{Action, Failure};
 pub use conclude::conclude;
 pub use context::{Context, Specs};
-pub use ledger::{HaStore, RestorePoint, Snapshot};
-pub use memory::Memory;
-pub use observed::*;
+pub use facts::*;
 pub use parsed::{ParsedResource, add_resources, parent_of};
-pub use planner::plan;
+pub use plan::{Step, plan};
 pub use preview::preview;
-pub use record::Record;
-pub use subject::{FlinkResource, SessionCluster, read_spec};
-
-/// A moment, in milliseconds since 1970, or a span in milliseconds.
-pub type Millis = i64;
-
-fn millis(duration: std::time::Duration) -> Millis {
-    Millis::try_from(duration.as_millis()).unwrap_or(Millis::MAX)
-}
-
-/// A short hash that stays the same across releases (FNV-1a), because it is stored.
-fn digest(parts: &[&str]) -> String {
-    let bytes = parts.iter().flat_map(|part| part.bytes().chain([0]));
-    let hash = bytes
-        .fold(0xcbf2_9ce4_8422_2325_u64, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3));
-    format!("{hash:016x}")
-}
+pub use problem::{Event, PROBLEMS, Problem};
+pub use resource::{FlinkResource, SessionCluster, read_spec};
+pub use state::{HaStore, Memory, RestorePoint, Snapshot};
+pub use stored::StoredStatus;
+pub use time::Millis;

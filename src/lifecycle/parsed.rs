@@ -1,11 +1,20 @@
-//! A stored resource, parsed and judged for the planner.
+//! Resources as the API server holds them, parsed and validated for a plan.
 
 use std::sync::Arc;
 
-use serde_json::{Value, json};
+use serde_json::Value;
 
-use super::{Facts, FlinkResource, Record, Related, SessionCluster, SessionJob};
-use crate::api::deployment::{DeploymentSpec, Mode};
+use super::facts::{Related, SessionJob};
+use super::state::{Cause, Phase, State};
+use crate::api::deployment::DeploymentSpec;
+use crate::api::job::JobSpec;
+use serde_json::json;
+
+use super::facts::Facts;
+use super::job::known_snapshots::paths_in_use;
+use super::kinds;
+use super::resource::{FlinkResource, SessionCluster};
+use super::stored::StoredStatus;
 use crate::api::raw::RawResource;
 use crate::api::{Kind, Reference, V1BETA1};
 use crate::rules::{self, Severity, ValidationRequest};
@@ -13,130 +22,127 @@ use crate::settings::Settings;
 
 /// The resource that this one's spec says it runs on. A change of either concerns the other.
 pub fn parent_of(kind: Kind, raw: &RawResource) -> Option<Reference> {
-    #[derive(serde::Deserialize)]
-    #[serde(rename_all = "camelCase")]
-    struct Named {
-        deployment_name: Option<String>,
-    }
-    match kind {
-        Kind::Deployment => None,
-        Kind::SessionJob => {
-            Some(Reference { kind: Kind::Deployment, name: raw.spec::<Named>().ok()?.deployment_name? })
-        }
-    }
+    kinds::of(kind, true).parent(raw)
 }
 
-/// Takes in the resources that [`super::Query::Resources`] has asked for.
-pub fn add_resources(
-    facts: &mut Facts,
-    related: Related,
-    found: &[(Kind, Arc<RawResource>)],
-    settings: &Settings,
-) {
-    let raws = || found.iter().map(|(_, raw)| raw);
-    match related {
-        Related::Children(_) => facts.tenants = Some(raws().map(|raw| tenant(raw, settings)).collect()),
-        Related::AnyChild(_) => facts.has_tenants = Some(!found.is_empty()),
-        Related::Named(it) => facts.neighbours.push((it.name, raws().find_map(|raw| mode_if_started(raw)))),
-        Related::All => {
-            let paths = found.iter().flat_map(|(kind, raw)| restore_paths(*kind, raw, settings));
-            facts.restore_paths = Some(paths.collect());
-        }
-    }
-}
-
-/// What one version of a resource says. Parsing is most of a pass, so a task that polls keeps it.
+/// One version of a resource. Parsing is most of a reconciliation's work, so a worker that polls keeps this.
 #[derive(Debug)]
 pub struct ParsedResource {
-    stored: Arc<RawResource>,
-    /// The version of a session job's cluster that `host` was read from.
-    cluster: Option<Arc<RawResource>>,
+    raw: Arc<RawResource>,
+    /// The version of the parent that `session_cluster` was parsed from.
+    parent: Option<Arc<RawResource>>,
     spec: Option<Arc<DeploymentSpec>>,
-    host: Option<SessionCluster>,
-    refusal: Option<String>,
-    pub record: Record,
+    session_cluster: Option<SessionCluster>,
+    validation_error: Option<String>,
+    pub status: StoredStatus,
 }
 
 impl ParsedResource {
     /// The resource that must be read for [`Self::parse`].
     pub fn parent(
         kind: Kind,
-        stored: &RawResource,
+        raw: &RawResource,
         last: Option<&Self>,
         settings: &Settings,
     ) -> Option<Reference> {
         let name =
-            Self::parent_name(kind, stored, last, settings).filter(|it| rules::grammar::is_dns_label(it))?;
+            session_cluster_name(kind, raw, last, settings).filter(|it| rules::grammar::is_dns_label(it))?;
         Some(Reference { kind: Kind::Deployment, name })
-    }
-
-    fn parent_name(
-        kind: Kind,
-        stored: &RawResource,
-        last: Option<&Self>,
-        settings: &Settings,
-    ) -> Option<String> {
-        let last = last.filter(|last| last.stored.version() == stored.version());
-        let known_name = last.and_then(|last| Some(last.host.as_ref()?.name.clone()));
-        known_name.or_else(|| {
-            (kind == Kind::SessionJob).then(|| host_name(stored, &subject(kind, stored, None, settings)))
-        })
     }
 
     /// Takes from `last` whatever has not changed.
     pub fn parse(
         kind: Kind,
-        stored: &Arc<RawResource>,
-        cluster: Option<Arc<RawResource>>,
+        raw: &Arc<RawResource>,
+        parent: Option<Arc<RawResource>>,
         last: Option<Box<Self>>,
         settings: &Settings,
     ) -> Result<Box<Self>, String> {
-        let name = Self::parent_name(kind, stored, last.as_deref(), settings);
-        let spec = match last.as_ref().filter(|last| last.stored.has_spec_of(stored)) {
-            Some(last) => last.spec.clone(),
-            None => stored.spec().ok().map(Arc::new),
+        let parent_version = parent.as_deref().map(RawResource::version);
+        let cluster_name = session_cluster_name(kind, raw, last.as_deref(), settings);
+        let spec = match last {
+            Some(last)
+                if last.raw.version() == raw.version()
+                    && last.parent.as_deref().map(RawResource::version) == parent_version =>
+            {
+                return Ok(last);
+            }
+            Some(last) if last.raw.has_spec_of(raw) => last.spec,
+            _ => raw.spec().ok().map(Arc::new),
         };
-        let last = last.filter(|last| last.stored.version() == stored.version());
-        let mut subject = subject(kind, stored, spec, settings);
-        let same_cluster = |last: &Self| {
-            last.cluster.as_deref().map(RawResource::version) == cluster.as_deref().map(RawResource::version)
+        let mut resource = with_spec(kind, raw, spec, settings);
+        resource.session_cluster =
+            cluster_name.map(|name| session_cluster(name, parent.as_deref(), settings));
+        let status = match read_status(raw, &resource) {
+            Err(_) if resource.deleting => {
+                StoredStatus::salvage(&raw.status().unwrap_or_default(), &resource)
+            }
+            status => status?,
         };
-        if let Some(last) = last.filter(|last| same_cluster(last)) {
-            return Ok(last);
-        }
-        subject.session_cluster = name.map(|name| host(name, cluster.as_deref(), settings));
-        let record = match record(stored, &subject) {
-            Ok(record) => record,
-            Err(_) if subject.deleting => Record::salvage(&stored.status().unwrap_or_default(), &subject),
-            Err(cause) => return Err(cause),
-        };
-        if subject.validation_error.is_none() && record.ledger.accepted_generation != Some(subject.generation)
+        if resource.validation_error.is_none()
+            && status.state.reconciled_generation != Some(resource.generation)
         {
-            subject.validation_error = refusal(stored, &subject, &record, settings);
+            resource.validation_error = validate(raw, &resource, &status.state, settings);
         }
-        let FlinkResource { spec, session_cluster: host, validation_error: refusal, .. } = subject;
-        Ok(Box::new(Self { stored: stored.clone(), cluster, spec, host, refusal, record }))
+        let FlinkResource { spec, session_cluster, validation_error, .. } = resource;
+        Ok(Box::new(Self { raw: raw.clone(), parent, spec, session_cluster, validation_error, status }))
     }
 
     pub fn resource<'a>(&'a self, kind: Kind, settings: &'a Settings) -> FlinkResource<'a> {
-        let bare = subject(kind, &self.stored, self.spec.clone(), settings);
-        FlinkResource { session_cluster: self.host.clone(), validation_error: self.refusal.clone(), ..bare }
+        FlinkResource {
+            session_cluster: self.session_cluster.clone(),
+            validation_error: self.validation_error.clone(),
+            ..with_spec(kind, &self.raw, self.spec.clone(), settings)
+        }
     }
 }
 
-fn subject<'a>(
+/// Takes in the resources that `Query::Resources` has asked for.
+pub fn add_resources(
+    facts: &mut Facts,
+    related: Related,
+    found: &[(Kind, Arc<RawResource>)],
+    settings: &Settings,
+) {
+    let mut parsed = found.iter().map(|(kind, raw)| (raw, parse_leniently(*kind, raw, settings)));
+    match related {
+        Related::Children(_) => {
+            facts.session_jobs = Some(parsed.map(|(raw, (_, state))| session_job(raw, &state)).collect())
+        }
+        Related::AnyChild(_) => facts.has_session_jobs = Some(!found.is_empty()),
+        Related::Named(Reference { name, .. }) => {
+            let mode =
+                parsed.find_map(|(_, (_, state))| Some(state.run.as_ref().and(state.running_spec())?.mode()));
+            facts.neighbours.push((name, mode));
+        }
+        Related::All => {
+            let paths = facts.restore_paths.insert(Vec::new());
+            for (raw, (resource, state)) in parsed {
+                paths.extend(paths_in_use(&resource, &state));
+                // These two count even if nothing else of the resource can be parsed.
+                let (spec, status): (Value, Value) =
+                    (raw.spec().unwrap_or_default(), raw.status().unwrap_or_default());
+                let fields =
+                    [&spec["job"]["initialSavepointPath"], &status["jobStatus"]["upgradeSavepointPath"]];
+                paths.extend(fields.into_iter().filter_map(Value::as_str).map(Into::into));
+            }
+        }
+    }
+}
+
+fn with_spec<'a>(
     kind: Kind,
-    stored: &'a RawResource,
+    raw: &'a RawResource,
     spec: Option<Arc<DeploymentSpec>>,
     settings: &'a Settings,
 ) -> FlinkResource<'a> {
     FlinkResource {
         kind,
-        namespace: stored.namespace(),
-        name: stored.name(),
-        uid: stored.metadata.uid.as_deref().unwrap_or_default(),
-        generation: stored.metadata.generation.unwrap_or_default(),
-        deleting: stored.is_deleting(),
+        namespace: raw.namespace(),
+        name: raw.name(),
+        uid: raw.metadata.uid.as_deref().unwrap_or_default(),
+        generation: raw.metadata.generation.unwrap_or_default(),
+        deleting: raw.is_deleting(),
         validation_error: spec.is_none().then(|| "it cannot be read; `weir check` says why".into()),
         spec,
         defaults: &settings.flink_configuration,
@@ -144,95 +150,98 @@ fn subject<'a>(
     }
 }
 
-/// A job stays with the cluster that it was accepted for, whatever its spec names now.
-fn host_name(stored: &RawResource, subject: &FlinkResource<'_>) -> String {
-    let started = record(stored, subject).ok().filter(|record| record.ledger.run.is_some());
-    started
-        .and_then(|record| record.host)
-        .or_else(|| Some(parent_of(subject.kind, stored)?.name))
-        .unwrap_or_default()
+fn read_status(raw: &RawResource, resource: &FlinkResource<'_>) -> Result<StoredStatus, String> {
+    let status = raw.status().map_err(|error| format!("the status cannot be read: {error}"))?;
+    StoredStatus::read(status, resource).map_err(|error| error.to_string())
 }
 
-fn record(stored: &RawResource, subject: &FlinkResource<'_>) -> Result<Record, String> {
-    let status = stored.status().map_err(|error| format!("the status cannot be read: {error}"))?;
-    Record::read(status, subject).map_err(|error| error.to_string())
+/// Another resource than the one being reconciled. A status that cannot be read counts as empty.
+fn parse_leniently<'a>(
+    kind: Kind,
+    raw: &'a RawResource,
+    settings: &'a Settings,
+) -> (FlinkResource<'a>, State) {
+    let resource = with_spec(kind, raw, raw.spec().ok().map(Arc::new), settings);
+    let status = read_status(raw, &resource).unwrap_or_default();
+    (resource, status.state)
 }
 
-fn host(name: String, cluster: Option<&RawResource>, settings: &Settings) -> SessionCluster {
-    let Some(cluster) = cluster else { return SessionCluster { name, ..SessionCluster::default() } };
-    let subject = subject(Kind::Deployment, cluster, cluster.spec().ok().map(Arc::new), settings);
-    let record = record(cluster, &subject).unwrap_or_default();
-    SessionCluster {
-        name,
-        uid: subject.uid.into(),
-        run: record.ledger.run.clone().map(Box::new),
-        spec: record.deployed().cloned().or(subject.spec).filter(|spec| spec.job.is_none()),
-        deleting: subject.deleting,
-        stopping: record.is_stopping(),
-    }
-}
-
-/// A session job as its cluster sees it.
-pub fn tenant(stored: &RawResource, settings: &Settings) -> SessionJob {
-    let subject = subject(Kind::SessionJob, stored, stored.spec().ok().map(Arc::new), settings);
-    let record = record(stored, &subject).unwrap_or_default();
-    SessionJob {
-        name: stored.name().into(),
-        holds_state: record.holds_state(),
-        busy_since: record.busy_since(),
-    }
-}
-
-pub fn mode_if_started(stored: &RawResource) -> Option<Mode> {
-    let settings = Settings::default();
-    let subject = subject(Kind::Deployment, stored, stored.spec().ok().map(Arc::new), &settings);
-    let record = record(stored, &subject).ok()?;
-    record.ledger.run.as_ref().and(record.deployed()).map(|spec| spec.mode())
-}
-
-/// The snapshots that a resource starts from. The two plain fields count even if nothing else can be read.
-pub fn restore_paths(kind: Kind, stored: &RawResource, settings: &Settings) -> Vec<String> {
-    let subject = subject(kind, stored, stored.spec().ok().map(Arc::new), settings);
-    let mut paths = record(stored, &subject).unwrap_or_default().restore_paths(&subject);
-    let (spec, status): (Value, Value) =
-        (stored.spec().unwrap_or_default(), stored.status().unwrap_or_default());
-    let fields = [&spec["job"]["initialSavepointPath"], &status["jobStatus"]["upgradeSavepointPath"]];
-    paths.extend(fields.into_iter().filter_map(Value::as_str).map(Into::into));
-    paths
-}
-
-/// The webhook's errors, for a spec that may have bypassed it. Those of the accepted spec are forgiven.
-fn refusal(
-    stored: &RawResource,
-    subject: &FlinkResource<'_>,
-    record: &Record,
+/// A job stays with the cluster that it was started on, whatever its spec names now.
+fn session_cluster_name(
+    kind: Kind,
+    raw: &RawResource,
+    last: Option<&ParsedResource>,
     settings: &Settings,
 ) -> Option<String> {
-    let object = |spec: Value| json!({"apiVersion": V1BETA1, "kind": subject.kind.name(), "metadata": {"name": subject.name, "namespace": subject.namespace}, "spec": spec});
-    let old = record.accepted.as_ref().map(|accepted| {
-        let mut spec = json!(**accepted);
-        if let (Some(fields), Some(host)) = (spec.as_object_mut(), &record.host) {
-            fields.insert("deploymentName".into(), json!(host));
+    let resource = with_spec(kind, raw, None, settings);
+    if resource.has_own_cluster() {
+        return None;
+    }
+    if let Some(last) = last.filter(|last| last.raw.version() == raw.version()) {
+        return Some(last.session_cluster.as_ref()?.name.clone());
+    }
+    let state = read_status(raw, &resource).unwrap_or_default().state;
+    let started_on = state.run.and(state.session_cluster);
+    Some(started_on.or_else(|| Some(parent_of(kind, raw)?.name)).unwrap_or_default())
+}
+
+fn session_cluster(name: String, raw: Option<&RawResource>, settings: &Settings) -> SessionCluster {
+    let Some(raw) = raw else { return SessionCluster { name, ..SessionCluster::default() } };
+    let (resource, state) = parse_leniently(Kind::Deployment, raw, settings);
+    SessionCluster {
+        name,
+        uid: resource.uid.into(),
+        spec: state.running_spec().cloned().or(resource.spec).filter(|spec| spec.job.is_none()),
+        deleting: resource.deleting,
+        stopping: matches!(state.phase, Phase::Stopping(_)),
+        run: state.run.map(Box::new),
+    }
+}
+
+fn session_job(raw: &RawResource, state: &State) -> SessionJob {
+    let job = state.reconciled_spec.as_ref().and_then(|spec| spec.job.as_ref());
+    SessionJob {
+        name: raw.name().into(),
+        holds_state: state.phase != Phase::Stopped && job.is_some_and(JobSpec::keeps_state),
+        busy_since: match &state.phase {
+            Phase::Stopping(stop) => Some(stop.since),
+            Phase::Starting => Some(state.run().started_at),
+            _ => None,
+        },
+    }
+}
+
+/// The webhook's errors, for a spec that may have bypassed it. Errors that the last reconciled spec had too
+/// do not count.
+fn validate(
+    raw: &RawResource,
+    resource: &FlinkResource<'_>,
+    state: &State,
+    settings: &Settings,
+) -> Option<String> {
+    let metadata = json!({"name": resource.name, "namespace": resource.namespace});
+    let object = |spec: Value| json!({"apiVersion": V1BETA1, "kind": resource.kind.name(), "metadata": metadata, "spec": spec});
+    let old = state.reconciled_spec.as_ref().map(|spec| {
+        let mut old = object(json!(**spec));
+        if let Some(name) = &state.session_cluster {
+            old["spec"]["deploymentName"] = json!(name);
         }
-        let mut old = object(spec);
-        // It says how a suspended job was stopped, which decides whether its version may change.
-        // An edit that was refused for its own stop would stop and start the job without end.
-        if !record.follows_an_edit() {
-            old["status"] = stored.status().unwrap_or_default();
+        // The status says how a suspended job was stopped, which decides whether its version may change.
+        // An edit that was refused because of its own stop would stop and start the job without end.
+        if !matches!(state.cause(), Some(Cause::Upgrade | Cause::Suspend)) {
+            old["status"] = raw.status().unwrap_or_default();
         }
         old
     });
-    let cluster = subject
+    let cluster = resource
         .session_cluster_spec()
         .map_or(rules::SessionClusterLookup::Unknown, rules::SessionClusterLookup::Found);
     let findings = rules::validate(
-        ValidationRequest { object: &object(stored.spec().ok()?), old: old.as_ref(), cluster },
+        ValidationRequest { object: &object(raw.spec().ok()?), old: old.as_ref(), cluster },
         settings,
     );
-    let errors: Vec<_> = findings
-        .iter()
-        .filter(|finding| finding.severity == Severity::Error)
-        .map(|error| format!("{}: {} [{}]", error.path, error.message, error.rule))
-        .collect();
+    let errors = findings.iter().filter(|finding| finding.severity == Severity::Error);
+    let errors: Vec<_> =
+        errors.map(|error| format!("{}: {} [{}]", error.path, error.message, error.rule)).collect();
     (!errors.is_empty()).then(|| errors.join("; "))
 }

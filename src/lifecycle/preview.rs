@@ -1,24 +1,36 @@
-//! What an update will do, asked of the planner before the update is made.
+//! What an update will do, asked of the reconciler's own decisions before the update is made.
 
 use std::net::Ipv4Addr;
 
 use serde::Deserialize;
+use std::sync::Arc;
+
 use serde_json::Value;
 
-use super::Millis;
-use super::context::{Context, Specs};
-use super::ledger::{Cause, HaStore, Method, Phase, RestorePoint, Run, Snapshot};
-use super::observed::{Checkpoints, Deployment, Facts, HaData, Job, Pod, Workload};
-use super::planner::Planner;
-use super::record::Record;
-use super::sight::Sight;
-use super::status::Outlook;
-use super::stop_method::Choice;
-use super::subject::{FlinkResource, SessionCluster, read_spec, take_spec};
+use super::context::Context;
+use super::context::Specs;
+use super::decision::Decision;
+use super::facts::Facts;
+use super::facts::{Checkpoints, Deployment, HaData, Job, Pod, Workload};
+use super::ha_reuse::shares_ha_data;
+use super::job::redeploy;
+use super::job::restore::{self, RunEvent};
+use super::job::snapshots::drop_pending;
+use super::kinds;
+use super::observation::{Observation, ObservedRun};
+use super::phases::cause_to_start;
+use super::request::Request;
+use super::resource::{FlinkResource, SessionCluster, read_spec, take_spec};
+use super::state::{
+    Cause, HaStore, Lineage, Phase, RestorePoint, Run, RunDefaults, Snapshot, State, StopMethod,
+};
+use super::stored::StoredStatus;
+use super::time::Millis;
 use crate::api::Kind;
-use crate::api::deployment::Role;
-use crate::api::job::JobState;
+use crate::api::deployment::{DeploymentSpec, Role};
+use crate::api::job::{JobState, UpgradeMode};
 use crate::api::status::Status;
+use crate::flink::job_state::FlinkJobState;
 use crate::flink::{keys, operator};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -32,13 +44,12 @@ pub struct Preview {
 pub fn preview(
     mut old: Value,
     mut new: Value,
-    host: Option<SessionCluster>,
+    session_cluster: Option<SessionCluster>,
     defaults: &Value,
 ) -> Option<Preview> {
-    // The assumed cluster is the one that this resource or its host owns.
-    let host = host.map(|host| SessionCluster { uid: String::new(), ..host });
     let spec = take_spec(new.get_mut("spec")?.take()).ok()?;
-    let subject = FlinkResource {
+    // Every uid is empty, so the assumed cluster belongs to this resource or to its session cluster.
+    let resource = FlinkResource {
         kind: Kind::named(new["kind"].as_str()?)?,
         namespace: new["metadata"]["namespace"].as_str().unwrap_or_default(),
         name: new["metadata"]["name"].as_str().unwrap_or_default(),
@@ -48,195 +59,161 @@ pub fn preview(
         spec: Some(spec),
         validation_error: None,
         defaults,
-        session_cluster: host,
+        session_cluster: session_cluster.map(|cluster| SessionCluster { uid: String::new(), ..cluster }),
     };
-    let record = match old.get_mut("status").and_then(|status| Status::deserialize(status.take()).ok()) {
-        Some(status) => Record::read(status, &subject).ok()?,
-        None if old.is_null() => Record::default(),
-        None => assumed_record(&old, &subject)?,
+    let state = match old.get_mut("status").and_then(|status| Status::deserialize(status.take()).ok()) {
+        Some(status) => StoredStatus::read(status, &resource).ok()?.state,
+        None if old.is_null() => State::default(),
+        None => assumed_state(&resource, read_spec(&old["spec"]).ok()?),
     };
-    let (specs, observed) = (Specs::of(&subject, &record), assumed_world(&record, &subject));
-    let context = Context::new(&subject, &record, &specs);
-    let mut planner = Planner::new(&context, &observed, 0, "");
-    planner.foresee(observed.jobs.as_ref()?.as_ref().ok()?.first()?)
+    let specs = Specs::of(&resource, &state);
+    let cx = Context::new(&resource, &state, &specs, 0, "");
+    foresee(&cx, &Observation::new(&cx, &assumed_facts(&cx)))
 }
 
-fn assumed_record(old: &Value, subject: &FlinkResource<'_>) -> Option<Record> {
-    let spec = read_spec(&old["spec"]).ok()?;
-    let job = spec.job.clone().unwrap_or_default();
-    let mut record = Record::default();
-    let ha =
-        HaStore::of(&subject.config(subject.session_cluster_spec().unwrap_or(&spec)), subject.cluster_name());
-    record.ledger.restore = match job.upgrade_mode() {
-        _ if job.state() == JobState::Running || !super::restore::keeps_state(&job) => RestorePoint::Empty,
-        crate::api::job::UpgradeMode::LastState if ha.is_some() && !subject.is_session_job() => {
-            RestorePoint::HaData
+fn foresee(cx: &Context<'_>, seen: &Observation<'_>) -> Option<Preview> {
+    let calm = |text: &str| Some(Preview { disrupts: false, text: text.into() });
+    let mut decision = Decision::new(cx, seen);
+    drop_pending(&mut decision.state);
+    if cx.stored.phase == Phase::Stopped {
+        redeploy::begin_or_undo(cx, &mut decision);
+        let starts =
+            cx.desired_job_state() == JobState::Running && cause_to_start(cx, &mut decision).is_some();
+        return match cx.desired_job() {
+            None => calm("The session cluster will start."),
+            Some(_) if starts => calm(&format!("The job will start {}.", describe_start(cx, decision))),
+            Some(_) => calm("The job stays stopped."),
+        };
+    }
+    let cause = match Request::of(cx, &decision.state) {
+        Request::Nothing => return calm("Nothing restarts."),
+        Request::Held => {
+            return calm("The change is held until the job is suspended or cancelled, and resumed.");
         }
+        Request::Stop(cause) => cause,
+    };
+    // Only a run with a JobManager of its own records that it came up.
+    let (listed_jobs, never_ran) = (seen.jobs().ok()?, cx.has_own_cluster() && !cx.stored.run().came_up);
+    let run = ObservedRun { listed_jobs, job: listed_jobs?.first(), never_ran, ..ObservedRun::default() };
+    let choice =
+        kinds::of(cx.resource.kind, cx.has_job()).choose_stop(cx, seen, &decision.state, &run, cause).ok()?;
+    let text = match choice.method {
+        Err(_) => choice.problems.first()?.to_string(),
+        Ok(method) if cx.has_job() => describe_stop(cx, decision, cause, &method),
+        Ok(_) if shares_ha_data(cx, &decision.state, cx.resource.defaults, cx.desired) => {
+            "The session cluster will restart, and its jobs will recover from its HA data.".into()
+        }
+        Ok(_) => "The session cluster will restart once no stateful job runs on it, because its jobs will start again empty.".into(),
+    };
+    Some(Preview { disrupts: true, text })
+}
+
+fn describe_stop(cx: &Context<'_>, mut decision: Decision, cause: Cause, method: &StopMethod) -> String {
+    let (state, checkpoints) = (&mut decision.state, assumed_checkpoints(cx));
+    let in_ha_data =
+        checkpoints.completed.as_ref().or(checkpoints.restored.as_ref()).filter(|_| state.run().ha.is_some());
+    let event = match (method, checkpoints.newest(), in_ha_data) {
+        (StopMethod::Savepoint { .. }, ..) => {
+            state.lineage.latest_savepoint = Some("just taken".into());
+            RunEvent::StoppedWithSavepoint("just taken")
+        }
+        (StopMethod::Discard, ..) => RunEvent::Discarded,
+        (StopMethod::RemoveCluster { never_ran: false }, _, Some(checkpoint)) => {
+            RunEvent::RemovedWithCheckpoint(checkpoint.id)
+        }
+        (&StopMethod::RemoveCluster { never_ran }, ..) => {
+            RunEvent::RemovedWithoutCheckpoint { never_ran, has_ha_entry: state.run().ha.is_some() }
+        }
+        (_, Some(newest), _) => RunEvent::Ended { newest, retained: checkpoints.kept_on_cancel },
+        (_, None, _) => RunEvent::EndedWithoutSnapshot { may_hide_checkpoints: false },
+    };
+    state.lineage.last_seen = checkpoints.newest().cloned();
+    state.lineage.restore = restore::after(cx, state, event);
+    let by_age = matches!(method, StopMethod::Cancel | StopMethod::RemoveCluster { .. })
+        && cx.desired_config.has(operator::MAX_CHECKPOINT_AGE.key);
+    let unless = if by_age { " It takes a savepoint instead if its checkpoint is too old." } else { "" };
+    let then = if cause == Cause::Suspend { "later resume" } else { "restart" };
+    format!("The job will stop {}, and {then} {}.{unless}", method.describe(), describe_start(cx, decision))
+}
+
+fn describe_start(cx: &Context<'_>, mut decision: Decision) -> String {
+    redeploy::begin_or_undo(cx, &mut decision);
+    restore::resolve(cx, restore::for_next_run(cx, &decision.state, cx.desired)).describe()
+}
+
+/// The state of a resource that has been running well with this spec, or was suspended as the spec says.
+fn assumed_state(resource: &FlinkResource<'_>, spec: Arc<DeploymentSpec>) -> State {
+    let job = spec.job.clone().unwrap_or_default();
+    let ha = HaStore::of(
+        &resource.config(resource.session_cluster_spec().unwrap_or(&spec)),
+        resource.cluster_name(),
+    );
+    let restore = match job.upgrade_mode() {
+        _ if job.state() == JobState::Running || !job.keeps_state() => RestorePoint::Empty,
+        UpgradeMode::LastState if ha.is_some() && resource.has_own_cluster() => RestorePoint::HaData,
         _ => RestorePoint::Savepoint { path: "that the stop left".into() },
     };
-    record.ledger.phase = if job.state() == JobState::Running { Phase::Running } else { Phase::Stopped };
-    record.ledger.state = job.state();
-    record.ledger.run = Some(Run {
-        flink_version: subject.written_version(&spec),
-        defaults: Some(super::run_defaults::to_record(subject.defaults)),
-        ha,
-        stable: true,
-        came_up: true,
-        ..Run::default()
-    });
-    record.accepted = Some(spec);
-    Some(record)
+    let (flink_version, defaults) =
+        (resource.written_version(&spec), Some(RunDefaults::of(resource.defaults)));
+    State {
+        phase: if job.state() == JobState::Running { Phase::Running } else { Phase::Stopped },
+        run: Some(Run { flink_version, defaults, ha, stable: true, came_up: true, ..Run::default() }),
+        lineage: Lineage { restore, ..Lineage::default() },
+        reconciled_job_state: job.state(),
+        reconciled_spec: Some(spec),
+        ..State::default()
+    }
 }
 
-/// A cluster that answers, with a job that checkpoints as it is configured to.
-fn assumed_world(record: &Record, subject: &FlinkResource<'_>) -> Facts {
-    let spec = record.deployed().cloned().unwrap_or_default();
-    let config = subject.config(&spec);
-    let state = Some(record.job_state()).filter(|state| !state.is_empty()).unwrap_or("RUNNING");
-    let pod = Pod {
-        role: Role::JobManager,
-        address: Some(Ipv4Addr::UNSPECIFIED.into()),
-        started: true,
-        ..Pod::default()
-    };
-    let checkpoint = |id| {
-        let path = config.has(keys::CHECKPOINT_DIR).then(|| "that it leaves".into());
-        Snapshot { id, path, ..Snapshot::default() }
-    };
-    let checkpoints = match record.ledger.run.as_ref().filter(|run| run.without_checkpoints) {
-        None => Checkpoints { completed: Some(checkpoint(1)), interval: Some(1), ..Checkpoints::default() },
-        // It has only what it restored and what it was asked for. Times stand in for the ids.
-        Some(run) => {
-            let status = record.shown.job_status.clone().unwrap_or_default();
-            let id = |at: Option<Millis>| at.filter(|at| *at >= run.started_at).map(Millis::unsigned_abs);
-            let savepoint = status.savepoint_info.and_then(|info| info.last_savepoint).unwrap_or_default();
-            let in_ha_data =
-                || record.ledger.ha_checkpoint.clone().filter(|_| run.from == RestorePoint::HaData);
-            let from_path = run.from.path().map(|path| Snapshot {
-                path: Some(path.into()),
-                savepoint: matches!(run.from, RestorePoint::Savepoint { .. }),
-                ..Snapshot::default()
-            });
-            Checkpoints {
-                completed: id(status.checkpoint_info.and_then(|info| info.last_checkpoint?.time_stamp))
-                    .map(checkpoint),
-                savepoint: id(savepoint.time_stamp).map(|id| Snapshot {
-                    id,
-                    path: savepoint.location,
-                    savepoint: true,
-                    at: 0,
-                }),
-                restored: from_path.or_else(in_ha_data),
-                ..Checkpoints::default()
-            }
-        }
-    };
-    let checkpoints = Checkpoints {
-        enabled: true,
-        kept_on_cancel: config
-            .text(keys::CHECKPOINT_RETENTION)
-            .is_none_or(|it| it.eq_ignore_ascii_case("RETAIN_ON_CANCELLATION")),
-        ..checkpoints
-    };
-    let store = record.ledger.run.as_ref().and_then(|run| run.ha.clone());
+/// A cluster that answers, with a job that is in the state that it was last seen in.
+fn assumed_facts(cx: &Context<'_>) -> Facts {
+    let role = Role::JobManager;
+    let deployment =
+        Deployment { role: Some(role), owner: Some(String::new()), replicas: 1, ..Deployment::default() };
+    let pod = Pod { role, address: Some(Ipv4Addr::UNSPECIFIED.into()), started: true, ..Pod::default() };
+    let state = cx.stored.observed.job_state.unwrap_or(FlinkJobState::Running);
+    let ha_data = Ok(HaData { has_entry: true, ..HaData::default() });
     Facts {
-        workload: Some(Workload {
-            job_manager: Some(Deployment {
-                role: Some(Role::JobManager),
-                owner: Some(String::new()),
-                replicas: 1,
-                ..Deployment::default()
-            }),
-            task_managers: None,
-            pods: vec![pod],
-        }),
-        tenants: Some(Vec::new()),
-        ha: Vec::from_iter(store.map(|store| (store, Ok(HaData { has_entry: true, ..HaData::default() })))),
-        jobs: Some(Ok(vec![Job { state: state.into(), all_tasks_up: true, ..Job::default() }])),
-        checkpoints: Some(Ok(checkpoints)),
+        workload: Some(Workload { job_manager: Some(deployment), task_managers: None, pods: vec![pod] }),
+        session_jobs: Some(Vec::new()),
+        ha: Vec::from_iter(cx.stored.run().ha.clone().zip(Some(ha_data))),
+        jobs: Some(Ok(vec![Job { state, all_tasks_up: true, ..Job::default() }])),
+        checkpoints: Some(Ok(assumed_checkpoints(cx))),
         ..Facts::default()
     }
 }
 
-impl Planner<'_> {
-    fn foresee(&mut self, job: &Job) -> Option<Preview> {
-        let calm = |text: &str| Some(Preview { disrupts: false, text: text.into() });
-        self.drop_triggers();
-        if self.record.ledger.phase == Phase::Stopped {
-            self.begin_or_undo_redeploy();
-            let starts = self.wanted_state() == JobState::Running && self.cause_to_start().is_some();
-            return match self.job() {
-                None => calm("The session cluster will start."),
-                Some(_) if starts => calm(&format!("The job will start {}.", self.foreseen_start())),
-                Some(_) => calm("The job stays stopped."),
-            };
-        }
-        let Some(cause) = self.unheld_request() else {
-            let held = "The change is held until the job is suspended or cancelled, and resumed.";
-            return calm(if self.outlook == Outlook::Held { held } else { "Nothing restarts." });
-        };
-        // Only a run with a JobManager of its own records that it came up.
-        let never_ran =
-            !self.subject.is_session_job() && self.record.ledger.run.as_ref().is_some_and(|run| !run.came_up);
-        let sight = Sight { answers: true, job: Some(job), never_ran, ..Sight::default() };
-        let text = match self.choose_stop(cause, sight).ok()? {
-            Choice::Wait(_) => self.problems.first()?.1.clone(),
-            Choice::Stop(_) if self.is_session_cluster() => {
-                match self.shares_ha_with(self.wanted) {
-                    true => "The session cluster will restart, and its jobs will recover from its HA data.".into(),
-                    false => "The session cluster will restart once no stateful job runs on it, because its jobs will start again empty.".into(),
-                }
-            }
-            Choice::Stop(method) => self.foresee_stop(cause, &method),
-        };
-        Some(Preview { disrupts: true, text })
+/// A job checkpoints as it is configured to.
+fn assumed_checkpoints(cx: &Context<'_>) -> Checkpoints {
+    let (state, run, config) = (cx.stored, cx.stored.run(), &cx.running_config);
+    let path = config.has(keys::CHECKPOINT_DIR).then(|| "that it leaves".into());
+    let checkpoint = |id| Snapshot { id, path, ..Snapshot::default() };
+    let retention = config.text(keys::CHECKPOINT_RETENTION);
+    let kept_on_cancel = retention.is_none_or(|it| it.eq_ignore_ascii_case("RETAIN_ON_CANCELLATION"));
+    let none_yet = Checkpoints { enabled: true, kept_on_cancel, ..Checkpoints::default() };
+    if !run.without_checkpoints {
+        return Checkpoints { completed: Some(checkpoint(1)), interval: Some(1), ..none_yet };
     }
-
-    fn foresee_stop(&mut self, cause: Cause, method: &Method) -> String {
-        let checkpoints = self.observed.checkpoints.iter().flatten().next();
-        let saved = checkpoints.filter(|it| !self.has_only_its_start(it)).and_then(Checkpoints::newest);
-        let ledger = &mut self.record.ledger;
-        match method {
-            Method::Savepoint { .. } => {
-                ledger.latest_savepoint = Some("just taken".into());
-                ledger.restore = RestorePoint::Savepoint { path: "just taken".into() };
-            }
-            Method::Cancel | Method::Collect
-                if checkpoints
-                    .zip(saved)
-                    .is_some_and(|(all, newest)| !newest.savepoint && !all.kept_on_cancel) =>
-            {
-                ledger.restore = RestorePoint::Unknown
-            }
-            Method::Cancel | Method::Collect => {
-                ledger.restore = saved.and_then(Snapshot::restore_point).unwrap_or(ledger.restore.clone())
-            }
-            Method::Remove { never_ran: false }
-                if ledger.run.as_ref().is_some_and(|run| run.ha.is_some()) =>
-            {
-                ledger.restore = match checkpoints.and_then(Checkpoints::newest) {
-                    None => ledger.restore.clone(),
-                    Some(_) => saved
-                        .filter(|it| it.savepoint)
-                        .and_then(Snapshot::restore_point)
-                        .unwrap_or(RestorePoint::HaData),
-                }
-            }
-            Method::Remove { never_ran: false } => ledger.restore = RestorePoint::Unknown,
-            Method::Discard if ledger.restore != RestorePoint::Initial => {
-                ledger.restore = RestorePoint::Empty
-            }
-            Method::Remove { .. } | Method::Discard => {}
-        }
-        let by_age = matches!(method, Method::Cancel | Method::Remove { .. })
-            && self.policy.has(operator::MAX_CHECKPOINT_AGE.key);
-        let unless = if by_age { " It takes a savepoint instead if its checkpoint is too old." } else { "" };
-        let then = if cause == Cause::Suspend { "later resume" } else { "restart" };
-        format!("The job will stop {}, and {then} {}.{unless}", method.describe(), self.foreseen_start())
-    }
-
-    fn foreseen_start(&mut self) -> String {
-        self.begin_or_undo_redeploy();
-        self.resolve(self.point_for(self.wanted)).describe()
+    // Such a job has only what it restored and what it was asked for. Times stand in for the ids.
+    let id = |at: Option<Millis>| at.filter(|at| *at >= run.started_at).map(Millis::unsigned_abs);
+    let savepoint = state.snapshots.last_savepoint.clone().unwrap_or_default();
+    let restored = match &run.from {
+        RestorePoint::HaData => state.ha_checkpoint.clone(),
+        from => from.path().map(|path| Snapshot {
+            path: Some(path.into()),
+            savepoint: matches!(from, RestorePoint::Savepoint { .. }),
+            ..Snapshot::default()
+        }),
+    };
+    Checkpoints {
+        completed: id(state.snapshots.last_checkpoint.as_ref().and_then(|it| it.time_stamp)).map(checkpoint),
+        savepoint: id(savepoint.time_stamp).map(|id| Snapshot {
+            id,
+            path: savepoint.location,
+            savepoint: true,
+            at: 0,
+        }),
+        restored,
+        ..none_yet
     }
 }

@@ -1,166 +1,188 @@
-//! The status fields that follow from the record: Apache's states, the error and the conditions.
+//! The public status: Apache's fields, the error and the conditions. It is computed from the state, and no
+//! decision reads it.
 
-use super::ledger::{Cause, Phase, RestorePoint};
-use super::planner::Planner;
-use super::record::STATE_IS_IN_HA;
+use super::context::Context;
+use super::decision::Readiness;
+use super::job::restore::resolve;
+use super::job::savepoint_history::savepoint_format;
+use super::job::snapshots::checkpoint_format;
+use super::problem::Event;
+use super::problem::Problem;
+use super::request::Request;
+use super::state::ConditionSince;
+use super::state::{Cause, Phase, State};
+use super::stored::STATE_IS_IN_HA;
+use super::time::SECOND;
 use crate::api::job::JobState;
-use crate::api::status::{Condition, JobManagerStatus, LifecycleState, ReconciliationState};
+use crate::api::status::JobManagerStatus;
+use crate::api::status::{
+    CheckpointInfo, Condition, JobStatus, LifecycleState, ReconciliationState, ReconciliationStatus,
+    SavepointInfo, Status, TaskManagerInfo,
+};
+use crate::flink::job_state::FlinkJobState;
 
-const LONGEST_ERROR: usize = 2048;
-
-/// How the resource stands towards its spec.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Outlook {
-    /// A stop or a start is under way or waiting.
-    Changing,
-    /// The spec is deployed, and the job is not up yet or not any more.
-    Starting,
-    Settled,
-    /// `upgradePolicy: manual` holds a change.
-    Held,
-    /// Nothing more happens until the owner acts.
-    Failed,
-}
-
-impl Planner<'_> {
-    pub(super) fn show(&mut self) {
-        if let Some(refusal) = self.subject.validation_error.as_ref().filter(|_| !self.subject.deleting) {
-            self.problems.insert(0, ("ValidationError".into(), format!("The spec cannot be run: {refusal}")));
-        }
-        if self.record.ledger.rolled_back {
-            self.report(
-                "Rollback",
-                "This spec did not become stable in time, so the last stable one runs in its place.",
-            );
-        }
-        // The first problem gives the `Ready` condition its reason.
-        let mut notices: Vec<_> = self.record.ledger.notices().cloned().collect();
-        notices.sort_by_key(|notice| notice.reason != "JobFailed");
-        for notice in notices {
-            self.report(&notice.reason, notice.text);
-        }
-        self.show_error();
-        let (lifecycle, reconciliation) = self.states();
-        self.record.reconciliation().state = Some(reconciliation);
-        self.record.shown.lifecycle_state = Some(lifecycle);
-        self.record.shown.observed_generation = Some(self.subject.generation);
-        if !self.subject.is_session_job() {
-            self.record.shown.job_manager_deployment_status.get_or_insert(JobManagerStatus::Missing);
-        }
-        self.record.job_status().upgrade_savepoint_path =
-            match self.resolve(self.record.restore_in_force().clone()) {
-                RestorePoint::HaData | RestorePoint::Unknown => Some(STATE_IS_IN_HA.into()),
-                point => point.path().map(Into::into),
-            };
-        let conditions = [self.running_condition(), self.ready_condition(lifecycle)];
-        self.record.shown.conditions = Some(conditions.map(|condition| self.dated(condition)).into());
-    }
-
-    /// A problem raises its event when it first shows.
-    fn show_error(&mut self) {
-        self.problems.dedup();
-        let shown = self.record.shown.error.take().unwrap_or_default();
-        let mut error = String::new();
-        for (reason, message) in self.problems.clone() {
-            if error.len() + message.len() > LONGEST_ERROR && !error.is_empty() {
-                break;
-            }
-            let message: String = message.chars().take(LONGEST_ERROR).collect();
-            if !shown.contains(&message) && !self.events.iter().any(|event| event.reason == reason) {
-                self.warn(&reason, message.clone());
-            }
-            error = if error.is_empty() { message } else { format!("{error} {message}") };
-        }
-        self.record.shown.error = Some(error).filter(|error| !error.is_empty());
-    }
-
-    fn states(&self) -> (LifecycleState, ReconciliationState) {
-        let ledger = &self.record.ledger;
-        let cause = ledger.transition.map(|transition| transition.cause);
-        let reconciliation = match cause {
-            Some(Cause::Rollback) => ReconciliationState::RollingBack,
-            Some(_) => ReconciliationState::Upgrading,
-            None if self.record.accepted.is_none() || ledger.phase == Phase::Inherited => {
-                ReconciliationState::Upgrading
-            }
-            None if ledger.rolled_back => ReconciliationState::RolledBack,
-            None => ReconciliationState::Deployed,
-        };
-        let ending_by_itself =
-            cause.is_none() && ledger.phase != Phase::Running && self.owner_request().is_none();
-        let lifecycle = match self.outlook {
-            _ if self.subject.deleting => LifecycleState::Deleting,
-            Outlook::Failed => LifecycleState::Failed,
-            _ if cause == Some(Cause::Rollback) => LifecycleState::RollingBack,
-            _ if cause == Some(Cause::First) => LifecycleState::Created,
-            Outlook::Changing if !ending_by_itself => LifecycleState::Upgrading,
-            _ if cause.is_some() => LifecycleState::Upgrading,
-            _ if ledger.state != JobState::Running => LifecycleState::Suspended,
-            _ if self.record.job_state() == "FAILED" => LifecycleState::Failed,
-            _ if ledger.rolled_back => LifecycleState::RolledBack,
-            _ if ledger.run.as_ref().is_some_and(|run| run.stable) => LifecycleState::Stable,
-            _ => LifecycleState::Deployed,
-        };
-        (lifecycle, reconciliation)
-    }
-
-    fn running_condition(&self) -> Condition {
-        if self.is_session_cluster() {
-            return match self.record.shown.job_manager_deployment_status {
-                Some(JobManagerStatus::Ready) => {
-                    condition("Running", true, "JobManagerReady", "The JobManager answers.")
-                }
-                _ => condition("Running", false, "JobManagerNotReady", "The JobManager does not answer."),
-            };
-        }
-        let state = Some(self.record.job_state()).filter(|state| !state.is_empty()).unwrap_or("UNSTARTED");
-        let reason: String = state.chars().take(1).chain(state.to_lowercase().chars().skip(1)).collect();
-        condition("Running", state == "RUNNING", &reason, &format!("The job is {}.", state.to_lowercase()))
-    }
-
-    /// True when the resource is what its present spec says, be that running, suspended or finished.
-    fn ready_condition(&self, lifecycle: LifecycleState) -> Condition {
-        let as_asked = self.subject.validation_error.is_none()
-            && !self.record.ledger.rolled_back
-            && !self.subject.deleting;
-        match (self.outlook, self.problems.first()) {
-            (Outlook::Held, _) => condition(
-                "Ready",
-                false,
-                "UpgradeHeld",
-                "upgradePolicy is manual: suspend or cancel the job and resume it to apply the change.",
-            ),
-            (Outlook::Settled, _) if as_asked => {
-                condition("Ready", true, &format!("{lifecycle:?}"), "The resource matches its spec.")
-            }
-            (_, Some((reason, _))) => condition("Ready", false, reason, "See status.error."),
-            (Outlook::Starting, None) => condition("Ready", false, "Starting", "Waiting for Flink."),
-            (_, None) => condition("Ready", false, &format!("{lifecycle:?}"), "A change is under way."),
-        }
-    }
-
-    fn dated(&mut self, mut condition: Condition) -> Condition {
-        let old = self.before.shown.conditions.iter().flatten().find(|old| old.type_ == condition.type_);
-        let held = |it: &Condition| it.reason.as_deref() == Some("UpgradeHeld");
-        if held(&condition) && !old.is_some_and(held) {
-            self.note("UpgradeHeld", condition.message.clone().unwrap_or_default());
-        }
-        let now = || jiff::Timestamp::from_second(self.now / 1000).ok().map(|moment| moment.to_string());
-        condition.last_transition_time = old
-            .filter(|old| old.status == condition.status)
-            .and_then(|old| old.last_transition_time.clone())
-            .or_else(now);
-        condition.observed_generation = Some(self.subject.generation);
-        condition
+/// `problems` are those that `status.error` shows. The first one gives the `Ready` condition its reason.
+pub fn public_status(cx: &Context<'_>, state: &State, readiness: Readiness, problems: &[Event]) -> Status {
+    let (observed, lifecycle) = (&state.observed, lifecycle_state(cx, state, readiness));
+    let messages: Vec<_> = problems.iter().map(|problem| problem.message.as_str()).collect();
+    let conditions = [
+        condition(cx, "Running", state.reported.running, why_running(cx, state)),
+        condition(
+            cx,
+            "Ready",
+            state.reported.ready,
+            why_ready(cx, state, readiness, lifecycle, problems.first()),
+        ),
+    ];
+    Status {
+        lifecycle_state: Some(lifecycle),
+        error: (!messages.is_empty()).then(|| messages.join(" ")),
+        observed_generation: Some(cx.resource.generation),
+        conditions: Some(conditions.into()),
+        job_status: Some(job_status(cx, state)),
+        reconciliation_status: Some(ReconciliationStatus {
+            state: Some(reconciliation_state(state)),
+            reconciliation_timestamp: state.reconciled_at,
+            ..ReconciliationStatus::default()
+        }),
+        job_manager_deployment_status: cx
+            .has_own_cluster()
+            .then(|| observed.job_manager.unwrap_or(JobManagerStatus::Missing)),
+        cluster_info: (!observed.cluster_info.is_empty()).then(|| observed.cluster_info.clone()),
+        task_manager: observed.task_managers.map(|replicas| TaskManagerInfo {
+            label_selector: Some(format!("component=taskmanager,app={}", cx.resource.name)),
+            replicas: Some(replicas),
+        }),
+        ..Status::default()
     }
 }
 
-fn condition(subject: &str, holds: bool, reason: &str, message: &str) -> Condition {
+pub fn is_running(cx: &Context<'_>, state: &State) -> bool {
+    match cx.has_job() {
+        true => state.observed.job_is(FlinkJobState::Running),
+        false => state.observed.job_manager == Some(JobManagerStatus::Ready),
+    }
+}
+
+/// True when the resource is what its present spec says, be that running, suspended or finished.
+pub fn is_ready(cx: &Context<'_>, state: &State, readiness: Readiness) -> bool {
+    readiness == Readiness::AsSpecified
+        && cx.resource.validation_error.is_none()
+        && !state.rolled_back
+        && !cx.resource.deleting
+}
+
+fn job_status(cx: &Context<'_>, state: &State) -> JobStatus {
+    let (observed, snapshots) = (&state.observed, &state.snapshots);
+    let pending = snapshots.savepoints.pending.as_ref();
+    let savepoints = SavepointInfo {
+        last_savepoint: snapshots.last_savepoint.clone(),
+        savepoint_history: None,
+        trigger_id: pending.map(|trigger| trigger.id.clone()),
+        trigger_timestamp: pending.map(|trigger| trigger.at),
+        trigger_type: pending.map(|trigger| trigger.why),
+        format_type: pending.map(|_| savepoint_format(cx)),
+        last_periodic_savepoint_timestamp: snapshots.savepoints.last_periodic_at,
+    };
+    let pending = snapshots.checkpoints.pending.as_ref();
+    let checkpoints = CheckpointInfo {
+        last_checkpoint: snapshots.last_checkpoint.clone(),
+        trigger_id: pending.map(|trigger| trigger.id.clone()),
+        trigger_timestamp: pending.map(|trigger| trigger.at),
+        trigger_type: pending.map(|trigger| trigger.why),
+        format_type: pending.map(|_| checkpoint_format(cx)),
+        last_periodic_checkpoint_timestamp: snapshots.checkpoints.last_periodic_at,
+    };
+    JobStatus {
+        job_name: observed.job_name.clone(),
+        job_id: Some(state.run().job_id.clone()).filter(|id| cx.has_job() && !id.is_empty()),
+        state: observed.job_state.map(|state| state.name().into()),
+        start_time: observed.job_started_at.map(|moment| moment.to_string()),
+        update_time: observed.job_state_since.map(|moment| moment.to_string()),
+        upgrade_savepoint_path: match resolve(cx, state.restore_in_force().clone()) {
+            point if point.needs_ha_data() => Some(STATE_IS_IN_HA.into()),
+            point => point.path().map(Into::into),
+        },
+        savepoint_info: Some(savepoints).filter(|info| *info != SavepointInfo::default()),
+        checkpoint_info: Some(checkpoints).filter(|info| *info != CheckpointInfo::default()),
+    }
+}
+
+fn reconciliation_state(state: &State) -> ReconciliationState {
+    match state.cause() {
+        Some(Cause::Rollback) => ReconciliationState::RollingBack,
+        Some(_) => ReconciliationState::Upgrading,
+        None if state.reconciled_spec.is_none() || state.phase == Phase::TakingOver => {
+            ReconciliationState::Upgrading
+        }
+        None if state.rolled_back => ReconciliationState::RolledBack,
+        None => ReconciliationState::Deployed,
+    }
+}
+
+fn lifecycle_state(cx: &Context<'_>, state: &State, readiness: Readiness) -> LifecycleState {
+    let ends_by_itself = || state.phase != Phase::Running && Request::of(cx, state) == Request::Nothing;
+    match (state.cause(), readiness) {
+        _ if cx.resource.deleting => LifecycleState::Deleting,
+        (_, Readiness::Failed) => LifecycleState::Failed,
+        (Some(Cause::Rollback), _) => LifecycleState::RollingBack,
+        (Some(Cause::First), _) => LifecycleState::Created,
+        (Some(_), _) => LifecycleState::Upgrading,
+        (None, Readiness::Changing) if !ends_by_itself() => LifecycleState::Upgrading,
+        _ if state.reconciled_job_state != JobState::Running => LifecycleState::Suspended,
+        _ if state.observed.job_is(FlinkJobState::Failed) => LifecycleState::Failed,
+        _ if state.rolled_back => LifecycleState::RolledBack,
+        _ if state.run().stable => LifecycleState::Stable,
+        _ => LifecycleState::Deployed,
+    }
+}
+
+/// The reason and the message of the `Running` condition.
+fn why_running(cx: &Context<'_>, state: &State) -> (String, String) {
+    match state.observed.job_state {
+        _ if !cx.has_job() && is_running(cx, state) => {
+            ("JobManagerReady".into(), "The JobManager answers.".into())
+        }
+        _ if !cx.has_job() => ("JobManagerNotReady".into(), "The JobManager does not answer.".into()),
+        Some(job_state) => {
+            (format!("{job_state:?}"), format!("The job is {}.", job_state.name().to_lowercase()))
+        }
+        None => ("Unstarted".into(), "The job is unstarted.".into()),
+    }
+}
+
+/// The reason and the message of the `Ready` condition.
+fn why_ready(
+    cx: &Context<'_>,
+    state: &State,
+    readiness: Readiness,
+    lifecycle: LifecycleState,
+    problem: Option<&Event>,
+) -> (String, String) {
+    match (readiness, problem) {
+        (Readiness::Held, _) => (Problem::UpgradeHeld.reason().to_string(), Problem::UpgradeHeld.to_string()),
+        _ if is_ready(cx, state, readiness) => {
+            (format!("{lifecycle:?}"), "The resource matches its spec.".into())
+        }
+        (_, Some(problem)) => (problem.reason.to_string(), "See status.error.".into()),
+        (Readiness::Starting, None) => ("Starting".into(), "Waiting for Flink.".into()),
+        (_, None) => (format!("{lifecycle:?}"), "A change is under way.".into()),
+    }
+}
+
+fn condition(
+    cx: &Context<'_>,
+    name: &str,
+    value: Option<ConditionSince>,
+    (reason, message): (String, String),
+) -> Condition {
+    let since = value.and_then(|value| jiff::Timestamp::from_second(value.since / SECOND).ok());
     Condition {
-        type_: Some(subject.into()),
-        status: Some(if holds { "True" } else { "False" }.into()),
-        reason: Some(reason.into()),
-        message: Some(message.into()),
-        ..Condition::default()
+        type_: Some(name.into()),
+        status: Some(if value.is_some_and(|value| value.holds) { "True" } else { "False" }.into()),
+        reason: Some(reason),
+        message: Some(message),
+        last_transition_time: since.map(|moment| moment.to_string()),
+        observed_generation: Some(cx.resource.generation),
     }
 }

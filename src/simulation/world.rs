@@ -215,7 +215,7 @@ impl World for SimulatedWorld {
                 self.trigger("take a checkpoint", endpoint, key, Work::Checkpoint).await?;
                 return Ok(Some(trigger_id.clone()));
             }
-            Action::DisposeSavepoint { endpoint, path } => {
+            Action::DisposeSavepoint { endpoint, path, .. } => {
                 let trigger_id = self.fresh_id();
                 let key = Operation::Disposal { trigger_id: trigger_id.clone() };
                 self.trigger("dispose of a savepoint", endpoint, key, Work::Disposal(path.clone())).await?;

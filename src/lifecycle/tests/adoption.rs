@@ -14,7 +14,7 @@ fn adopted(state: &str, effective_mode: &str, reconciliation: &str, job_status: 
         "jobManagerDeploymentStatus": "READY", "jobStatus": job_status,
         "reconciliationStatus": {"state": reconciliation, "lastReconciledSpec": json!({"spec": spec}).to_string()},
     });
-    scene.record = Record::read(serde_json::from_value(status).unwrap(), &scene.subject()).unwrap();
+    scene.status = StoredStatus::read(serde_json::from_value(status).unwrap(), &scene.resource()).unwrap();
     scene
 }
 
@@ -75,9 +75,9 @@ fn a_cancelled_job_is_stored_in_words_that_apache_knows() {
     scene.edit(json!({"job": {"state": "cancelled"}})).advance();
     scene.end_job("CANCELED");
     scene.advance();
-    scene.world.workload = Some(Workload::default());
+    scene.facts.workload = Some(Workload::default());
     scene.advance();
-    let status = json!(scene.record.write());
+    let status = json!(scene.status.write());
     let spec: Value =
         serde_json::from_str(status["reconciliationStatus"]["lastReconciledSpec"].as_str().unwrap()).unwrap();
     assert_eq!(
@@ -91,21 +91,21 @@ fn a_cancelled_job_is_stored_in_words_that_apache_knows() {
 }
 
 #[test]
-fn a_ledger_that_another_operator_has_outdated_is_dropped_with_a_warning() {
+fn a_state_that_another_operator_has_outdated_is_dropped_with_a_warning() {
     let mut scene = Scene::running(&[]);
-    let mut status = scene.record.write();
+    let mut status = scene.status.write();
     status.reconciliation_status.as_mut().unwrap().reconciliation_timestamp = Some(1);
-    scene.record = Record::read(status, &scene.subject()).unwrap();
+    scene.status = StoredStatus::read(status, &scene.resource()).unwrap();
     assert_eq!(scene.run().id, None);
-    assert_eq!(scene.step().events[0].reason, "AnotherOperator");
+    assert_eq!(scene.step().events[0].reason, Reason::AnotherOperator);
 }
 
 #[test]
-fn a_ledger_of_a_newer_format_is_not_guessed_at() {
+fn a_state_of_a_newer_format_is_not_guessed_at() {
     let scene = Scene::running(&[]);
-    let mut status = scene.record.write();
+    let mut status = scene.status.write();
     status.weir.as_mut().unwrap()["format"] = json!(2);
-    assert!(Record::read(status, &scene.subject()).unwrap_err().to_string().contains("a newer Weir"));
+    assert!(StoredStatus::read(status, &scene.resource()).unwrap_err().to_string().contains("a newer Weir"));
 }
 
 #[test]
@@ -113,11 +113,11 @@ fn an_autoscaled_job_is_adopted_without_a_restart() {
     let autoscaled = || option("job.autoscaler.enabled", true);
     let mut status =
         Scene::running(&[autoscaled(), option("pipeline.jobvertex-parallelism-overrides", "a:4")])
-            .record
+            .status
             .write();
     status.weir = None;
     let mut scene = Scene::new(&[autoscaled()]);
-    scene.record = Record::read(status, &scene.subject()).unwrap();
+    scene.status = StoredStatus::read(status, &scene.resource()).unwrap();
     scene.come_up();
     assert_eq!((scene.advance(), scene.lifecycle()), (None, LifecycleState::Stable));
 }
@@ -126,7 +126,7 @@ fn an_autoscaled_job_is_adopted_without_a_restart() {
 fn a_job_that_has_yet_to_start_from_its_initial_path_does_so_under_apache_too() {
     let mut scene = Scene::new(&[json!({"job": {"state": "suspended", "initialSavepointPath": "/sp/0"}})]);
     scene.advance();
-    let status = json!(scene.record.write());
+    let status = json!(scene.status.write());
     assert!(
         status["reconciliationStatus"]["lastReconciledSpec"]
             .as_str()
@@ -145,9 +145,24 @@ fn a_session_cluster_that_apache_left_finished_is_recovered_with_its_ha_data() {
             "jobManagerDeploymentStatus": deployment, "jobStatus": {"state": "FINISHED"},
             "reconciliationStatus": {"state": "DEPLOYED", "lastReconciledSpec": recorded, "lastStableSpec": recorded},
         });
-        scene.record = Record::read(serde_json::from_value(status).unwrap(), &scene.subject()).unwrap();
+        scene.status =
+            StoredStatus::read(serde_json::from_value(status).unwrap(), &scene.resource()).unwrap();
         scene.ha().objects.push(HaObject::default());
         let action = scene.advance();
         assert!(matches!(action, Some(Action::CreateCluster(_))), "{action:?}");
     }
+}
+
+#[test]
+fn an_edit_of_the_public_status_decides_nothing_and_is_undone() {
+    let mut scene = Scene::running(&[option(".job.restart.failed", true)]);
+    let before = scene.status.clone();
+    let mut status = json!(before.write());
+    json_patch::merge(
+        &mut status,
+        &json!({"error": "made up", "jobStatus": {"state": "FAILED", "updateTime": "1"}}),
+    );
+    scene.status = StoredStatus::read(serde_json::from_value(status).unwrap(), &scene.resource()).unwrap();
+    assert_eq!(scene.status.state, before.state);
+    assert_eq!((scene.advance(), &scene.status, &scene.events), (None, &before, &vec![]));
 }

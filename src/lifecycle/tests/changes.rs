@@ -40,7 +40,7 @@ fn hazard_41_a_change_that_means_nothing_restarts_nothing() {
     for (before, edit, restarts) in table {
         let mut scene = Scene::running(&[before]);
         assert_eq!(scene.edit(edit.clone()).stop_method() != "none", restarts, "{edit}");
-        assert_eq!(scene.record.shown.observed_generation, Some(2));
+        assert_eq!(scene.status.public.observed_generation, Some(2));
     }
 }
 
@@ -59,19 +59,19 @@ fn a_settled_job_changes_nothing_however_much_time_passes() {
         option(".cluster.health-check.enabled", true),
         option(".cluster.health-check.checkpoint-progress.enabled", false),
     ]);
-    let before = scene.record.clone();
+    let before = scene.status.clone();
     scene.now += 86_400 * SECOND;
     let step = scene.step();
-    assert_eq!((step.record, step.action, step.events), (before, None, vec![]));
+    assert_eq!((step.status, step.action, step.events), (before, None, vec![]));
 }
 
 #[test]
 fn hazard_42_a_spec_that_cannot_run_is_acknowledged_and_the_last_good_one_stays_managed() {
     let mut scene = Scene::running(&[]);
-    scene.refusal = Some("too small".into());
+    scene.validation_error = Some("too small".into());
     scene.upgrade().assert_waits("The spec cannot be run: too small");
-    assert_eq!(scene.record.shown.observed_generation, Some(2));
-    scene.world.workload = Some(Workload::default());
+    assert_eq!(scene.status.public.observed_generation, Some(2));
+    scene.facts.workload = Some(Workload::default());
     let launch = scene.launch();
     assert_eq!((launch.spec.image.as_deref(), launch.from), (Some("flink:1.20"), RestorePoint::HaData));
 }
@@ -80,8 +80,8 @@ fn hazard_42_a_spec_that_cannot_run_is_acknowledged_and_the_last_good_one_stays_
 fn a_manual_upgrade_waits_for_a_suspend_even_through_a_recovery() {
     let mut scene = Scene::running(&[json!({"job": {"upgradePolicy": "manual"}})]);
     assert_eq!(scene.upgrade().advance(), None);
-    assert!(scene.events.iter().any(|event| event.reason == "UpgradeHeld"));
-    scene.world.workload = Some(Workload::default());
+    assert!(scene.events.iter().any(|event| event.reason == Reason::UpgradeHeld));
+    scene.facts.workload = Some(Workload::default());
     assert_eq!(scene.launch().spec.image.as_deref(), Some("flink:1.20"));
     scene.come_up();
     scene.edit(json!({"job": {"state": "suspended"}})).advance();
@@ -110,7 +110,7 @@ fn the_preview_says_what_the_planner_then_does() {
         let mut scene = Scene::running(&[mode(name)]);
         let object = |scene: &Scene| json!({"kind": "FlinkDeployment", "metadata": {"name": "orders"}, "spec": scene.spec});
         let (bare, mut stored) = (object(&scene), object(&scene));
-        stored["status"] = json!(scene.record.write());
+        stored["status"] = json!(scene.status.write());
         assert!(!preview(stored.clone(), bare.clone(), None, &Value::Null).unwrap().disrupts);
         let new = object(scene.upgrade());
         for old in [bare, stored] {
@@ -126,10 +126,10 @@ fn the_preview_of_a_session_job_says_what_the_planner_then_does() {
     let mut scene = Scene::session_job(&[mode("savepoint")], &[]).started();
     let object = |scene: &Scene| json!({"kind": "FlinkSessionJob", "metadata": {"name": "orders"}, "spec": scene.spec});
     let mut stored = object(&scene);
-    stored["status"] = json!(scene.record.write());
+    stored["status"] = json!(scene.status.write());
     let new = object(scene.edit(json!({"restartNonce": 1})));
     assert_eq!(
-        preview(stored, new, scene.host.clone(), &Value::Null).unwrap().text,
+        preview(stored, new, scene.session_cluster.clone(), &Value::Null).unwrap().text,
         "The job will stop with a savepoint, and restart from the savepoint just taken."
     );
     assert_eq!(scene.stop_method(), "savepoint");
@@ -138,8 +138,8 @@ fn the_preview_of_a_session_job_says_what_the_planner_then_does() {
 #[test]
 fn a_very_large_spec_is_stored_once_and_still_counts_as_stable() {
     let mut scene = Scene::running(&[json!({"job": {"args": ["x".repeat(600 << 10)]}})]);
-    assert!(json!(scene.record.write()).to_string().len() < 610 << 10);
-    assert_eq!(scene.record.stable, scene.record.accepted);
-    let before = scene.record.clone();
-    assert_eq!(scene.step().record, before);
+    assert!(json!(scene.status.write()).to_string().len() < 610 << 10);
+    assert_eq!(scene.status.state.stable_spec, scene.status.state.reconciled_spec);
+    let before = scene.status.clone();
+    assert_eq!(scene.step().status, before);
 }

@@ -30,13 +30,13 @@ fn ha_data_is_recovered_from_the_quorum_that_holds_it() {
     for kind in [json!({"job": null}), json!({})] {
         let mut scene = Scene::new(&[kind, option("high-availability.type", "zookeeper")]);
         let store_with = |scene: &mut Scene, name| {
-            let subject = scene.set_defaults(quorum(name)).subject();
-            HaStore::of(&subject.config(subject.spec.as_ref().unwrap()), "orders").unwrap()
+            let resource = scene.set_defaults(quorum(name)).resource();
+            HaStore::of(&resource.config(resource.spec.as_ref().unwrap()), "orders").unwrap()
         };
         let (new, old) = (store_with(&mut scene, "new:2181"), store_with(&mut scene, "old:2181"));
-        scene.world.ha = vec![(old.clone(), Ok(HaData::default())), (new, Ok(HaData::default()))];
+        scene.facts.ha = vec![(old.clone(), Ok(HaData::default())), (new, Ok(HaData::default()))];
         let mut scene = scene.started();
-        scene.set_defaults(quorum("new:2181")).world.workload = Some(Workload::default());
+        scene.set_defaults(quorum("new:2181")).facts.workload = Some(Workload::default());
         let action = scene.advance();
         assert!(matches!(&action, Some(Action::ReleaseHaData { store, .. }) if *store == old), "{action:?}");
         scene.launch();

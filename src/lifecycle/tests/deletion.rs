@@ -21,7 +21,7 @@ fn hazard_33_deletion_needs_no_status_no_valid_spec_and_no_answer() {
     let mut scene = Scene {
         deleting: true,
         spec: json!({"job": 7}),
-        refusal: Some("unreadable".into()),
+        validation_error: Some("unreadable".into()),
         ..Scene::new(&[])
     };
     assert_eq!(scene.advance(), Some(Action::RemoveFinalizer));
@@ -31,8 +31,8 @@ fn hazard_33_deletion_needs_no_status_no_valid_spec_and_no_answer() {
     assert!(matches!(scene.advance(), Some(Action::RemoveWorkload { .. })));
 
     let mut scene = Scene { deleting: true, ..Scene::session_job(&[], &[]).started() };
-    scene.host.as_mut().unwrap().spec = None;
-    scene.world.workload = Some(Workload::default());
+    scene.session_cluster.as_mut().unwrap().spec = None;
+    scene.facts.workload = Some(Workload::default());
     assert_eq!(scene.advance(), Some(Action::RemoveFinalizer));
 }
 
@@ -42,7 +42,7 @@ fn hazard_34_ha_data_goes_after_the_job_manager_and_before_the_finalizer() {
     assert!(matches!(scene.advance(), Some(Action::Cancel { .. })));
     scene.job().state = "CANCELED".into();
     assert!(matches!(scene.advance(), Some(Action::RemoveWorkload { .. })));
-    scene.world.workload = Some(Workload::default());
+    scene.facts.workload = Some(Workload::default());
     assert!(matches!(scene.advance(), Some(Action::DeleteHaData { .. })));
     *scene.ha() = HaData::default();
     assert_eq!(scene.advance(), Some(Action::RemoveFinalizer));
@@ -51,28 +51,28 @@ fn hazard_34_ha_data_goes_after_the_job_manager_and_before_the_finalizer() {
 #[test]
 fn hazard_35_a_session_cluster_waits_for_its_jobs_and_they_still_cancel() {
     let mut cluster = Scene { deleting: true, ..Scene::running(&[json!({"job": null})]) };
-    cluster.world.tenants = Some(vec![SessionJob { name: "guest".into(), ..SessionJob::default() }]);
+    cluster.facts.session_jobs = Some(vec![SessionJob { name: "guest".into(), ..SessionJob::default() }]);
     cluster.assert_waits("the session job guest to be deleted");
-    cluster.world.tenants = Some(Vec::new());
+    cluster.facts.session_jobs = Some(Vec::new());
     cluster.silence();
     cluster.assert_waits("the JobManager to list its jobs");
-    cluster.world.jobs = Some(Ok(Vec::new()));
+    cluster.facts.jobs = Some(Ok(Vec::new()));
     assert!(matches!(cluster.advance(), Some(Action::RemoveWorkload { .. })));
 
     let mut job = Scene { deleting: true, ..Scene::session_job(&[], &[]).started() };
-    job.host.as_mut().unwrap().deleting = true;
+    job.session_cluster.as_mut().unwrap().deleting = true;
     assert!(matches!(job.advance(), Some(Action::Cancel { .. })));
 }
 
 #[test]
 fn a_session_cluster_that_is_deleted_between_two_runs_keeps_its_ha_data_for_its_jobs() {
     let mut cluster = Scene::running(&[json!({"job": null})]);
-    cluster.world.tenants =
+    cluster.facts.session_jobs =
         Some(vec![SessionJob { name: "guest".into(), holds_state: true, busy_since: None }]);
     assert!(matches!(cluster.upgrade().advance(), Some(Action::RemoveWorkload { .. })));
-    (cluster.deleting, cluster.world.workload) = (true, Some(Workload::default()));
+    (cluster.deleting, cluster.facts.workload) = (true, Some(Workload::default()));
     cluster.assert_waits("the session job guest to be deleted");
-    cluster.world.tenants = Some(Vec::new());
+    cluster.facts.session_jobs = Some(Vec::new());
     assert!(matches!(cluster.advance(), Some(Action::DeleteHaData { .. })));
 }
 
@@ -82,9 +82,9 @@ fn a_cluster_that_a_deletion_still_needs_is_guarded_until_the_end() {
     assert!(!is_guarded(&mut Scene::running(&[])));
     let mut cluster = Scene::running(&[json!({"job": null})]);
     assert!(!is_guarded(&mut cluster));
-    cluster.world.tenants = Some(vec![SessionJob::default()]);
+    cluster.facts.session_jobs = Some(vec![SessionJob::default()]);
     assert!(matches!(cluster.step().action, Some(Action::AddGuard { .. })));
-    cluster.world.tenants = Some(Vec::new());
+    cluster.facts.session_jobs = Some(Vec::new());
     assert_eq!(cluster.step().action, Some(Action::RemoveGuard));
 
     let mut scene = Scene { deleting: true, ..Scene::running(&[option(".job.savepoint-on-deletion", true)]) };
@@ -92,7 +92,7 @@ fn a_cluster_that_a_deletion_still_needs_is_guarded_until_the_end() {
     scene.stop_with_savepoint("/sp/last");
     let publish = scene.advance().unwrap();
     scene.conclude(&publish, Ok(None));
-    (scene.world.workload, *scene.ha()) = (Some(Workload::default()), HaData::default());
+    (scene.facts.workload, *scene.ha()) = (Some(Workload::default()), HaData::default());
     assert_eq!(scene.advance(), Some(Action::RemoveGuard));
     scene.conclude(&Action::RemoveGuard, Ok(None));
     assert_eq!(scene.advance(), Some(Action::RemoveFinalizer));
@@ -105,7 +105,7 @@ fn without_a_savepoint_on_deletion_the_ha_data_stays_and_its_checkpoint_is_named
         if suspended {
             scene.edit(json!({"job": {"state": "suspended"}})).advance();
         }
-        scene.world.workload = Some(Workload::default());
+        scene.facts.workload = Some(Workload::default());
         scene.deleting = true;
         let publish = scene.advance().unwrap();
         assert_eq!(publish, Action::PublishFinalPath { path: "/chk/5".into() });
@@ -119,7 +119,8 @@ fn without_a_savepoint_on_deletion_the_ha_data_stays_and_its_checkpoint_is_named
 fn a_session_job_whose_cluster_has_gone_in_the_same_deletion_names_its_checkpoint() {
     let final_savepoint = option(".job.savepoint-on-deletion", true);
     let mut scene = Scene { deleting: true, ..Scene::session_job(&[final_savepoint], &[no_ha()]).started() };
-    (scene.host.as_mut().unwrap().deleting, scene.world.workload) = (true, Some(Workload::default()));
+    (scene.session_cluster.as_mut().unwrap().deleting, scene.facts.workload) =
+        (true, Some(Workload::default()));
     assert_eq!(scene.advance(), Some(Action::RemoveFinalizer));
     assert!(scene.event("FinalSavepointSkipped").contains("The last snapshot seen was /chk/5"));
 }
@@ -136,10 +137,10 @@ fn a_status_that_cannot_be_read_does_not_cost_a_running_job_its_savepoint_on_del
         for mut scene in
             [Scene::running(&final_savepoint), Scene::session_job(&final_savepoint, &[]).started()]
         {
-            let mut status = json!(scene.record.write());
+            let mut status = json!(scene.status.write());
             json_patch::merge(&mut status, &damage);
             scene.deleting = true;
-            scene.record = Record::salvage(&status, &scene.subject());
+            scene.status = StoredStatus::salvage(&status, &scene.resource());
             scene.stop_with_savepoint("/sp/last");
             assert_eq!(
                 scene.advance(),

@@ -75,10 +75,10 @@ fn hazard_22_stable_needs_every_task_and_on_request_a_checkpoint() {
     let mut scene = Scene::new(&[option(".deployment.readiness.require-checkpoint", true)]);
     scene.launch();
     scene.bring_up_cluster();
-    scene.world.jobs = Some(Ok(vec![Job { id: JOB.into(), state: "RUNNING".into(), ..Job::default() }]));
+    scene.facts.jobs = Some(Ok(vec![Job { id: JOB.into(), state: "RUNNING".into(), ..Job::default() }]));
     scene.checkpoints().enabled = true;
-    let lifecycle = |scene: &mut Scene| scene.step().record.shown.lifecycle_state.unwrap();
-    assert_eq!((lifecycle(&mut scene), scene.record.job_state()), (LifecycleState::Deployed, "CREATED"));
+    let lifecycle = |scene: &mut Scene| scene.step().status.public.lifecycle_state.unwrap();
+    assert_eq!((lifecycle(&mut scene), scene.job_state()), (LifecycleState::Deployed, "CREATED"));
     scene.job().all_tasks_up = true;
     assert_eq!(lifecycle(&mut scene), LifecycleState::Deployed);
     scene.checkpoints().completed = snapshot(1, "/chk/1");
@@ -93,9 +93,9 @@ fn hazard_27_an_ended_job_stays_ended_without_its_job_manager() {
         scene.advance();
         scene.now += 86_400 * SECOND;
         assert!(matches!(scene.advance(), Some(Action::RemoveWorkload { scale_to_zero: Some(_), .. })));
-        scene.world.workload = Some(Workload::default());
-        assert_eq!((scene.advance(), scene.record.job_state()), (None, end));
-        assert_eq!(scene.record.ledger.last_seen, snapshot(5, "/chk/5"));
+        scene.facts.workload = Some(Workload::default());
+        assert_eq!((scene.advance(), scene.job_state()), (None, end));
+        assert_eq!(scene.status.state.lineage.last_seen, snapshot(5, "/chk/5"));
     }
 }
 
@@ -119,17 +119,17 @@ fn hazard_29_the_health_check_fits_its_window_and_needs_a_restore_point() {
     scene.now += 3600 * SECOND;
     scene.end_job("FINISHED");
     scene.advance();
-    assert_eq!((scene.record.ledger.transition, scene.record.job_state()), (None, "FINISHED"));
+    assert_eq!((scene.status.state.transition, scene.job_state()), (None, "FINISHED"));
 }
 
 #[test]
 fn restarts_count_within_their_window() {
     for (pause, method) in [(60, "remove"), (180, "none")] {
         let mut scene = Scene::running(&[option(".cluster.health-check.enabled", true)]);
-        scene.world.restarts = Some(Ok(1));
+        scene.facts.restarts = Some(Ok(1));
         scene.step();
         scene.now += pause * SECOND;
-        scene.world.restarts = Some(Ok(70));
+        scene.facts.restarts = Some(Ok(70));
         assert_eq!(scene.stop_method(), method);
     }
 }
@@ -141,13 +141,13 @@ fn hazard_30_a_batch_job_shows_finished_and_a_failed_query_is_waited_out() {
     scene.end_job("FINISHED");
     scene.advance();
     assert_eq!(
-        (scene.record.job_state(), scene.lifecycle(), &scene.record.ledger.restore),
+        (scene.job_state(), scene.lifecycle(), &scene.status.state.lineage.restore),
         ("FINISHED", LifecycleState::Stable, &RestorePoint::Empty)
     );
 
     let mut scene = Scene::running(&[]);
     scene.end_job("FAILED");
-    scene.world.checkpoints = Some(Err("500".into()));
+    scene.facts.checkpoints = Some(Err("500".into()));
     scene.now += 60 * SECOND;
     scene.upgrade().assert_waits("Waiting for the JobManager to say which checkpoint");
 }
@@ -168,12 +168,12 @@ fn hazard_31_one_job_manager_is_enough_and_a_failed_mount_is_named() {
     scene.workload().pods.insert(0, Pod { problem: Some("unschedulable".into()), ..Pod::default() });
     scene.advance();
     assert_eq!(
-        (scene.record.shown.job_manager_deployment_status, scene.error()),
+        (scene.status.public.job_manager_deployment_status, scene.error()),
         (Some(JobManagerStatus::Ready), "")
     );
 
     scene.workload().pods = vec![Pod { creating: true, ..Pod::default() }];
-    scene.world.pod_warning = Some(Some("FailedMount: no secret".into()));
+    scene.facts.pod_warning = Some(Some("FailedMount: no secret".into()));
     scene.assert_waits("FailedMount: no secret");
 }
 
@@ -212,7 +212,7 @@ fn a_deleted_object_is_made_again_or_reported() {
     for adopted in [false, true] {
         let mut scene = Scene::running(&[]);
         scene.run().id.take_if(|_| adopted);
-        scene.world.missing_objects = Some(gone.clone());
+        scene.facts.missing_objects = Some(gone.clone());
         assert_eq!(scene.advance(), None, "it is too soon to look again");
         scene.now += 60 * SECOND;
         let Some(Action::RecreateObjects { objects, launch, .. }) = scene.advance() else {
@@ -231,15 +231,15 @@ fn a_ready_job_manager_is_asked_first_and_another_when_it_is_silent() {
     let standby = Pod { address: Some(other), created_at: 1, ..scene.workload().pods[0].clone() };
     scene.workload().pods.push(standby);
     let asked = |scene: &Scene| Some(scene.plan().err()?.endpoint()?.address);
-    scene.world.jobs = None;
+    scene.facts.jobs = None;
     assert_eq!(asked(&scene), Some(oldest));
     scene.silence();
-    scene.world.silent.push(oldest);
+    scene.facts.silent.push(oldest);
     assert_eq!(asked(&scene), Some(other));
-    scene.world.silent.push(other);
+    scene.facts.silent.push(other);
     assert_eq!(asked(&scene), None);
 
-    (scene.world.jobs, scene.world.silent, scene.workload().pods[2].ready) = (None, Vec::new(), true);
+    (scene.facts.jobs, scene.facts.silent, scene.workload().pods[2].ready) = (None, Vec::new(), true);
     assert_eq!(asked(&scene), Some(other));
 }
 

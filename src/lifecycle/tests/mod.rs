@@ -6,6 +6,7 @@ mod changes;
 mod defaults;
 mod deletion;
 mod healing;
+mod manual;
 mod ownership;
 mod released;
 mod restoring;

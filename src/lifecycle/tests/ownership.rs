@@ -15,8 +15,8 @@ fn in_zookeeper(scene: fn(&[Value]) -> Scene, owner: Option<&str>) -> Scene {
         option("high-availability.type", "zookeeper"),
         option("high-availability.zookeeper.quorum", "zk:2181"),
     ]);
-    let subject = scene.subject();
-    scene.world.ha[0].0 = HaStore::of(&subject.config(subject.spec.as_ref().unwrap()), "orders").unwrap();
+    let resource = scene.resource();
+    scene.facts.ha[0].0 = HaStore::of(&resource.config(resource.spec.as_ref().unwrap()), "orders").unwrap();
     scene.ha().node = owner.map(|owner| HaNode {
         owner: Some(owner.into()).filter(|it: &String| !it.is_empty()),
         has_children: true,
@@ -81,11 +81,11 @@ fn a_start_goes_through_when_the_new_quorum_is_the_old_one_spelt_otherwise() {
         .stop_with_savepoint("/sp/1");
     let only_the_mark =
         HaData { node: Some(HaNode { owner: Some("uid".into()), ..HaNode::default() }), ..HaData::default() };
-    let subject = scene.subject();
-    let new = HaStore::of(&subject.config(subject.spec.as_ref().unwrap()), "orders").unwrap();
-    scene.world.ha.push((new, Ok(only_the_mark.clone())));
+    let resource = scene.resource();
+    let new = HaStore::of(&resource.config(resource.spec.as_ref().unwrap()), "orders").unwrap();
+    scene.facts.ha.push((new, Ok(only_the_mark.clone())));
     scene.step();
-    (scene.world.workload, *scene.ha()) = (Some(Workload::default()), only_the_mark);
+    (scene.facts.workload, *scene.ha()) = (Some(Workload::default()), only_the_mark);
     assert!(matches!(scene.advance(), Some(Action::CreateCluster(_))));
 }
 
@@ -93,7 +93,7 @@ fn a_start_goes_through_when_the_new_quorum_is_the_old_one_spelt_otherwise() {
 fn a_slow_deletion_still_tries_to_remove_its_node_and_a_failing_one_ends() {
     let mut scene = Scene { deleting: true, ..in_zookeeper(Scene::new, None).started() };
     scene.end_job("CANCELED");
-    (scene.world.workload, scene.ha().leader_held) = (Some(Workload::default()), false);
+    (scene.facts.workload, scene.ha().leader_held) = (Some(Workload::default()), false);
     scene.now += 600 * SECOND;
     for _ in 0..5 {
         let wipe = scene.advance().filter(|action| matches!(action, Action::DeleteHaData { .. })).unwrap();
@@ -121,7 +121,7 @@ fn a_suspended_job_does_not_wipe_the_node_that_a_namesake_has_taken_since() {
             .edit(json!({"job": {"state": "suspended"}}))
             .stop_with_savepoint("/sp/1");
         scene.step();
-        scene.world.workload = Some(Workload::default());
+        scene.facts.workload = Some(Workload::default());
         *scene.ha() = HaData {
             objects: vec![HaObject::default()],
             other_jobs: vec![(JOB.into(), Some(1))],
@@ -150,7 +150,7 @@ fn a_deployment_is_another_ones_unless_it_has_this_resources_uid() {
     ];
     for workload in workloads {
         let mut scene = Scene::new(&[json!({"mode": "standalone"})]);
-        scene.world.workload = Some(workload);
+        scene.facts.workload = Some(workload);
         scene.assert_waits("A Deployment named taken exists and belongs to something else");
         scene.deleting = true;
         assert_eq!(scene.advance(), Some(Action::RemoveFinalizer));
@@ -160,7 +160,7 @@ fn a_deployment_is_another_ones_unless_it_has_this_resources_uid() {
 #[test]
 fn a_neighbour_between_two_runs_keeps_the_name_of_its_deployment() {
     let mut scene = Scene::new(&[json!({"mode": "standalone"})]);
-    scene.world.neighbours.push(("orders-taskmanager".into(), Some(Mode::Native)));
+    scene.facts.neighbours.push(("orders-taskmanager".into(), Some(Mode::Native)));
     scene.assert_waits("A Deployment named orders-taskmanager");
 }
 

@@ -23,7 +23,7 @@ fn hazard_08_ha_data_that_vanishes_gives_way_to_its_checkpoint_or_is_unknown_and
     let suspended_at = |checkpoint| {
         let mut scene = Scene::running(&[initial("/sp/old")]);
         scene.edit(state("suspended")).advance();
-        (scene.world.workload, scene.ha().checkpoint) = (Some(Workload::default()), checkpoint);
+        (scene.facts.workload, scene.ha().checkpoint) = (Some(Workload::default()), checkpoint);
         scene.advance();
         *scene.ha() = HaData::default();
         scene
@@ -35,10 +35,10 @@ fn hazard_08_ha_data_that_vanishes_gives_way_to_its_checkpoint_or_is_unknown_and
 
     let mut scene = Scene::running(&[initial("/sp/old")]);
     scene.edit(state("suspended")).advance();
-    (scene.world.workload, *scene.ha()) = (Some(Workload::default()), HaData::default());
+    (scene.facts.workload, *scene.ha()) = (Some(Workload::default()), HaData::default());
     scene.edit(state("running")).assert_waits("The last snapshot seen was /chk/5");
     assert_eq!(
-        (scene.lifecycle(), &scene.record.ledger.restore),
+        (scene.lifecycle(), &scene.status.state.lineage.restore),
         (LifecycleState::Failed, &RestorePoint::Unknown)
     );
 }
@@ -59,7 +59,7 @@ fn hazard_09_the_highest_id_wins_and_a_checkpoint_that_is_not_kept_is_refused() 
         (checkpoints.restored, checkpoints.completed, checkpoints.savepoint) = (restored, completed, saved);
         scene.end_job(end);
         scene.advance();
-        assert_eq!(scene.record.ledger.restore, point);
+        assert_eq!(scene.status.state.lineage.restore, point);
     }
 }
 
@@ -160,7 +160,7 @@ fn hazard_45_an_entry_without_a_checkpoint_falls_back_on_where_the_run_began() {
     assert_eq!(scene.upgrade().launch().from, savepoint("/sp/0"));
 
     let mut scene = Scene::running(&[initial("/sp/0")]);
-    (scene.ha().checkpoint, scene.world.workload) = (None, Some(Workload::default()));
+    (scene.ha().checkpoint, scene.facts.workload) = (None, Some(Workload::default()));
     scene.assert_waits("The last snapshot seen was /chk/5");
 }
 
@@ -168,7 +168,7 @@ fn hazard_45_an_entry_without_a_checkpoint_falls_back_on_where_the_run_began() {
 fn hazard_46_ha_data_to_restore_loses_its_graph_and_nothing_else() {
     let mut scene = Scene::running(&[]);
     scene.upgrade().advance();
-    scene.world.workload = Some(Workload::default());
+    scene.facts.workload = Some(Workload::default());
     assert!(matches!(scene.advance(), Some(Action::ReleaseHaData { drop_graph: true, .. })));
     // A JobManager that shows up again is removed, and the data stays.
     scene.bring_up_cluster();
@@ -200,7 +200,7 @@ fn each_strategy_picks_its_point() {
 fn latest_state_takes_the_checkpoint_that_the_run_began_with_over_an_empty_start() {
     let strategy = json!({"job": {"restoreStrategy": "latest-state"}});
     let mut scene = Scene::running(&[mode("stateless"), no_ha(), strategy]);
-    scene.record.ledger.run.as_mut().unwrap().from = checkpoint("/chk/1");
+    scene.status.state.run.as_mut().unwrap().from = checkpoint("/chk/1");
     scene.checkpoints().kept_on_cancel = false;
     assert_eq!(scene.upgrade().launch().from, checkpoint("/chk/1"));
 }
@@ -212,7 +212,7 @@ fn a_redeploy_gets_out_of_every_state() {
         |scene| scene.silence(),
         |scene| scene.end_job("FINISHED"),
         |scene| {
-            scene.world.workload = Some(Workload::default());
+            scene.facts.workload = Some(Workload::default());
             scene.assert_waits("will not start it empty");
         },
     ];
@@ -230,12 +230,12 @@ fn a_redeploy_gets_out_of_every_state() {
 fn a_missing_deployment_is_recovered_only_when_that_is_safe_and_allowed() {
     let missing = |changes: &[Value]| {
         let mut scene = Scene::running(changes);
-        scene.world.workload = Some(Workload::default());
+        scene.facts.workload = Some(Workload::default());
         scene
     };
     let mut scene = missing(&[]);
     assert_eq!(scene.launch().from, RestorePoint::HaData);
-    assert!(scene.events.iter().any(|event| event.reason == "Missing" && event.warning));
+    assert!(scene.events.iter().any(|event| event.reason == Reason::Missing && event.warning));
     assert_eq!(missing(&[mode("stateless"), no_ha()]).launch().from, RestorePoint::Empty);
     missing(&[mode("savepoint"), no_ha()]).assert_waits("will not start it empty");
     missing(&[option(".jm-deployment-recovery.enabled", false)]).assert_waits("change spec.restartNonce");
@@ -250,7 +250,7 @@ fn hazard_09_a_job_that_has_lost_its_graph_is_not_taken_for_one_without_state() 
     scene.upgrade().assert_waits("neither a retained checkpoint nor usable HA data");
     scene.end_job("FAILED");
     scene.advance();
-    assert_eq!(scene.record.ledger.restore, RestorePoint::Unknown);
+    assert_eq!(scene.status.state.lineage.restore, RestorePoint::Unknown);
 }
 
 #[test]
@@ -259,9 +259,9 @@ fn ha_data_that_another_cluster_is_using_is_never_wiped() {
         option("high-availability.type", "zookeeper"),
         option("high-availability.zookeeper.quorum", "zk:2181"),
     ]);
-    let subject = scene.subject();
-    let store = HaStore::of(&subject.config(subject.spec.as_ref().unwrap()), "orders").unwrap();
-    scene.world.ha = vec![(
+    let resource = scene.resource();
+    let store = HaStore::of(&resource.config(resource.spec.as_ref().unwrap()), "orders").unwrap();
+    scene.facts.ha = vec![(
         store,
         Ok(HaData { objects: vec![HaObject::default()], leader_held: true, ..HaData::default() }),
     )];

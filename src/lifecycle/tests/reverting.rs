@@ -11,7 +11,7 @@ fn fail_while_initialising(scene: &mut Scene) {
     scene.bring_up_cluster();
     scene.workload().pods.truncate(1);
     let job = Job { id: scene.run().job_id.clone(), graphless: true, ..Job::default() };
-    (scene.world.jobs, *scene.checkpoints()) = (Some(Ok(vec![job])), Checkpoints::default());
+    (scene.facts.jobs, *scene.checkpoints()) = (Some(Ok(vec![job])), Checkpoints::default());
     scene.end_job("FAILED");
     *scene.ha() = HaData::default();
     scene.silence();
@@ -58,7 +58,7 @@ fn a_job_with_an_ha_entry_and_no_checkpoint_starts_from_its_savepoint() {
     scene.edit(json!({"job": {"savepointTriggerNonce": 1}})).advance();
     scene.answer(Progress::Done { location: Some("/sp/1".into()) });
     scene.advance();
-    scene.world.workload = Some(Workload::default());
+    scene.facts.workload = Some(Workload::default());
     assert_eq!(scene.launch().from, savepoint("/sp/1"));
 }
 
@@ -97,7 +97,7 @@ fn a_restore_by_hand_comes_with_the_newest_known_snapshot_and_the_command() {
     let mut scene = Scene::running(&[mode("savepoint"), no_ha(), redeploy("/sp/0", 4)]);
     scene.checkpoints().completed = snapshot(6, "/chk/it's/6");
     scene.advance();
-    scene.world.workload = Some(Workload::default());
+    scene.facts.workload = Some(Workload::default());
     scene.assert_waits("/chk/it's/6");
     scene.assert_waits(
         r#"kubectl --namespace default patch flinkdeployment orders --type merge --patch '{"spec":{"job":{"initialSavepointPath":"/chk/it'\''s/6","savepointRedeployNonce":5}}}'"#,

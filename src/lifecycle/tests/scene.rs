@@ -1,10 +1,10 @@
-//! A resource and a world that a test sets up and then steps through.
+//! A resource and the facts about it, which a test sets up and then steps through.
 
 use std::sync::Arc;
 
 pub use serde_json::{Value, json};
 
-pub use super::super::ledger::{HaStore, Method, Phase, RestorePoint, Run, Snapshot};
+pub use super::super::state::{HaStore, Phase, Reason, RestorePoint, Run, Snapshot, StopMethod};
 pub use super::super::*;
 use crate::api::Kind;
 use crate::api::deployment::{DeploymentSpec, Role};
@@ -18,11 +18,13 @@ pub struct Scene {
     pub spec: Value,
     pub generation: i64,
     pub deleting: bool,
-    pub refusal: Option<String>,
-    pub host: Option<SessionCluster>,
+    pub validation_error: Option<String>,
+    pub session_cluster: Option<SessionCluster>,
     pub defaults: &'static Value,
-    pub record: Record,
-    pub world: Facts,
+    pub status: StoredStatus,
+    /// The step whose action has no result yet.
+    pub last_step: Option<Step>,
+    pub facts: Facts,
     pub now: Millis,
     pub events: Vec<Event>,
     pub steps: u32,
@@ -79,10 +81,10 @@ impl Scene {
             "job": {"jarURI": "local:///job.jar", "upgradeMode": "last-state"},
         });
         changes.iter().for_each(|change| json_patch::merge(&mut spec, change));
-        let world = Facts {
+        let facts = Facts {
             workload: Some(Workload::default()),
             pod_warning: Some(None),
-            tenants: Some(Vec::new()),
+            session_jobs: Some(Vec::new()),
             ha: vec![(HaStore::Kubernetes, Ok(HaData::default()))],
             jobs: Some(Ok(Vec::new())),
             about: Some(Ok(About::default())),
@@ -93,16 +95,17 @@ impl Scene {
             missing_objects: Some(Vec::new()),
             ..Facts::default()
         };
-        let (record, events) = Default::default();
+        let (status, events) = Default::default();
         Self {
             spec,
             generation: 1,
             deleting: false,
-            refusal: None,
-            host: None,
+            validation_error: None,
+            session_cluster: None,
             defaults: &Value::Null,
-            record,
-            world,
+            status,
+            last_step: None,
+            facts,
             now: NOW,
             events,
             steps: 0,
@@ -119,7 +122,7 @@ impl Scene {
         let mut scene = Self::new(&[]);
         scene.spec = json!({"job": {"jarURI": "https://example.org/job.jar", "upgradeMode": "last-state"}});
         changes.iter().for_each(|change| json_patch::merge(&mut scene.spec, change));
-        scene.host = Some(SessionCluster {
+        scene.session_cluster = Some(SessionCluster {
             name: "inn".into(),
             uid: "uid".into(),
             spec: Some(cluster.typed()),
@@ -149,10 +152,10 @@ impl Scene {
                     self.conclude(&action, Ok(None));
                     return launch.clone();
                 }
-                Action::RemoveWorkload { .. } => self.world.workload = Some(Workload::default()),
+                Action::RemoveWorkload { .. } => self.facts.workload = Some(Workload::default()),
                 Action::MarkHaData { store, .. } => {
                     let data =
-                        self.world.ha.iter_mut().find(|(it, _)| it == store).unwrap().1.as_mut().unwrap();
+                        self.facts.ha.iter_mut().find(|(it, _)| it == store).unwrap().1.as_mut().unwrap();
                     data.node = Some(HaNode { owner: Some("uid".into()), ..HaNode::default() });
                 }
                 Action::DeleteHaData { .. } => *self.ha() = HaData::default(),
@@ -164,19 +167,19 @@ impl Scene {
     }
 
     pub fn bring_up_cluster(&mut self) {
-        let run = self.record.ledger.run.as_ref().and_then(|run| run.id.clone());
+        let run = self.status.state.run.as_ref().and_then(|run| run.id.clone());
         let deployment = Deployment {
             name: "orders".into(),
             owner: Some("uid".into()),
             role: Some(Role::JobManager),
             run,
             replicas: 1,
-            guarded: self.record.ledger.guarded,
+            guarded: self.status.state.guarded,
             ..Deployment::default()
         };
         let task_managers = Deployment { role: Some(Role::TaskManager), ..deployment.clone() };
         let pods = Role::BOTH.map(|role| Pod { run: deployment.run.clone(), ..pod(role) });
-        self.world.workload = Some(Workload {
+        self.facts.workload = Some(Workload {
             job_manager: Some(deployment),
             task_managers: (self.spec["mode"] == "standalone").then_some(task_managers),
             pods: pods.into(),
@@ -207,7 +210,7 @@ impl Scene {
             all_tasks_up: true,
             ..Job::default()
         };
-        self.world.jobs = Some(Ok(Vec::from_iter(self.spec["job"].is_object().then_some(job))));
+        self.facts.jobs = Some(Ok(Vec::from_iter(self.spec["job"].is_object().then_some(job))));
         *self.checkpoints() = Checkpoints {
             enabled: true,
             completed: snapshot(5, "/chk/5"),
@@ -252,7 +255,7 @@ impl Scene {
     /// The message of the newest event with this reason.
     #[track_caller]
     pub fn event(&self, reason: &str) -> &str {
-        let found = self.events.iter().rfind(|event| event.reason == reason);
+        let found = self.events.iter().rfind(|event| event.reason.to_string() == reason);
         &found.unwrap_or_else(|| panic!("no {reason} among {:?}", self.events)).message
     }
 
@@ -265,36 +268,32 @@ impl Scene {
         read_spec(&self.spec).unwrap()
     }
 
-    pub fn subject(&self) -> FlinkResource<'static> {
+    pub fn resource(&self) -> FlinkResource<'static> {
         FlinkResource {
-            kind: if self.host.is_some() { Kind::SessionJob } else { Kind::Deployment },
+            kind: if self.session_cluster.is_some() { Kind::SessionJob } else { Kind::Deployment },
             namespace: "default",
             name: "orders",
             uid: "uid",
             generation: self.generation,
             deleting: self.deleting,
             spec: read_spec(&self.spec).ok(),
-            validation_error: self.refusal.clone(),
+            validation_error: self.validation_error.clone(),
             defaults: self.defaults,
-            session_cluster: self.host.clone(),
+            session_cluster: self.session_cluster.clone(),
         }
     }
 
-    /// Each record goes through the stored form, as it would between two passes.
+    /// Each status goes through its stored form, as it would between two reconciliations.
     fn store(&mut self, step: &Step) {
-        self.record = Record::read(step.record.write(), &self.subject()).unwrap();
+        self.status = StoredStatus::read(step.status.write(), &self.resource()).unwrap();
         self.events.extend(step.events.clone());
+        self.last_step = Some(step.clone());
     }
 
     pub fn plan(&self) -> Result<Step, Query> {
-        let subject = self.subject();
-        let specs = Specs::of(&subject, &self.record);
-        plan(
-            &Context::new(&subject, &self.record, &specs),
-            &self.world,
-            self.now,
-            &format!("{:032x}", self.steps),
-        )
+        let resource = self.resource();
+        let (specs, fresh_id) = (Specs::of(&resource, &self.status.state), format!("{:032x}", self.steps));
+        plan(&Context::new(&resource, &self.status.state, &specs, self.now, &fresh_id), &self.facts)
     }
 
     pub fn step(&mut self) -> Step {
@@ -304,13 +303,13 @@ impl Scene {
             match self.plan() {
                 Ok(step) => {
                     self.store(&step);
-                    self.world.memory = step.memory.clone();
+                    self.facts.memory = step.memory.clone();
                     return step;
                 }
                 Err(Query::Progress(_, operation)) => {
-                    self.world.progress.push((operation, Ok(Progress::Unknown)))
+                    self.facts.progress.push((operation, Ok(Progress::Unknown)))
                 }
-                Err(Query::Resources(Related::Named(it))) => self.world.neighbours.push((it.name, None)),
+                Err(Query::Resources(Related::Named(it))) => self.facts.neighbours.push((it.name, None)),
                 Err(query) => panic!("the scene cannot answer {query:?}"),
             }
         }
@@ -334,20 +333,22 @@ impl Scene {
     }
 
     pub fn conclude(&mut self, action: &Action, result: Result<Option<String>, Failure>) {
-        if let Some(step) = conclude(&self.subject(), &self.record, action, &result, self.now) {
+        let step = self.last_step.take().unwrap();
+        assert_eq!(step.action.as_ref(), Some(action));
+        if let Some(step) = conclude(&self.resource(), &step, &result, self.now) {
             self.store(&step);
         }
     }
 
     /// Sets what Flink says of the operation that the planner last asked about.
     pub fn answer(&mut self, progress: Progress) {
-        self.world.progress.last_mut().unwrap().1 = Ok(progress);
+        self.facts.progress.last_mut().unwrap().1 = Ok(progress);
     }
 
-    /// The method that the next plan chooses, by its name in the record.
+    /// The method that the next plan chooses, by its name in the stored state.
     pub fn stop_method(&mut self) -> String {
         self.step();
-        match &self.record.ledger.phase {
+        match &self.status.state.phase {
             Phase::Stopping(stop) => json!(stop.method)["kind"].as_str().unwrap().into(),
             _ => "none".into(),
         }
@@ -362,43 +363,47 @@ impl Scene {
     }
 
     pub fn run(&mut self) -> &mut Run {
-        self.record.ledger.run.as_mut().unwrap()
+        self.status.state.run.as_mut().unwrap()
     }
 
     pub fn job(&mut self) -> &mut Job {
-        &mut self.world.jobs.as_mut().unwrap().as_mut().unwrap()[0]
+        &mut self.facts.jobs.as_mut().unwrap().as_mut().unwrap()[0]
     }
 
     pub fn workload(&mut self) -> &mut Workload {
-        self.world.workload.as_mut().unwrap()
+        self.facts.workload.as_mut().unwrap()
     }
 
     pub fn checkpoints(&mut self) -> &mut Checkpoints {
-        self.world.checkpoints.as_mut().unwrap().as_mut().unwrap()
+        self.facts.checkpoints.as_mut().unwrap().as_mut().unwrap()
     }
 
     pub fn ha(&mut self) -> &mut HaData {
-        self.world.ha[0].1.as_mut().unwrap()
+        self.facts.ha[0].1.as_mut().unwrap()
     }
 
     /// Makes it so that the job has completed no checkpoint yet.
     pub fn forget_checkpoints(&mut self) {
-        (self.ha().checkpoint, self.record.ledger.last_seen) = (None, None);
-        self.world.memory = Memory::default();
+        (self.ha().checkpoint, self.status.state.lineage.last_seen) = (None, None);
+        self.facts.memory = Memory::default();
         self.checkpoints().completed = None;
     }
 
     pub fn silence(&mut self) {
-        self.world.jobs = Some(Err("refused".into()));
-        self.world.checkpoints = Some(Err("refused".into()));
+        self.facts.jobs = Some(Err("refused".into()));
+        self.facts.checkpoints = Some(Err("refused".into()));
+    }
+
+    pub fn job_state(&self) -> &str {
+        self.status.public.job_status.as_ref().and_then(|job| job.state.as_deref()).unwrap_or_default()
     }
 
     pub fn error(&self) -> &str {
-        self.record.shown.error.as_deref().unwrap_or_default()
+        self.status.public.error.as_deref().unwrap_or_default()
     }
 
     pub fn lifecycle(&self) -> LifecycleState {
-        self.record.shown.lifecycle_state.unwrap()
+        self.status.public.lifecycle_state.unwrap()
     }
 
     /// Asserts that the planner does nothing, and says why in these words.

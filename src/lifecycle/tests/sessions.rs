@@ -18,7 +18,7 @@ fn hazard_36_a_submission_of_unknown_outcome_is_looked_up_never_overlapped_and_k
     let (mut scene, _) = unsure(json!({"flinkVersion": "v1_16"}));
     assert_eq!(scene.advance(), None);
     scene.come_up();
-    assert_eq!((scene.advance(), &scene.record.ledger.phase), (None, &Phase::Running));
+    assert_eq!((scene.advance(), &scene.status.state.phase), (None, &Phase::Running));
 }
 
 #[test]
@@ -26,7 +26,7 @@ fn hazard_37_an_earlier_copy_in_any_live_state_holds_the_submission() {
     let mut earlier = Scene::session_job(&[], &[]).started();
     earlier.job().state = "FAILING".into();
     earlier.job().id.replace_range(16.., "ffffffffffffffff");
-    let mut recreated = Scene { world: earlier.world, ..Scene::session_job(&[], &[]) };
+    let mut recreated = Scene { facts: earlier.facts, ..Scene::session_job(&[], &[]) };
     recreated.assert_waits("An earlier copy of this job");
     recreated.job().state = "FAILED".into();
     assert!(matches!(recreated.advance(), Some(Action::Submit(..))));
@@ -53,7 +53,7 @@ fn hazard_38_a_cancel_is_waited_out_in_any_end_and_the_checkpoint_is_read_afterw
 fn hazard_39_a_forgotten_job_is_resubmitted_only_if_stateless_and_a_deletion_waits_for_an_ha_cluster() {
     let forgotten = |name| {
         let mut scene = Scene::session_job(&[mode(name)], &[no_ha()]).started();
-        scene.world.jobs = Some(Ok(Vec::new()));
+        scene.facts.jobs = Some(Ok(Vec::new()));
         scene
     };
     assert_eq!(forgotten("stateless").launch().from, RestorePoint::Empty);
@@ -83,7 +83,7 @@ fn hazard_40_a_jobs_own_options_lie_over_its_clusters() {
 fn a_session_cluster_restarts_only_when_its_jobs_state_survives_that() {
     let hosting = |changes: Value| {
         let mut scene = Scene::running(&[json!({"job": null}), changes]);
-        scene.world.tenants =
+        scene.facts.session_jobs =
             Some(vec![SessionJob { name: "guest".into(), holds_state: true, busy_since: None }]);
         scene
     };
@@ -95,15 +95,16 @@ fn a_session_cluster_restarts_only_when_its_jobs_state_survives_that() {
 
     let mut scene = hosting(json!({}));
     scene.upgrade().advance();
-    scene.world.workload = Some(Workload::default());
+    scene.facts.workload = Some(Workload::default());
     assert!(matches!(scene.advance(), Some(Action::ReleaseHaData { drop_graph: false, .. })));
 }
 
 #[test]
 fn a_session_cluster_lets_a_jobs_start_or_stop_finish_first_but_not_for_ever() {
     let mut scene = Scene::running(&[json!({"job": null})]);
-    scene.world.tenants = Some(vec![SessionJob { busy_since: Some(scene.now), ..SessionJob::default() }]);
-    assert_eq!((scene.upgrade().advance(), &scene.record.ledger.phase), (None, &Phase::Running));
+    scene.facts.session_jobs =
+        Some(vec![SessionJob { busy_since: Some(scene.now), ..SessionJob::default() }]);
+    assert_eq!((scene.upgrade().advance(), &scene.status.state.phase), (None, &Phase::Running));
     scene.now += 121 * SECOND;
     assert!(matches!(scene.advance(), Some(Action::RemoveWorkload { .. })));
 }
@@ -111,18 +112,19 @@ fn a_session_cluster_lets_a_jobs_start_or_stop_finish_first_but_not_for_ever() {
 #[test]
 fn of_a_cluster_and_a_job_that_begin_together_the_cluster_gives_way() {
     let mut cluster = Scene::running(&[json!({"job": null})]);
-    cluster.world.tenants = Some(Vec::new());
+    cluster.facts.session_jobs = Some(Vec::new());
     assert!(matches!(cluster.upgrade().advance(), Some(Action::RemoveWorkload { .. })));
-    cluster.world.tenants = Some(vec![SessionJob { busy_since: Some(cluster.now), ..SessionJob::default() }]);
-    assert_eq!((cluster.advance(), &cluster.record.ledger.phase), (None, &Phase::Running));
+    cluster.facts.session_jobs =
+        Some(vec![SessionJob { busy_since: Some(cluster.now), ..SessionJob::default() }]);
+    assert_eq!((cluster.advance(), &cluster.status.state.phase), (None, &Phase::Running));
 
     let mut upgrading = Scene::session_job(&[], &[]).started();
     upgrading.edit(json!({"restartNonce": 1}));
     for mut job in [Scene::session_job(&[], &[]), upgrading] {
-        job.host.as_mut().unwrap().stopping = true;
+        job.session_cluster.as_mut().unwrap().stopping = true;
         assert_eq!(job.advance(), None);
-        assert!(job.record.busy_since().is_some());
-        job.host.as_mut().unwrap().stopping = false;
+        assert!(matches!(job.status.state.phase, Phase::Starting | Phase::Stopping(_)));
+        job.session_cluster.as_mut().unwrap().stopping = false;
         assert!(matches!(job.advance(), Some(Action::Submit(..) | Action::Cancel { .. })));
     }
 }
@@ -147,8 +149,8 @@ fn a_job_that_its_stop_ended_is_not_taken_for_finished_when_its_cluster_loses_th
     scene.job().state = "FINISHED".into();
     scene.edit(json!({"job": {"state": "running"}})).advance();
     scene.answer(Progress::Unknown);
-    (scene.world.jobs, scene.workload().pods[0].restarts) = (Some(Err("refused".into())), 1);
+    (scene.facts.jobs, scene.workload().pods[0].restarts) = (Some(Err("refused".into())), 1);
     scene.advance();
-    scene.world.jobs = Some(Ok(Vec::new()));
+    scene.facts.jobs = Some(Ok(Vec::new()));
     scene.assert_waits("will not start it empty");
 }

@@ -14,7 +14,7 @@ fn take_savepoint(scene: &mut Scene, request: Value, path: &str) {
 }
 
 fn history(scene: &Scene) -> Vec<String> {
-    let info = scene.record.shown.job_status.clone().unwrap().savepoint_info.unwrap();
+    let info = scene.status.write().job_status.unwrap().savepoint_info.unwrap();
     info.savepoint_history.unwrap().into_iter().filter_map(|savepoint| savepoint.location).collect()
 }
 
@@ -55,7 +55,7 @@ fn savepoint_files_stay_unless_an_option_says_otherwise() {
 #[test]
 fn a_savepoint_that_another_resource_starts_from_stays() {
     let mut scene = with_history();
-    scene.world.restore_paths = Some(vec!["file:///sp/2/_metadata".into()]);
+    scene.facts.restore_paths = Some(vec!["file:///sp/2/_metadata".into()]);
     assert_eq!(scene.edit(option(".savepoint.history.max.count", 1)).advance(), None);
     assert_eq!(history(&scene).len(), 4);
 }
@@ -70,7 +70,7 @@ fn hazard_23_neither_the_restore_point_nor_the_newest_nor_a_manual_one_is_dispos
         assert!(matches!(&disposal, Action::DisposeSavepoint { path, .. } if path == "/sp/2"));
         scene.conclude(&disposal, Ok(Some("d".into())));
         scene
-            .world
+            .facts
             .progress
             .push((Operation::Disposal { trigger_id: "d".into() }, Ok(Progress::Done { location: None })));
         assert_eq!(scene.advance(), None);
@@ -83,7 +83,7 @@ fn hazard_24_an_entry_stays_until_its_disposal_is_confirmed() {
     let mut scene = with_history();
     let disposal = scene.edit(option(".savepoint.history.max.count", 1)).advance().unwrap();
     scene.conclude(&disposal, Ok(Some("d".into())));
-    scene.world.progress.push((Operation::Disposal { trigger_id: "d".into() }, Ok(Progress::UnderWay)));
+    scene.facts.progress.push((Operation::Disposal { trigger_id: "d".into() }, Ok(Progress::UnderWay)));
     assert_eq!(scene.advance(), None);
     scene.answer(Progress::Failed { cause: "denied".into() });
     assert_eq!((scene.advance(), history(&scene).len()), (None, 4));

@@ -66,7 +66,7 @@ fn hazard_03_an_unreachable_job_stops_on_ha_data_or_is_left_and_still_recovered(
         Scene::running(&[mode("savepoint"), option(".job.upgrade.last-state-fallback.enabled", false)]);
     scene.silence();
     scene.upgrade().assert_waits("last-state-fallback.enabled is false");
-    scene.world.workload = Some(Workload::default());
+    scene.facts.workload = Some(Workload::default());
     assert_eq!(scene.launch().from, RestorePoint::HaData);
 }
 
@@ -116,14 +116,14 @@ fn hazard_06_no_wait_however_long_is_permission_to_start() {
 fn hazard_14_the_trigger_is_recorded_before_the_call_and_the_path_before_the_removal() {
     let mut scene = Scene::running(&[mode("savepoint")]);
     let recorded = scene.upgrade().step();
-    let Phase::Stopping(stop) = recorded.record.ledger.phase else { panic!() };
+    let Phase::Stopping(stop) = recorded.status.state.phase else { panic!() };
     assert_eq!(recorded.action, None);
     assert!(
-        matches!((scene.advance(), stop.method), (Some(Action::Savepoint { trigger_id: sent, .. }), Method::Savepoint { trigger_id, .. }) if sent == trigger_id)
+        matches!((scene.advance(), stop.method), (Some(Action::Savepoint { trigger_id: sent, .. }), StopMethod::Savepoint { trigger_id, .. }) if sent == trigger_id)
     );
     scene.answer(Progress::Done { location: Some("/sp/1".into()) });
     let stored = scene.step();
-    assert_eq!((stored.action, stored.record.ledger.restore), (None, savepoint("/sp/1")));
+    assert_eq!((stored.action, stored.status.state.lineage.restore), (None, savepoint("/sp/1")));
 }
 
 #[test]
@@ -132,7 +132,7 @@ fn hazard_14_a_job_manager_without_ha_that_restarts_during_the_stop_proves_nothi
     scene.upgrade().advance();
     scene.workload().pods[0].restarts = 1;
     assert!(matches!(scene.advance(), Some(Action::RemoveWorkload { .. })));
-    scene.world.workload = Some(Workload::default());
+    scene.facts.workload = Some(Workload::default());
     scene.assert_waits("will not start it empty");
 }
 
@@ -186,7 +186,7 @@ fn hazard_48_a_new_flink_version_never_reads_old_ha_data() {
 
     let mut scene = Scene::running(&[]);
     scene.edit(json!({"job": {"state": "suspended"}})).advance();
-    scene.world.workload = Some(Workload::default());
+    scene.facts.workload = Some(Workload::default());
     scene.advance();
     scene
         .edit(new_version())
@@ -199,7 +199,7 @@ fn hazard_48_a_new_flink_version_never_reads_old_ha_data() {
 fn a_run_on_its_way_up_from_ha_data_is_awaited_when_the_next_could_not_read_that() {
     let recovering = || {
         let mut scene = Scene::running(&[]);
-        scene.world.workload = Some(Workload::default());
+        scene.facts.workload = Some(Workload::default());
         assert_eq!(scene.launch().from, RestorePoint::HaData);
         scene.never_come_up();
         scene.advance();
@@ -235,7 +235,7 @@ fn savepoint_attempts_back_off_and_run_out_with_the_job_still_running() {
         scene.now += 600 * SECOND;
     }
     scene.assert_waits("disk full");
-    assert_eq!((scene.lifecycle(), &scene.record.ledger.phase), (LifecycleState::Failed, &Phase::Running));
+    assert_eq!((scene.lifecycle(), &scene.status.state.phase), (LifecycleState::Failed, &Phase::Running));
 }
 
 #[test]

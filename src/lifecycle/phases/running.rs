@@ -1,0 +1,207 @@
+//! The running phase: follow the run, and begin a stop when there is a reason to.
+
+use super::observing::with_observed;
+use crate::flink::job_state::FlinkJobState;
+use crate::flink::operator;
+use crate::flink::version::Version;
+use crate::lifecycle::action::{Action, Next};
+use crate::lifecycle::cluster::{guard, launch, upkeep};
+use crate::lifecycle::context::Context;
+use crate::lifecycle::decision::{Decision, Readiness};
+use crate::lifecycle::facts::{Checkpoints, Query};
+use crate::lifecycle::job::known_snapshots::store_last_seen;
+use crate::lifecycle::job::stop::{enter_stop, job_has_ended};
+use crate::lifecycle::job::{health, progress, snapshots};
+use crate::lifecycle::kinds::ResourceKind;
+use crate::lifecycle::observation::{Observation, ObservedRun};
+use crate::lifecycle::problem::Problem;
+use crate::lifecycle::request::{Request, accept_spec_in_place};
+use crate::lifecycle::rollback;
+use crate::lifecycle::state::{Cause, Reason, State, StopMethod};
+use crate::lifecycle::time::{MINUTE, SECOND};
+
+pub fn decide(kind: &dyn ResourceKind, cx: &Context<'_>, seen: &Observation<'_>) -> Result<Decision, Query> {
+    let run = &kind.observe(cx, seen)?;
+    let mut decision = with_observed(cx, seen, run)?;
+    let request = Request::of(cx, &decision.state);
+    if request == Request::Held {
+        decision.readiness = Readiness::Held;
+    }
+    if run.gone || run.scaled_to_zero.is_some() && !run.never_ran {
+        return run_has_vanished(cx, seen, decision, request.cause());
+    }
+    if let Some(job) = run.job.filter(|job| job.is_terminal()) {
+        return job_has_ended(cx, seen, decision, job);
+    }
+    if rollback::has_become_stable(cx, seen, &decision.state, run)? {
+        rollback::mark_stable(cx, &mut decision);
+        decision.event(
+            Reason::Running,
+            if cx.has_job() { "The job is running." } else { "The session cluster is ready." },
+        );
+    }
+    if let Some(job) = run.job.filter(|job| job.is_healthy()) {
+        progress::record_checkpoints(cx, seen, &mut decision, job)?;
+    }
+    let snapshot_request = snapshots::follow_pending(cx, seen, &mut decision, run)?;
+
+    // When a stop is wanted and cannot be made, this says when to try again.
+    let mut blocked_stop = None;
+    if let Some(cause) = cause_to_stop(cx, seen, &mut decision, run, request)? {
+        let choice = kind.choose_stop(cx, seen, &decision.state, run, cause)?;
+        if choice.problems.iter().any(|problem| problem.reason() == Reason::UpgradeFailed) {
+            decision.readiness = Readiness::Failed;
+        }
+        decision.problems.extend(choice.problems);
+        match choice.method {
+            Ok(method) => return begin_stop(cx, seen, decision, cause, method),
+            Err(next) => blocked_stop = Some(next),
+        }
+    }
+    let update_guard = |state: &mut State| guard::update(cx, seen, state, || kind.needs_guard(cx, seen));
+    if let Some(deployment) = run.scaled_to_zero {
+        if blocked_stop.is_none() && request != Request::Held {
+            decision.readiness = Readiness::Starting;
+        }
+        let action = update_guard(&mut decision.state)?.unwrap_or_else(|| launch::scale_up(cx, deployment));
+        return Ok(decision.then(action));
+    }
+    decision.next = match (blocked_stop, snapshot_request) {
+        (None, snapshot_request) => keep_running(cx, seen, &mut decision, run, snapshot_request)?,
+        (Some(_), Some(action)) => action.into(),
+        // A job whose upgrade is blocked needs its savepoints more than any other.
+        (Some(next), None) if run.is_healthy() && !cx.resource.deleting => {
+            let wait =
+                if let Next::RequeueAfter(wait) = next { wait } else { decision.state.poll_interval(cx.now) };
+            snapshots::start_due(cx, seen, &mut decision, wait)?
+        }
+        (Some(next), None) => next,
+    };
+    if cx.has_own_cluster() {
+        let repair = match update_guard(&mut decision.state)? {
+            None => upkeep::recreate_missing_objects(cx, seen, &mut decision)?,
+            action => action,
+        };
+        if let Some(action) = repair.filter(|_| decision.next.is_waiting()) {
+            decision.next = action.into();
+        }
+    }
+    Ok(decision)
+}
+
+fn cause_to_stop(
+    cx: &Context<'_>,
+    seen: &Observation<'_>,
+    decision: &mut Decision,
+    run: &ObservedRun<'_>,
+    request: Request,
+) -> Result<Option<Cause>, Query> {
+    if let Some(cause) =
+        request.cause().or_else(|| decision.or_report(rollback::cause_if_due(cx, &decision.state))?)
+    {
+        return Ok(Some(cause));
+    }
+    let Some(job) = run.job.filter(|_| cx.has_own_cluster()) else { return Ok(None) };
+    let problem = health::check(cx, seen, &mut decision.state, job)?;
+    let cause = problem.is_some().then_some(Cause::Restart);
+    decision.problems.extend(problem);
+    Ok(cause)
+}
+
+/// Nothing asks for a stop, so the spec is taken as it is, and the job gets its snapshots.
+fn keep_running(
+    cx: &Context<'_>,
+    seen: &Observation<'_>,
+    decision: &mut Decision,
+    run: &ObservedRun<'_>,
+    snapshot_request: Option<Action>,
+) -> Result<Next, Query> {
+    let (is_up, is_stable) =
+        (if cx.has_job() { run.is_healthy() } else { run.answers() }, decision.state.run().stable);
+    decision.state.retries = None;
+    if decision.readiness != Readiness::Held {
+        accept_spec_in_place(cx, &mut decision.state);
+        decision.readiness = if is_up && is_stable { Readiness::AsSpecified } else { Readiness::Starting };
+        if let Some(action) = upkeep::fit_task_managers(cx, seen, decision)? {
+            return Ok(action.into());
+        }
+    }
+    if let Some(job) =
+        run.job.filter(|job| matches!(job.state, FlinkJobState::Restarting | FlinkJobState::Failing))
+    {
+        let (state, cause) = (job.state.name().to_lowercase(), seen.exception(decision.state.run())?);
+        decision.problems.push(Problem::JobException { state, cause });
+    }
+    let interval = cx.duration(operator::RECONCILE_INTERVAL).max(SECOND);
+    let wait = match (snapshot_request, &run.session_cluster_wait) {
+        (Some(action), _) => return Ok(action.into()),
+        (None, Some(wait)) => return Ok(decision.report_wait(wait.clone())),
+        _ if !is_up => {
+            // With no pod, a watch reports what happens next, unless it was down at the time.
+            let must_poll = !seen.workload()?.pods.is_empty() || cx.is_on(operator::ROLLBACK);
+            return Ok(if must_poll { Next::RequeueSoon } else { Next::RequeueAfter(MINUTE) });
+        }
+        _ if !is_stable => decision.state.poll_interval(cx.now),
+        _ if cx.is_on(operator::HEALTH_CHECK) => interval.min(5 * SECOND),
+        _ => interval,
+    };
+    snapshots::start_due(cx, seen, decision, wait)
+}
+
+fn run_has_vanished(
+    cx: &Context<'_>,
+    seen: &Observation<'_>,
+    mut decision: Decision,
+    request: Option<Cause>,
+) -> Result<Decision, Query> {
+    let what = match cx.has_own_cluster() {
+        true => "The JobManager Deployment is missing or scaled to zero.",
+        false => "The session cluster no longer knows the job.",
+    };
+    let why_not_recover = if cx.running_version() < Version::OLDEST_SUPPORTED {
+        Some("Before Flink 1.15 a cluster exits with its job, so the job may have ended")
+    } else if cx.has_own_cluster() && !cx.is_on(operator::DEPLOYMENT_RECOVERY) {
+        Some("kubernetes.operator.jm-deployment-recovery.enabled is false")
+    } else {
+        None
+    };
+    if let (None, Some(why)) = (request, why_not_recover) {
+        decision.fail(Problem::RunNotRecovered { what, why });
+        return Ok(decision.then(Next::AwaitChange));
+    }
+    if request != Some(Cause::Deletion) {
+        decision.warn(Problem::RunVanished { what });
+    }
+    // A job that Weir's own stop has ended is still meant to run.
+    let ended_by_itself = decision.state.observed.job_has_ended() && !decision.state.run().asked_to_stop;
+    if request.is_some() || !ended_by_itself {
+        decision.begin_transition(cx, request.unwrap_or(Cause::Recovery));
+    }
+    enter_stop(cx, seen, decision, StopMethod::RemoveCluster { never_ran: false })
+}
+
+fn begin_stop(
+    cx: &Context<'_>,
+    seen: &Observation<'_>,
+    mut decision: Decision,
+    cause: Cause,
+    method: StopMethod,
+) -> Result<Decision, Query> {
+    store_last_seen(&mut decision.state);
+    if matches!(method, StopMethod::Cancel | StopMethod::RemoveCluster { .. })
+        && let Some(newest) = seen.facts.checkpoints.iter().flatten().find_map(Checkpoints::newest)
+    {
+        decision.state.lineage.last_seen = Some(newest.clone());
+    }
+    match cause {
+        Cause::Upgrade if decision.state.retries.is_none() => {
+            decision.event(Reason::SpecChanged, "The spec has changed in a way that needs a restart.")
+        }
+        Cause::Rollback => decision.warn(Problem::RollingBack),
+        Cause::Restart => decision.warn(Problem::RestartingUnhealthyJob),
+        _ => {}
+    }
+    decision.event(Reason::Stopping, format!("Stopping {}.", method.describe()));
+    decision.begin_transition(cx, cause);
+    enter_stop(cx, seen, decision, method)
+}

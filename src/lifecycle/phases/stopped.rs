@@ -1,0 +1,141 @@
+//! The stopped phase: stay stopped, start the next run, or finish a deletion.
+
+use super::tidying::tidy_up;
+use super::{deletion, next_run};
+use crate::api::deployment::Role;
+use crate::api::job::JobState;
+use crate::flink::job_state::FlinkJobState;
+use crate::lifecycle::action::Next;
+use crate::lifecycle::cluster::teardown::job_manager_time_left;
+use crate::lifecycle::context::Context;
+use crate::lifecycle::decision::{Decision, Readiness};
+use crate::lifecycle::facts::{Deployment, Query};
+use crate::lifecycle::job::{redeploy, restore};
+use crate::lifecycle::kinds::ResourceKind;
+use crate::lifecycle::observation::Observation;
+use crate::lifecycle::problem::Problem;
+use crate::lifecycle::request::{accept_spec, accept_spec_in_place};
+use crate::lifecycle::rollback;
+use crate::lifecycle::state::{Cause, PastFailure, Phase, Reason, RestorePoint, Run};
+
+pub fn decide(kind: &dyn ResourceKind, cx: &Context<'_>, seen: &Observation<'_>) -> Result<Decision, Query> {
+    let mut decision = Decision::new(cx, seen);
+    if cx.stored.reconciled_spec.is_none()
+        && let Some(deployment) = cluster_that_outlived_its_status(cx, seen)?
+    {
+        return Ok(adopt_cluster(kind, cx, decision, deployment));
+    }
+    if cx.resource.deleting {
+        return deletion::finish(kind, cx, seen, decision);
+    }
+    redeploy::begin_or_undo(cx, &mut decision);
+    if cx.desired_job_state() != JobState::Running {
+        return stay_suspended(kind, cx, seen, decision);
+    }
+    match next_run::cause_to_start(cx, &mut decision) {
+        Some(cause) => next_run::start(kind, cx, seen, decision, cause),
+        None => stay_ended(kind, cx, seen, decision),
+    }
+}
+
+fn cluster_that_outlived_its_status<'a>(
+    cx: &Context<'_>,
+    seen: &Observation<'a>,
+) -> Result<Option<&'a Deployment>, Query> {
+    let found = seen.workload()?.job_manager.as_ref().filter(|it| it.replicas > 0 && !it.deleting);
+    Ok(found.filter(|it| cx.has_own_cluster() && seen.owns(it, Role::JobManager)))
+}
+
+/// The cluster is left running. Its job's id is learnt from its JobManager.
+fn adopt_cluster(
+    kind: &dyn ResourceKind,
+    cx: &Context<'_>,
+    mut decision: Decision,
+    deployment: &Deployment,
+) -> Decision {
+    let state = &mut decision.state;
+    accept_spec(cx, state);
+    state.lineage.restore = restore::after(cx, state, restore::RunEvent::Lost);
+    let run = next_run::new_run(kind, cx, state, cx.desired, cx.resource.defaults, Cause::First);
+    state.run = Some(Run {
+        id: deployment.run.clone(),
+        job_id: String::new(),
+        came_up: true,
+        processed_nothing: false,
+        ..run
+    });
+    (state.phase, state.reconciled_job_state) = (Phase::Running, JobState::Running);
+    state.guarded |= deployment.guarded;
+    decision.warn(Problem::StatusWasEmpty);
+    decision.then(Next::RequeueNow)
+}
+
+fn stay_suspended(
+    kind: &dyn ResourceKind,
+    cx: &Context<'_>,
+    seen: &Observation<'_>,
+    mut decision: Decision,
+) -> Result<Decision, Query> {
+    if let Some(next) = tidy_up(kind, cx, seen, &mut decision)? {
+        return Ok(decision.then(next));
+    }
+    let (end, reason) = match cx.desired_job_state() {
+        JobState::Cancelled => (FlinkJobState::Canceled, Reason::Cancelled),
+        _ => (FlinkJobState::Finished, Reason::Suspended),
+    };
+    let state = &mut decision.state;
+    let is_news = state.transition.take().is_some() || state.reconciled_job_state != cx.desired_job_state();
+    if state.run.is_some() && !state.observed.job_has_ended() {
+        state.observed.set_job_state(end, cx.now);
+    }
+    state.rolled_back = false;
+    accept_spec(cx, state);
+    let point = restore::as_owner_wants(cx, state);
+    if point == RestorePoint::Unknown {
+        decision.problems.push(next_run::unknown_state(cx, state));
+    }
+    if is_news && decision.state.run.is_some() {
+        decision.event(
+            reason,
+            format!("The job is stopped. It will resume {}.", restore::resolve(cx, point).describe()),
+        );
+    }
+    decision.readiness = Readiness::AsSpecified;
+    let time_left = job_manager_time_left(cx, seen, &decision.state)?;
+    Ok(decision.then(time_left.map_or(Next::AwaitChange, Next::RequeueAfter)))
+}
+
+/// A job that ended by itself stays ended until a new run is asked for.
+fn stay_ended(
+    kind: &dyn ResourceKind,
+    cx: &Context<'_>,
+    seen: &Observation<'_>,
+    mut decision: Decision,
+) -> Result<Decision, Query> {
+    let (has_failed, failures) =
+        (decision.state.observed.job_is(FlinkJobState::Failed), &mut decision.state.failures);
+    if has_failed {
+        failures
+            .retain(|failure| !matches!(failure.reason, Reason::SavepointError | Reason::CheckpointError));
+        // An edit that starts nothing has not fixed the failure.
+        match cx.stored.failures.get(Reason::JobFailed).cloned() {
+            _ if failures.contains(Reason::JobFailed) => {}
+            Some(earlier) => failures.insert(PastFailure { generation: cx.resource.generation, ..earlier }),
+            None => decision.remember_failure(cx, Problem::JobFailedUnseen),
+        }
+    }
+    if decision.readiness != Readiness::Held {
+        accept_spec_in_place(cx, &mut decision.state);
+        decision.readiness = if has_failed { Readiness::Failed } else { Readiness::AsSpecified };
+    }
+    if let Some(next) = tidy_up(kind, cx, seen, &mut decision)? {
+        return Ok(decision.then(next));
+    }
+    let state = &decision.state;
+    let waits = [
+        job_manager_time_left(cx, seen, state)?,
+        next_run::time_until_restart(cx, state),
+        rollback::time_left(cx, state).filter(|left| *left > 0),
+    ];
+    Ok(decision.then(waits.into_iter().flatten().min().map_or(Next::AwaitChange, Next::RequeueAfter)))
+}

@@ -1,0 +1,138 @@
+//! From a decision to the step that the controller carries out.
+
+use std::time::Duration;
+
+use super::action::{Action, Next};
+use super::cluster::upkeep::update_ingress;
+use super::context::Context;
+use super::decision::{Decision, Readiness};
+use super::facts::Facts;
+use super::facts::Query;
+use super::observation::Observation;
+use super::problem::Event;
+use super::problem::Problem;
+use super::state::{ConditionSince, Memory};
+use super::state::{Reason, State, digest};
+use super::status::{is_ready, is_running, public_status};
+use super::stored::StoredStatus;
+use super::{kinds, phases};
+
+const LONGEST_ERROR: usize = 2048;
+
+#[derive(Clone, Debug)]
+pub struct Step {
+    /// To be stored, with a resourceVersion check, before the action is carried out.
+    pub status: StoredStatus,
+    /// To be given to the next plan in `Facts::memory`.
+    pub memory: Memory,
+    pub action: Option<Action>,
+    /// To be raised once the status is stored.
+    pub events: Vec<Event>,
+    /// When to plan again if nothing happens sooner.
+    pub wait: Option<Duration>,
+    /// How long the upgrade took that this step completes.
+    pub upgrade_took: Option<Duration>,
+    pub(super) readiness: Readiness,
+    pub(super) problems: Vec<Problem>,
+}
+
+/// The next step, or the fact that is needed to choose it.
+pub fn plan(cx: &Context<'_>, facts: &Facts) -> Result<Step, Query> {
+    let (resource, seen) = (cx.resource, Observation::new(cx, facts));
+    if resource.validation_error.is_some() && !resource.deleting && cx.stored.reconciled_spec.is_none() {
+        return Ok(Step::of(cx, Decision { readiness: Readiness::Failed, ..Decision::new(cx, &seen) }));
+    }
+    let mut decision = phases::decide(kinds::of(resource.kind, cx.has_job()), cx, &seen)?;
+    if decision.next.is_waiting()
+        && let Some(action) = update_ingress(cx, &decision.state)
+    {
+        decision.next = action.into();
+    }
+    Ok(Step::of(cx, decision))
+}
+
+impl Step {
+    pub(super) fn of(cx: &Context<'_>, mut decision: Decision) -> Self {
+        let shown = problems_to_show(cx, &decision);
+        record_reports(cx, &mut decision, &shown);
+        let Decision { mut state, next, readiness, problems, events, upgrade_took } = decision;
+        let (action, wait) = match next {
+            Next::Act(action) => (Some(*action), Some(state.poll_interval(cx.now))),
+            Next::RequeueNow => (None, Some(0)),
+            Next::RequeueSoon => (None, Some(state.poll_interval(cx.now))),
+            Next::RequeueAfter(wait) => (None, Some(wait.max(1))),
+            Next::AwaitChange => (None, None),
+        };
+        let [wait, upgrade_took] =
+            [wait, upgrade_took].map(|span| Some(Duration::from_millis(span?.unsigned_abs())));
+        let (memory, public) =
+            (std::mem::take(&mut state.memory), public_status(cx, &state, readiness, &shown));
+        Self {
+            status: StoredStatus { state, public },
+            memory,
+            action,
+            events,
+            wait,
+            upgrade_took,
+            readiness,
+            problems,
+        }
+    }
+
+    /// Whether the step does more than show how things stand. A watch cache may lag, so such a step must
+    /// be planned again on live reads.
+    pub fn needs_live_facts(&self, stored: &StoredStatus, memory: &Memory) -> bool {
+        let (new, old) = (&self.status.state, &stored.state);
+        let without_reports =
+            || State { observed: old.observed.clone(), reported: old.reported.clone(), ..new.clone() };
+        self.action.is_some()
+            || self.memory.no_task_manager_at > memory.no_task_manager_at
+            || new != old && without_reports() != *old
+    }
+}
+
+/// What `status.error` has room for, with the most important problem first.
+fn problems_to_show(cx: &Context<'_>, decision: &Decision) -> Vec<Event> {
+    let invalid = cx.resource.validation_error.clone().filter(|_| !cx.resource.deleting);
+    let invalid = invalid.map(|errors| Problem::InvalidSpec { errors });
+    let rolled_back = decision.state.rolled_back.then_some(Problem::RolledBack);
+    let mut all: Vec<_> =
+        invalid.into_iter().chain(decision.problems.clone()).chain(rolled_back).map(Event::from).collect();
+    let mut failures: Vec<_> = decision.state.failures.iter().collect();
+    failures.sort_by_key(|failure| failure.reason != Reason::JobFailed);
+    all.extend(failures.iter().map(|it| Event {
+        warning: true,
+        reason: it.reason,
+        message: it.message.clone(),
+    }));
+    all.dedup();
+    let (mut shown, mut length) = (Vec::new(), 0);
+    for problem in all {
+        if !shown.is_empty() && length + problem.message.len() > LONGEST_ERROR {
+            break;
+        }
+        length += problem.message.len() + 1;
+        shown.push(Event { message: problem.message.chars().take(LONGEST_ERROR).collect(), ..problem });
+    }
+    shown
+}
+
+/// Raises an event for each problem that is new, and notes when a condition has turned.
+fn record_reports(cx: &Context<'_>, decision: &mut Decision, shown: &[Event]) {
+    let Decision { state, events, readiness, .. } = decision;
+    let held =
+        (*readiness == Readiness::Held).then(|| Event { warning: false, ..Problem::UpgradeHeld.into() });
+    let earlier = std::mem::take(&mut state.reported.problems);
+    for problem in shown.iter().chain(&held) {
+        let digest = digest(&[&problem.message]);
+        if !earlier.contains(&digest) && !events.iter().any(|event| event.reason == problem.reason) {
+            events.push(problem.clone());
+        }
+        state.reported.problems.push(digest);
+    }
+    let turned = |old: Option<ConditionSince>, holds| {
+        old.filter(|old| old.holds == holds).or(Some(ConditionSince { holds, since: cx.now }))
+    };
+    state.reported.running = turned(state.reported.running, is_running(cx, state));
+    state.reported.ready = turned(state.reported.ready, is_ready(cx, state, *readiness));
+}

@@ -1,0 +1,110 @@
+//! What the owner asks for by editing the spec, and taking that spec as the last reconciled one.
+
+use std::sync::Arc;
+
+use super::change::needs_restart;
+use super::context::Context;
+use super::state::{Cause, Redeploy, RestorePoint, State};
+use crate::api::deployment::DeploymentSpec;
+use crate::api::job::{JobSpec, JobState, UpgradePolicy};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Request {
+    /// The current run is what the spec asks for.
+    Nothing,
+    /// The spec needs a restart, and `upgradePolicy: manual` holds that.
+    Held,
+    Stop(Cause),
+}
+
+impl Request {
+    pub fn of(cx: &Context<'_>, state: &State) -> Self {
+        let manual = cx.desired_job().and_then(|job| job.upgrade_policy) == Some(UpgradePolicy::Manual);
+        match () {
+            () if cx.resource.deleting => Self::Stop(Cause::Deletion),
+            () if asks_for_redeploy(cx, state) => Self::Stop(Cause::Redeploy),
+            () if cx.desired_job_state() != JobState::Running => Self::Stop(Cause::Suspend),
+            () if !asks_for_upgrade(cx, state) => Self::Nothing,
+            () if manual && state.lineage.restore != RestorePoint::Initial => Self::Held,
+            () => Self::Stop(Cause::Upgrade),
+        }
+    }
+
+    pub fn cause(self) -> Option<Cause> {
+        if let Self::Stop(cause) = self { Some(cause) } else { None }
+    }
+}
+
+/// A nonce asks for something only when it is set and differs from the last one.
+pub fn is_new_nonce(nonce: Option<i64>, last: Option<i64>) -> bool {
+    nonce.is_some() && nonce != last
+}
+
+pub fn asks_for_redeploy(cx: &Context<'_>, state: &State) -> bool {
+    let nonce = |spec: &DeploymentSpec| spec.job.as_ref()?.savepoint_redeploy_nonce;
+    state.reconciled_spec.as_ref().is_some_and(|last| is_new_nonce(nonce(cx.desired), nonce(last)))
+        && cx.initial_path().is_some()
+}
+
+pub fn asks_for_upgrade(cx: &Context<'_>, state: &State) -> bool {
+    let Some(last) = &state.reconciled_spec else { return false };
+    let differs = |from: &DeploymentSpec| needs_restart(cx, from, cx.desired);
+    is_new_nonce(cx.desired.restart_nonce, last.restart_nonce)
+        || corrects_the_restore(cx, state, last)
+        // After a rollback the spec that failed stays in the resource, and asks for nothing.
+        || differs(cx.running) && (!state.rolled_back || differs(last))
+}
+
+/// Settings that only matter while restoring restart a job that has not got past its restore.
+fn corrects_the_restore(cx: &Context<'_>, state: &State, last: &DeploymentSpec) -> bool {
+    let lenient = |job: Option<&JobSpec>| job.and_then(|job| job.allow_non_restored_state) == Some(true);
+    state.run.as_ref().is_some_and(|run| !run.stable)
+        && (lenient(cx.desired_job()) != lenient(last.job.as_ref())
+            || state.lineage.restore == RestorePoint::Initial
+                && cx.initial_path() != cx.resource.initial_path(last))
+}
+
+/// The spec that will run after a stop with this cause.
+pub fn next_spec<'a>(cx: &Context<'a>, state: &'a State, cause: Cause) -> &'a Arc<DeploymentSpec> {
+    match cause {
+        Cause::Rollback => state.stable_spec.as_ref().unwrap_or(cx.running),
+        Cause::Restart | Cause::Recovery => cx.running,
+        _ => cx.desired,
+    }
+}
+
+/// Makes the desired spec the last reconciled one. A trigger nonce stays new until its snapshot is taken.
+pub fn accept_spec(cx: &Context<'_>, state: &mut State) {
+    if state.redeploy.is_some() && asks_for_redeploy(cx, state) {
+        state.redeploy = Some(Redeploy::Accepted);
+    }
+    let mut job = cx.desired.job.clone();
+    if let Some(job) = &mut job {
+        (state.reconciled_job_state, state.upgrade_mode) = (job.state(), job.upgrade_mode());
+        (job.state, job.upgrade_mode) = (Some(job.state()), Some(job.upgrade_mode()));
+        if let Some(last) = state.reconciled_spec.as_ref().and_then(|spec| spec.job.as_ref()) {
+            job.savepoint_trigger_nonce = last.savepoint_trigger_nonce;
+            job.checkpoint_trigger_nonce = last.checkpoint_trigger_nonce;
+        }
+    }
+    if cx.resource.validation_error.is_none() {
+        state.reconciled_generation = Some(cx.resource.generation);
+    }
+    state.session_cluster = cx.resource.session_cluster.as_ref().map(|cluster| cluster.name.clone());
+    let mut spec = cx.desired.clone();
+    if spec.job != job {
+        Arc::make_mut(&mut spec).job = job;
+    }
+    if state.reconciled_spec.as_ref() != Some(&spec) {
+        (state.reconciled_spec, state.reconciled_at) = (Some(spec), Some(cx.now));
+    }
+}
+
+/// Accepts a spec that needs no restart. A return to the stable spec ends a rollback.
+pub fn accept_spec_in_place(cx: &Context<'_>, state: &mut State) {
+    state.rolled_back = state.rolled_back && needs_restart(cx, cx.running, cx.desired);
+    accept_spec(cx, state);
+    if state.run().stable && !state.rolled_back {
+        state.stable_spec.clone_from(&state.reconciled_spec);
+    }
+}

@@ -1,0 +1,26 @@
+//! [`State`], which is everything that Weir knows of a resource from earlier reconciliations.
+//!
+//! These types serialise to `status.weir`, format 1. A stored name never changes, so a field that has
+//! been renamed keeps it through `#[serde(rename)]`. A new field needs a default.
+
+mod encoding;
+mod failures;
+mod ha_store;
+mod lineage;
+mod phase;
+mod reports;
+mod resource_state;
+mod run;
+mod run_defaults;
+mod snapshots;
+
+pub use encoding::digest;
+pub use failures::{PastFailure, Reason, Retries};
+pub use ha_store::HaStore;
+pub use lineage::{Lineage, Redeploy, RestorePoint, Snapshot, same_path};
+pub use phase::{Cause, Phase, Stop, StopMethod, Transition};
+pub use reports::{ConditionSince, LastObserved, Reported};
+pub use resource_state::State;
+pub use run::{JobManagerPods, Memory, PodState, RestartWindow, Run};
+pub use run_defaults::RunDefaults;
+pub use snapshots::{Disposal, SnapshotKind, SnapshotRequests, Trigger};

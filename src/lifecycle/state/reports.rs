@@ -1,0 +1,67 @@
+//! What Weir last saw of Flink, and what it last told the owner.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::encoding::is_default;
+use crate::api::status::JobManagerStatus;
+use crate::flink::job_state::FlinkJobState;
+use crate::lifecycle::time::Millis;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct LastObserved {
+    #[serde(skip_serializing_if = "is_default")]
+    pub job_state: Option<FlinkJobState>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub job_state_since: Option<Millis>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub job_name: Option<String>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub job_started_at: Option<Millis>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub job_manager: Option<JobManagerStatus>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub task_managers: Option<i64>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub cluster_info: BTreeMap<String, String>,
+}
+
+impl LastObserved {
+    pub fn job_is(&self, state: FlinkJobState) -> bool {
+        self.job_state == Some(state)
+    }
+
+    pub fn job_has_ended(&self) -> bool {
+        self.job_state.is_some_and(FlinkJobState::is_terminal)
+    }
+
+    pub fn set_job_state(&mut self, state: FlinkJobState, now: Millis) {
+        if !self.job_is(state) {
+            (self.job_state, self.job_state_since) = (Some(state), Some(now));
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Reported {
+    /// A digest of each present problem's message, so that a problem raises only one event.
+    #[serde(skip_serializing_if = "is_default")]
+    pub problems: Vec<String>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub running: Option<ConditionSince>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub ready: Option<ConditionSince>,
+    /// Another operator wrote the status after Weir did, and the owner has yet to be told.
+    #[serde(skip)]
+    pub foreign_write: bool,
+}
+
+/// Whether a condition holds, and since when.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ConditionSince {
+    pub holds: bool,
+    pub since: Millis,
+}
