@@ -21,24 +21,34 @@ pub fn publish(cx: &Context<'_>, decision: &mut Decision) -> Option<Next> {
     if !is_wanted(cx) || state.published {
         return None;
     }
-    let before_redeploy =
-        state.before_redeploy.as_ref().filter(|_| state.lineage.restore == RestorePoint::Initial);
-    let newest = match before_redeploy.unwrap_or(&state.lineage).restore.clone() {
-        RestorePoint::Savepoint { path }
-            if before_redeploy.is_some() || !ran_on_after_its_savepoint(state) =>
-        {
+    let (run, set_aside) = (
+        state.run(),
+        state.before_redeploy.as_ref().filter(|_| state.lineage.restore == RestorePoint::Initial),
+    );
+    // A redeployed job may have restored the owner's path before Weir has seen it healthy.
+    let may_have_redeployed = !run.was_healthy && (run.came_up || !cx.has_own_cluster());
+    let newest = match set_aside.unwrap_or(&state.lineage).restore.clone() {
+        _ if set_aside.is_some() && may_have_redeployed => RestorePoint::Unknown,
+        RestorePoint::Savepoint { path } if set_aside.is_some() || !ran_on_after_its_savepoint(state) => {
             return Some(Action::PublishFinalPath { path }.into());
         }
-        RestorePoint::Initial if !state.run().came_up => return None,
-        RestorePoint::HaData if state.run().unread_stop.is_some() => RestorePoint::Unknown,
+        RestorePoint::Initial if !run.came_up => return None,
+        // The savepoint of that stop may be newer.
+        RestorePoint::HaData | RestorePoint::Checkpoint { .. } if run.unread_stop.is_some() => {
+            RestorePoint::Unknown
+        }
         RestorePoint::HaData => ha_checkpoint_by_path(state),
         point => point,
     };
-    let last_state = match (newest.path(), newest_known_snapshot(state)) {
+    let mut last_state = match (newest.path(), newest_known_snapshot(state)) {
         (Some(path), _) => format!("Its newest state is at {path}"),
         (None, Some(path)) => last_seen_at(path),
         (None, None) => "Weir knows no snapshot of it.".into(),
     };
+    if let Some(path) = set_aside.and_then(|before| before.restore.path()).filter(|_| newest.path().is_none())
+    {
+        last_state += &format!(" Before its redeploy, its state was at {path}");
+    }
     decision.warn(Problem::FinalSavepointSkipped { last_state });
     decision.state.published = newest.path().is_none();
     Some(newest.path().map_or(Next::RequeueNow, |path| Action::PublishFinalPath { path: path.into() }.into()))

@@ -150,3 +150,16 @@ fn a_status_that_cannot_be_read_does_not_cost_a_running_job_its_savepoint_on_del
         }
     }
 }
+
+#[test]
+fn the_state_before_a_redeploy_is_named_and_not_published_once_the_new_run_has_come_up() {
+    let mut scene = Scene::running(&[no_ha(), option(".job.savepoint-on-deletion", true)]);
+    scene.edit(json!({"job": {"initialSavepointPath": "/sp/owner", "savepointRedeployNonce": 1}})).launch();
+    scene.bring_up_cluster();
+    *scene.checkpoints() = Checkpoints { restored: snapshot(1, "/sp/owner"), ..Checkpoints::default() };
+    scene.deleting = true;
+    scene.end_job("FAILED");
+    assert!(matches!(scene.advance(), Some(Action::RemoveWorkload { .. })));
+    let warning = scene.event("FinalSavepointSkipped");
+    assert!(warning.contains("was /sp/owner") && warning.ends_with("its state was at /chk/5"), "{warning}");
+}
