@@ -2,7 +2,7 @@
 
 use super::idle_proof;
 use super::observe::count_task_managers;
-use crate::api::deployment::Role;
+use crate::api::deployment::{Mode, Role};
 use crate::api::job::JobState;
 use crate::api::status::JobManagerStatus;
 use crate::flink::operator;
@@ -25,6 +25,9 @@ const YOUNG_POD_GRACE_SECONDS: u32 = 3;
 enum Order {
     /// A JobManager that sees its TaskManagers go may fail the job and erase its HA data.
     JobManagerFirst,
+    /// Without HA, a JobManager that comes up during its removal leaves no trace of what its job has done.
+    /// It can do nothing once the standalone TaskManagers are gone.
+    TaskManagersFirst,
     AllAtOnce,
 }
 
@@ -36,7 +39,10 @@ pub fn remove_running(
 ) -> Result<Option<Next>, Query> {
     decision.state.run_mut().came_up |= seen.job_manager_came_up()?;
     idle_proof::track(cx, seen, decision, None)?;
-    remove(cx, seen, decision, Order::JobManagerFirst)
+    let (run, is_standalone) = (decision.state.run(), cx.running.mode() == Mode::Standalone);
+    let may_run_unseen =
+        is_standalone && !run.came_up && run.ha.is_none() && cx.has_job() && !cx.resource.deleting;
+    remove(cx, seen, decision, if may_run_unseen { Order::TaskManagersFirst } else { Order::JobManagerFirst })
 }
 
 /// Removes what is left of a stopped run. None once nothing of it can run any more.
@@ -62,7 +68,10 @@ fn remove(
     count_task_managers(state, workload);
     let job_manager = workload.job_manager.as_ref().filter(|deployment| !deployment.deleting);
     state.left_ownerless |= job_manager.is_some_and(|deployment| deployment.owner.is_none());
-    let scale_to_zero = job_manager.filter(|deployment| deployment.replicas > 0).cloned();
+    let has_task_managers =
+        seen.own_task_managers()?.is_some() || workload.live(Role::TaskManager).next().is_some();
+    let may_scale = order != Order::TaskManagersFirst || !has_task_managers;
+    let scale_to_zero = job_manager.filter(|deployment| deployment.replicas > 0 && may_scale).cloned();
     let job_manager_gone = workload.live(Role::JobManager).next().is_none()
         && job_manager.is_none_or(|deployment| deployment.replicas == 0 && !deployment.lagging);
     let (mut deployments, mut pods) = match order {
@@ -79,7 +88,7 @@ fn remove(
     if scale_to_zero.is_some() || !deployments.is_empty() || !pods.is_empty() {
         return Ok(Some(Action::RemoveWorkload { scale_to_zero, deployments, pods }.into()));
     }
-    let lingering = workload.pods.iter().find(|pod| !pod.exited);
+    let lingering = workload.pods.iter().filter(|pod| !pod.exited).min_by_key(|pod| !pod.terminating);
     if lingering.is_some() || workload.job_manager.is_some() || seen.own_task_managers()?.is_some() {
         let is_overdue = state.transition.is_some_and(|transition| cx.since(transition.since) > 2 * MINUTE);
         decision.problems.extend(

@@ -75,6 +75,10 @@ pub fn decide(kind: &dyn ResourceKind, cx: &Context<'_>, seen: &Observation<'_>)
                 if let Next::RequeueAfter(wait) = next { wait } else { decision.state.poll_interval(cx.now) };
             snapshots::start_due(cx, seen, &mut decision, wait)?
         }
+        // A stop that was aborted may have removed the TaskManagers that this one needs.
+        (Some(next), None) if !cx.resource.deleting => {
+            upkeep::fit_task_managers(cx, seen, &mut decision)?.map_or(next, Next::from)
+        }
         (Some(next), None) => next,
     };
     if cx.has_own_cluster() {

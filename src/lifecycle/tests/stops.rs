@@ -262,3 +262,24 @@ fn a_task_manager_that_is_still_starting_gets_a_short_grace_period() {
         assert_eq!(pods[0].grace_seconds, grace);
     }
 }
+
+#[test]
+fn a_standalone_cluster_without_ha_that_is_starting_loses_its_task_managers_first() {
+    let mut scene = Scene::new(&[no_ha(), json!({"mode": "standalone"})]);
+    scene.launch();
+    scene.never_come_up();
+    let removes = |action| match action {
+        Some(Action::RemoveWorkload { scale_to_zero, deployments, .. }) => {
+            (scale_to_zero.is_some(), deployments.len())
+        }
+        other => panic!("{other:?}"),
+    };
+    assert_eq!(removes(scene.upgrade().advance()), (false, 1));
+    scene.workload().task_managers = None;
+    assert_eq!(removes(scene.advance()), (true, 0));
+
+    // The JobManager comes up before it is scaled down, so the stop needs a running job after all.
+    scene.bring_up_cluster();
+    scene.workload().task_managers = None;
+    assert!(matches!(scene.advance(), Some(Action::CreateCluster(_))));
+}
