@@ -7,6 +7,7 @@ use super::report::Report;
 use crate::api::deployment::DeploymentSpec;
 use crate::api::job::JobSpec;
 use crate::flink::operator;
+use crate::flink::version::Version;
 
 rules! {
     CLUSTER_KIND = "cluster-kind-changed", Deny,
@@ -91,7 +92,11 @@ fn leaves_ha_data_behind(old: &RuleInput<'_>, new: &RuleInput<'_>) -> bool {
     let record = old.object["status"]["reconciliationStatus"]["lastReconciledSpec"].as_str();
     let record = record.and_then(|record| serde_json::from_str::<Value>(record).ok());
     let stopped = record.as_ref().map_or(&old.object["spec"], |record| record.get("spec").unwrap_or(record));
+    // An edit made during the stop may have changed the spec's version, and must be able to go back.
+    let wrote_the_data = old.object["status"]["weir"]["run"]["flinkVersion"].as_str();
+    let new_version = new.object["spec"]["flinkVersion"].as_str().and_then(Version::parse);
     stopped["job"]["state"] == "suspended"
+        && new_version.is_none_or(|version| wrote_the_data != Some(&version.to_string()))
         && stopped["job"]["upgradeMode"] == "last-state"
         && stopped["flinkVersion"] != new.object["spec"]["flinkVersion"]
         && !operator::CANCEL_FOR_LAST_STATE.is_on(&old.config)

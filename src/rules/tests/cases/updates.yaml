@@ -31,6 +31,13 @@
   fires: {image: "flink:2.2", flinkVersion: v2_2}
   quiet: {image: "flink:2.2", flinkVersion: v2_2, job: {savepointRedeployNonce: 1, initialSavepointPath: "file:///data/s/1"}}
 
+- rule: version-changed-while-suspended
+  at: spec.flinkVersion
+  given: {job: {upgradeMode: last-state, state: suspended}}
+  old: {status: {weir: {run: {flinkVersion: "2.1"}}}}
+  fires: {image: "flink:2.2", flinkVersion: v2_2}
+  quiet: {image: "flink:2.1", flinkVersion: v2_1}
+
 - rule: redeploy-needs-path
   at: spec.job.savepointRedeployNonce
   says: initialSavepointPath
