@@ -97,7 +97,8 @@ fn judge_and_render(object: Value) -> Vec<Finding> {
         unclaimed: false,
         replaces_ownerless: false,
     };
-    let rendered = render::cluster(&resource, &launch).map(|cluster| cluster.dependents("d"));
+    let rendered = render::cluster(&resource, &launch)
+        .map(|it| Vec::from_iter(it.dependents("d").iter().map(render::Manifest::to_json)));
     if findings.iter().all(|finding| finding.severity != Severity::Error) {
         let objects = rendered.unwrap_or_else(|cause| panic!("admitted, and not rendered: {cause}"));
         for file in objects.iter().filter_map(|object| object["data"]["config.yaml"].as_str()) {

@@ -3,8 +3,8 @@
 
 // These talk to the world.
 mod cli;
+mod clients;
 mod controller;
-mod leadership;
 mod metrics;
 mod migrate;
 mod tls;

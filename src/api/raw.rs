@@ -1,6 +1,6 @@
-//! A resource of either kind as the API server holds it.
+//! A resource of any kind as the API server holds it.
 //!
-//! Spec and status stay text until a pass needs them. That keeps the cache small, and no object,
+//! Spec and status stay text until a reconcile needs them. That keeps the cache small, and no object,
 //! however odd, can fail the list or the watch that carries it.
 
 use std::borrow::Cow;
@@ -31,8 +31,15 @@ struct LeanMetadata {
     uid: Option<String>,
     resource_version: Option<String>,
     generation: Option<i64>,
+    #[serde(default, deserialize_with = "saturating_time")]
     deletion_timestamp: Option<Time>,
     finalizers: Option<Vec<String>>,
+}
+
+/// Kubernetes allows later moments than jiff does. Those read as the last one that jiff has.
+pub fn saturating_time<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Time>, D::Error> {
+    let text = Option::<String>::deserialize(deserializer)?;
+    Ok(text.map(|text| Time(text.parse().unwrap_or(jiff::Timestamp::MAX))))
 }
 
 fn lean_metadata<'de, D: Deserializer<'de>>(deserializer: D) -> Result<ObjectMeta, D::Error> {
@@ -103,8 +110,7 @@ impl RawResource {
         struct Marked {
             weir: Option<serde::de::IgnoredAny>,
         }
-        let has_weir_status =
-            |stored: &Self| stored.status::<Marked>().is_ok_and(|status| status.weir.is_some());
+        let has_weir_status = |raw: &Self| raw.status::<Marked>().is_ok_and(|status| status.weir.is_some());
         self.metadata.uid == earlier.metadata.uid && !has_weir_status(self) && has_weir_status(earlier)
     }
 }

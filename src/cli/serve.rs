@@ -20,8 +20,8 @@ use tracing_subscriber::EnvFilter;
 
 use super::Outcome;
 use super::config::ConfigFile;
+use crate::controller::leader_election::Candidate;
 use crate::flink::units;
-use crate::leadership::Candidate;
 use crate::metrics::Metrics;
 use crate::settings::Settings;
 use crate::tls::files::Folder;

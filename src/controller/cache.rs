@@ -1,6 +1,9 @@
-//! What the watches have seen, and the bell of each resource's task.
+//! An index of what the watches have seen, which triggers the workers that a change concerns.
+//!
+//! It shares its objects with the reflectors' stores. Unlike those it finds objects by cluster and by
+//! parent, and knows Weir's own writes before a watch reports them.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use tokio::sync::{Notify, mpsc};
@@ -8,236 +11,243 @@ use tokio::sync::{Notify, mpsc};
 use crate::api::Kind;
 use crate::api::raw::RawResource;
 use crate::api::status::LifecycleState;
-use crate::lifecycle::{Deployment, Memory, Pod, Workload};
-use crate::render::task_manager_deployment;
+use crate::clients::watch::Watched;
+use crate::lifecycle::{Deployment, Memory, Pod, Workload, parent_of};
+use crate::render::{ObjectType, task_manager_deployment};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Key {
+pub struct ResourceKey {
     pub kind: Kind,
     pub namespace: String,
     pub name: String,
 }
 
-impl Key {
+impl ResourceKey {
     pub fn new(kind: Kind, namespace: &str, name: &str) -> Self {
         Self { kind, namespace: namespace.into(), name: name.into() }
     }
 }
 
-/// A Deployment or a pod of a Flink cluster.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Part {
+pub enum ObjectView {
     Deployment(Deployment),
     Pod(Pod),
 }
 
-/// The cluster that a part belongs to, whether it is a pod, and its name.
-pub type PartKey = (Key, bool, String);
-
-struct Slot {
-    /// None once the resource is gone, until its task has seen that.
-    stored: Option<Arc<RawResource>>,
-    host: Option<String>,
-    state: Option<LifecycleState>,
-    /// Somebody else has replaced its status, and nobody has been told yet.
-    overwritten: bool,
-    memory: Memory,
-    bell: Arc<Notify>,
+/// A Deployment or a pod, and the name of the Flink cluster that its labels put it in.
+#[derive(Clone, Debug, PartialEq)]
+pub struct ClusterObject {
+    pub cluster: String,
+    pub view: ObjectView,
 }
 
+/// Its view is None when its labels do not make it part of a cluster.
+pub type WatchedObject = Arc<Watched<Option<ClusterObject>>>;
+
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Watched {
+pub enum WatchedType {
     Resources(Kind),
-    Deployments,
-    Pods,
+    Objects(ObjectType),
+}
+
+/// A resource that needs a worker, and the trigger that wakes that worker.
+pub type NewResource = (ResourceKey, Arc<Notify>);
+
+#[derive(Default)]
+struct Entry {
+    /// It is None from the resource's deletion until its worker has ended.
+    raw: Option<Arc<RawResource>>,
+    parent: Option<Box<ResourceKey>>,
+    state: Option<LifecycleState>,
+    /// Somebody else has replaced the status, and no event has said so yet.
+    status_overwritten: bool,
+    parsed_generation: Option<i64>,
+    memory: Memory,
+    trigger: Arc<Notify>,
 }
 
 #[derive(Default)]
 struct Contents {
-    slots: BTreeMap<Key, Slot>,
-    parts: BTreeMap<PartKey, Part>,
-    /// The watches that have listed their objects, by namespace or under None for all namespaces.
-    listed: HashSet<(Option<String>, Watched)>,
-    /// The resources whose task waits for those lists.
-    waiting: Vec<(Key, Arc<Notify>)>,
+    resources: BTreeMap<ResourceKey, Entry>,
+    children: BTreeMap<ResourceKey, BTreeSet<ResourceKey>>,
+    /// Each cluster's objects are sorted by name, under the cluster's namespace and name.
+    objects: BTreeMap<(String, String), Vec<WatchedObject>>,
+    /// The watches that have their first list, by namespace or under None for all namespaces.
+    listed: HashSet<(Option<String>, WatchedType)>,
+    waiting_for_lists: Vec<NewResource>,
 }
 
 pub struct Cache {
     contents: Mutex<Contents>,
-    newcomers: mpsc::UnboundedSender<(Key, Arc<Notify>)>,
+    new_resources: mpsc::UnboundedSender<NewResource>,
 }
 
 impl Cache {
-    pub fn new(newcomers: mpsc::UnboundedSender<(Key, Arc<Notify>)>) -> Self {
-        Self { contents: Mutex::default(), newcomers }
+    pub fn new(new_resources: mpsc::UnboundedSender<NewResource>) -> Self {
+        Self { contents: Mutex::default(), new_resources }
     }
 
     fn lock(&self) -> MutexGuard<'_, Contents> {
         self.contents.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn get(&self, key: &Key) -> Option<Arc<RawResource>> {
-        self.lock().slots.get(key)?.stored.clone()
+    pub fn get(&self, key: &ResourceKey) -> Option<Arc<RawResource>> {
+        self.lock().resources.get(key)?.raw.clone()
     }
 
-    /// The resource for its task, or None when it is gone and the task must end.
-    pub fn get_or_retire(&self, key: &Key) -> Option<Arc<RawResource>> {
+    /// A worker that gets None must end, because a new resource of that name gets a new worker.
+    pub fn get_or_forget(&self, key: &ResourceKey) -> Option<Arc<RawResource>> {
         let mut contents = self.lock();
-        let stored = contents.slots.get(key)?.stored.clone();
-        if stored.is_none() {
-            contents.slots.remove(key);
+        let raw = contents.resources.get(key)?.raw.clone();
+        if raw.is_none() {
+            contents.set_parent(key, None);
+            contents.resources.remove(key);
         }
-        stored
+        raw
     }
 
-    /// Takes in a resource from a watch, which may still deliver what Weir's own writes have replaced.
-    pub fn put(&self, key: &Key, stored: RawResource, relisted: bool) {
+    /// A watch may still deliver what Weir's own writes have replaced, so only a list is always believed.
+    pub fn put(&self, key: &ResourceKey, raw: Arc<RawResource>, listed: bool) {
         let mut contents = self.lock();
-        let is_listed = contents.is_listed(&key.namespace);
-        let Contents { slots, waiting, .. } = &mut *contents;
-        let slot = slots.entry(key.clone()).or_insert_with(|| {
-            let bell = Arc::new(Notify::new());
-            match is_listed {
-                true => drop(self.newcomers.send((key.clone(), bell.clone()))),
-                false => waiting.push((key.clone(), bell.clone())),
+        let is_new = !contents.resources.contains_key(key);
+        let entry = contents.resources.entry(key.clone()).or_default();
+        let trigger = entry.trigger.clone();
+        if listed || entry.raw.as_ref().is_none_or(|known| is_newer(&raw, known)) {
+            let parent =
+                parent_of(key.kind, &raw).map(|it| ResourceKey::new(it.kind, &key.namespace, &it.name));
+            if let Some(known) = entry.raw.replace(raw.clone()) {
+                entry.status_overwritten |= !listed && raw.lost_weir_status_of(&known);
+                trigger.notify_one();
             }
-            Slot {
-                stored: None,
-                host: None,
-                state: None,
-                overwritten: false,
-                memory: Memory::default(),
-                bell,
-            }
-        });
-        let is_news = relisted || slot.stored.as_ref().is_none_or(|known| is_newer(&stored, known));
-        if is_news {
-            slot.overwritten |=
-                !relisted && slot.stored.as_ref().is_some_and(|known| stored.lost_weir_status_of(known));
-            slot.host = crate::lifecycle::parent_of(key.kind, &stored).map(|it| it.name);
-            if slot.stored.replace(Arc::new(stored)).is_some() {
-                slot.bell.notify_one();
-            }
+            contents.set_parent(key, parent);
+        } else if let Some(known) = entry.raw.as_mut().filter(|known| known.version() == raw.version()) {
+            // The store keeps this copy anyway, so the one from Weir's own write can be freed.
+            *known = raw;
         }
-        contents.ring_relatives(key);
+        if is_new {
+            self.start_worker(&mut contents, (key.clone(), trigger));
+        }
+        contents.trigger_relatives(key);
     }
 
-    /// Takes in what a resource's own task has read or written.
-    pub fn refresh(&self, key: &Key, stored: &Arc<RawResource>) {
-        if let Some(known) = self
-            .lock()
-            .slots
-            .get_mut(key)
-            .and_then(|slot| slot.stored.as_mut())
-            .filter(|known| is_newer(stored, known))
-        {
-            *known = stored.clone();
-        }
-    }
-
-    pub fn remove(&self, key: &Key) {
+    /// Takes in what a resource's own worker has read or written.
+    pub fn refresh(&self, key: &ResourceKey, raw: &Arc<RawResource>) {
         let mut contents = self.lock();
-        if let Some(slot) = contents.slots.get_mut(key) {
-            (slot.stored, slot.state) = (None, None);
-            slot.bell.notify_one();
+        let known = contents.resources.get_mut(key).and_then(|entry| entry.raw.as_mut());
+        if let Some(known) = known.filter(|known| is_newer(raw, known)) {
+            *known = raw.clone();
         }
-        contents.ring_relatives(key);
     }
 
-    /// Drops the resources of a kind, in a watched namespace or all, that a new list lacks.
-    pub fn keep_only(&self, kind: Kind, scope: Option<&str>, listed: &HashSet<Key>) {
-        let in_scope =
-            |key: &&Key| key.kind == kind && scope.is_none_or(|namespace| namespace == key.namespace);
-        let gone: Vec<_> =
-            self.lock().slots.keys().filter(in_scope).filter(|key| !listed.contains(key)).cloned().collect();
-        gone.iter().for_each(|key| self.remove(key));
-        self.list_is_complete(scope, Watched::Resources(kind));
+    pub fn remove(&self, key: &ResourceKey) {
+        let mut contents = self.lock();
+        if let Some(entry) = contents.resources.get_mut(key) {
+            (entry.raw, entry.state) = (None, None);
+            entry.trigger.notify_one();
+        }
+        contents.trigger_relatives(key);
+    }
+
+    pub fn set_listed(&self, scope: Option<&str>, watched: WatchedType) {
+        let mut contents = self.lock();
+        contents.listed.insert((scope.map(Into::into), watched));
+        for resource in std::mem::take(&mut contents.waiting_for_lists) {
+            self.start_worker(&mut contents, resource);
+        }
     }
 
     /// Before all lists are in, a healthy job would look as if it had no pods or no session cluster.
-    fn list_is_complete(&self, scope: Option<&str>, watched: Watched) {
-        let mut contents = self.lock();
-        contents.listed.insert((scope.map(Into::into), watched));
-        for (key, bell) in std::mem::take(&mut contents.waiting) {
-            match contents.is_listed(&key.namespace) {
-                true => drop(self.newcomers.send((key, bell))),
-                false => contents.waiting.push((key, bell)),
+    fn start_worker(&self, contents: &mut Contents, resource: NewResource) {
+        match contents.is_listed(&resource.0.namespace) {
+            true => drop(self.new_resources.send(resource)),
+            false => contents.waiting_for_lists.push(resource),
+        }
+    }
+
+    /// The two versions may be in different clusters, when somebody has changed the object's labels.
+    pub fn replace_object(&self, old: Option<WatchedObject>, new: Option<WatchedObject>) {
+        let cluster_of = |it: &WatchedObject| Some((it.namespace.clone(), it.view.as_ref()?.cluster.clone()));
+        let clusters = [&old, &new].map(|object| object.as_ref().and_then(cluster_of));
+        let (changed, mut contents) = (old != new, self.lock());
+        if let (Some(old), Some(cluster)) = (old, &clusters[0])
+            && let Some(objects) = contents.objects.get_mut(cluster)
+        {
+            objects.retain(|object| !Arc::ptr_eq(object, &old));
+            if objects.is_empty() {
+                contents.objects.remove(cluster);
             }
         }
-    }
-
-    pub fn put_part(&self, key: PartKey, part: Option<Part>) {
-        let mut contents = self.lock();
-        let cluster = key.0.clone();
-        let changed = contents.parts.get(&key) != part.as_ref();
-        match part {
-            Some(part) => contents.parts.insert(key, part),
-            None => contents.parts.remove(&key),
-        };
-        if changed {
-            contents.ring(&cluster);
-            contents.ring_relatives(&cluster);
+        if let (Some(new), Some(cluster)) = (new, &clusters[1]) {
+            let objects = contents.objects.entry(cluster.clone()).or_default();
+            objects.insert(objects.partition_point(|object| object.name < new.name), new);
+        }
+        for (namespace, cluster) in clusters.iter().flatten().filter(|_| changed) {
+            contents.trigger_cluster(namespace, cluster);
         }
     }
 
-    pub fn keep_only_parts(&self, pods: bool, scope: Option<&str>, listed: &HashSet<PartKey>) {
-        let in_scope =
-            |key: &&PartKey| key.1 == pods && scope.is_none_or(|namespace| namespace == key.0.namespace);
-        let gone: Vec<_> =
-            self.lock().parts.keys().filter(in_scope).filter(|key| !listed.contains(key)).cloned().collect();
-        gone.into_iter().for_each(|key| self.put_part(key, None));
-        self.list_is_complete(scope, if pods { Watched::Pods } else { Watched::Deployments });
-    }
-
-    pub fn workload(&self, cluster: &Key) -> Workload {
+    pub fn workload(&self, namespace: &str, cluster: &str) -> Workload {
         let (contents, mut workload) = (self.lock(), Workload::default());
-        for (_, part) in contents
-            .parts
-            .range((cluster.clone(), false, String::new())..)
-            .take_while(|(key, _)| key.0 == *cluster)
-        {
-            match part.clone() {
-                Part::Pod(pod) => workload.pods.push(pod),
-                Part::Deployment(it) if it.name == cluster.name => workload.job_manager = Some(it),
-                Part::Deployment(it) if it.name == task_manager_deployment(&cluster.name) => {
+        let objects = contents.objects.get(&(namespace.into(), cluster.into())).into_iter().flatten();
+        for object in objects.filter_map(|object| object.view.as_ref()) {
+            match object.view.clone() {
+                ObjectView::Pod(pod) => workload.pods.push(pod),
+                ObjectView::Deployment(it) if it.name == cluster => workload.job_manager = Some(it),
+                ObjectView::Deployment(it) if it.name == task_manager_deployment(cluster) => {
                     workload.task_managers = Some(it)
                 }
-                Part::Deployment(_) => {}
+                ObjectView::Deployment(_) => {}
             }
         }
         workload
     }
 
-    pub fn tenants(&self, cluster: &Key) -> Vec<Arc<RawResource>> {
-        self.lock().tenants(cluster).filter_map(|slot| slot.stored.clone()).collect()
+    pub fn children(&self, parent: &ResourceKey, kind: Kind) -> Vec<(Kind, Arc<RawResource>)> {
+        let contents = self.lock();
+        let keys = contents.children.get(parent).into_iter().flatten().filter(|key| key.kind == kind);
+        keys.filter_map(|key| Some((kind, contents.resources.get(key)?.raw.clone()?))).collect()
     }
 
-    pub fn in_namespace(&self, kind: Kind, namespace: &str) -> Vec<Arc<RawResource>> {
-        self.lock().in_namespace(kind, namespace).filter_map(|slot| slot.stored.clone()).collect()
+    pub fn in_namespace(&self, namespace: &str) -> Vec<(Kind, Arc<RawResource>)> {
+        let contents = self.lock();
+        let entries = Kind::ALL.into_iter().flat_map(|kind| {
+            let from_first = contents.resources.range(ResourceKey::new(kind, namespace, "")..);
+            from_first.take_while(move |(key, _)| key.kind == kind && key.namespace == namespace)
+        });
+        entries.filter_map(|(key, entry)| Some((key.kind, entry.raw.clone()?))).collect()
     }
 
-    pub fn take_overwritten(&self, key: &Key) -> bool {
-        self.lock().slots.get_mut(key).is_some_and(|slot| std::mem::take(&mut slot.overwritten))
+    pub fn take_status_overwritten(&self, key: &ResourceKey) -> bool {
+        self.lock().resources.get_mut(key).is_some_and(|entry| std::mem::take(&mut entry.status_overwritten))
     }
 
-    pub fn memory(&self, key: &Key) -> Memory {
-        self.lock().slots.get(key).map(|slot| slot.memory.clone()).unwrap_or_default()
+    /// Whether this generation differs from the one of the last call.
+    pub fn is_new_generation(&self, key: &ResourceKey, generation: Option<i64>) -> bool {
+        self.lock()
+            .resources
+            .get_mut(key)
+            .is_some_and(|entry| std::mem::replace(&mut entry.parsed_generation, generation) != generation)
     }
 
-    pub fn set_memory(&self, key: &Key, memory: Memory) {
-        if let Some(slot) = self.lock().slots.get_mut(key) {
-            slot.memory = memory;
+    pub fn memory(&self, key: &ResourceKey) -> Memory {
+        self.lock().resources.get(key).map(|entry| entry.memory.clone()).unwrap_or_default()
+    }
+
+    pub fn set_memory(&self, key: &ResourceKey, memory: Memory) {
+        if let Some(entry) = self.lock().resources.get_mut(key) {
+            entry.memory = memory;
         }
     }
 
-    pub fn set_state(&self, key: &Key, state: Option<LifecycleState>) {
-        if let Some(slot) = self.lock().slots.get_mut(key) {
-            slot.state = state;
+    pub fn set_state(&self, key: &ResourceKey, state: Option<LifecycleState>) {
+        if let Some(entry) = self.lock().resources.get_mut(key) {
+            entry.state = state;
         }
     }
 
     pub fn for_each_state(&self, mut visit: impl FnMut(Kind, &'static str)) {
-        for (key, state) in self.lock().slots.iter().filter_map(|(key, slot)| Some((key, slot.state?))) {
+        for (key, state) in self.lock().resources.iter().filter_map(|(key, entry)| Some((key, entry.state?)))
+        {
             visit(key.kind, state.name());
         }
     }
@@ -245,43 +255,48 @@ impl Cache {
 
 impl Contents {
     fn is_listed(&self, namespace: &str) -> bool {
-        let watches =
-            Kind::ALL.map(Watched::Resources).into_iter().chain([Watched::Deployments, Watched::Pods]);
+        let objects = [ObjectType::Deployment, ObjectType::Pod].map(WatchedType::Objects);
         let has_list = |scope: Option<&str>, watched| self.listed.contains(&(scope.map(Into::into), watched));
-        watches.into_iter().all(|watched| has_list(None, watched) || has_list(Some(namespace), watched))
+        let mut watches = Kind::ALL.map(WatchedType::Resources).into_iter().chain(objects);
+        watches.all(|watched| has_list(None, watched) || has_list(Some(namespace), watched))
     }
 
-    fn ring(&self, key: &Key) {
-        if let Some(slot) = self.slots.get(key) {
-            slot.bell.notify_one();
+    fn set_parent(&mut self, key: &ResourceKey, parent: Option<ResourceKey>) {
+        let Some(entry) = self.resources.get_mut(key) else { return };
+        if let Some(former) = std::mem::replace(&mut entry.parent, parent.clone().map(Box::new))
+            && let Some(siblings) = self.children.get_mut(&former)
+            && siblings.remove(key)
+            && siblings.is_empty()
+        {
+            self.children.remove(&former);
+        }
+        if let Some(parent) = parent {
+            self.children.entry(parent).or_default().insert(key.clone());
         }
     }
 
-    fn in_namespace<'a>(&'a self, kind: Kind, namespace: &'a str) -> impl Iterator<Item = &'a Slot> {
-        let from_first = self.slots.range(Key::new(kind, namespace, "")..);
-        from_first
-            .take_while(move |(key, _)| key.kind == kind && key.namespace == namespace)
-            .map(|(_, slot)| slot)
+    /// A child follows its parent, and a parent may be waiting for its children.
+    fn trigger_relatives(&self, key: &ResourceKey) {
+        let parent = self.resources.get(key).and_then(|entry| entry.parent.as_deref());
+        let relatives = parent.into_iter().chain(self.children.get(key).into_iter().flatten());
+        relatives.filter_map(|key| self.resources.get(key)).for_each(|entry| entry.trigger.notify_one());
     }
 
-    fn tenants<'a>(&'a self, cluster: &'a Key) -> impl Iterator<Item = &'a Slot> {
-        let jobs = self.in_namespace(Kind::SessionJob, &cluster.namespace);
-        jobs.filter(|slot| slot.host.as_ref() == Some(&cluster.name))
-    }
-
-    /// A session job follows its cluster, and a cluster may be waiting for its jobs.
-    fn ring_relatives(&self, key: &Key) {
-        match self.slots.get(key).and_then(|slot| slot.host.as_ref()) {
-            Some(host) => self.ring(&Key::new(Kind::Deployment, &key.namespace, host)),
-            None if key.kind == Kind::Deployment => self.tenants(key).for_each(|slot| slot.bell.notify_one()),
-            None => {}
+    /// A cluster has the name of the resource that owns it. A resource with a parent runs on the parent's.
+    fn trigger_cluster(&self, namespace: &str, cluster: &str) {
+        for key in Kind::ALL.map(|kind| ResourceKey::new(kind, namespace, cluster)) {
+            let entry = self.resources.get(&key);
+            if entry.is_none_or(|entry| entry.parent.is_none()) {
+                entry.inspect(|entry| entry.trigger.notify_one());
+                self.trigger_relatives(&key);
+            }
         }
     }
 }
 
 /// Versions that are no numbers cannot be ordered, and then any other one counts as newer.
 fn is_newer(candidate: &RawResource, known: &RawResource) -> bool {
-    let number = |stored: &RawResource| stored.metadata.resource_version.as_deref()?.parse::<u128>().ok();
+    let number = |raw: &RawResource| raw.metadata.resource_version.as_deref()?.parse::<u128>().ok();
     match (number(candidate), number(known)) {
         (Some(candidate), Some(known)) => candidate > known,
         _ => candidate.metadata.resource_version != known.metadata.resource_version,

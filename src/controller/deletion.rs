@@ -1,72 +1,72 @@
 //! The two ConfigMaps that serve a deletion: the guard, and the one that names the job's last state.
 
-use k8s_openapi::api::apps::v1::Deployment;
 use k8s_openapi::api::core::v1::ConfigMap;
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::OwnerReference;
 use kube::ResourceExt;
-use kube::api::{Patch, PatchParams, PostParams};
-use serde_json::json;
 
-use super::kubernetes::{Kubernetes, MANAGER, call, name_of, name_taken};
-use crate::lifecycle::{self, Failure, FlinkResource};
-use crate::render;
+use super::cluster::name_taken;
+use crate::clients::traits::Kubernetes;
+use crate::lifecycle::{Deployment, Failure, FlinkResource};
+use crate::render::{self, Manifest, ObjectType};
 
 const FINAL_SAVEPOINT_LABEL: &str = "weir.flink.apache.org/final-savepoint";
 
-impl Kubernetes<'_> {
-    pub async fn guard(
-        &self,
-        resource: &FlinkResource<'_>,
-        deployments: &[lifecycle::Deployment],
-    ) -> Result<(), Failure> {
-        let guard = render::guard(resource);
-        let uid = match self.create::<ConfigMap>(&guard).await {
-            Err(Failure::Outdated) => {
-                call(self.api::<ConfigMap>().get(name_of(&guard))).await?.uid().unwrap_or_default()
-            }
-            made => made?,
-        };
-        let owner = json!({"apiVersion": "v1", "kind": "ConfigMap", "name": name_of(&guard), "uid": uid});
-        let parameters = PatchParams { field_manager: Some(MANAGER.into()), ..PatchParams::default() };
-        for deployment in deployments {
-            let patch =
-                Patch::Strategic(json!({"metadata": {"uid": deployment.uid, "ownerReferences": [owner]}}));
-            match call(self.api::<Deployment>().patch_metadata(&deployment.name, &parameters, &patch)).await {
-                Err(Failure::Refused(message)) if message.contains("metadata.uid") => {
-                    return Err(Failure::Outdated);
-                }
-                result => result?,
-            };
-        }
-        Ok(())
+pub async fn add_guard(
+    kubernetes: &impl Kubernetes,
+    resource: &FlinkResource<'_>,
+    deployments: &[Deployment],
+) -> Result<(), Failure> {
+    let guard = render::guard(resource);
+    let uid = match kubernetes.create(&guard).await {
+        Err(Failure::Outdated) => uid_of(kubernetes, &guard).await?.ok_or(Failure::Outdated)?,
+        created => created?,
+    };
+    let owner = OwnerReference {
+        api_version: "v1".into(),
+        kind: "ConfigMap".into(),
+        name: guard.name().into(),
+        uid,
+        ..OwnerReference::default()
+    };
+    for deployment in deployments {
+        kubernetes.add_owner(deployment, &owner).await?;
     }
+    Ok(())
+}
 
-    pub async fn remove_guard(&self, resource: &FlinkResource<'_>) -> Result<(), Failure> {
-        let name = name_of(&render::guard(resource)).to_owned();
-        match call(self.api::<ConfigMap>().get_opt(&name)).await? {
-            Some(found) => self.delete::<ConfigMap>(&name, &found.uid().unwrap_or_default()).await,
-            None => Ok(()),
-        }
+pub async fn remove_guard(kubernetes: &impl Kubernetes, resource: &FlinkResource<'_>) -> Result<(), Failure> {
+    let guard = render::guard(resource);
+    match uid_of(kubernetes, &guard).await? {
+        Some(uid) => kubernetes.delete(ObjectType::ConfigMap, guard.name(), &uid, None).await,
+        None => Ok(()),
     }
+}
 
-    /// Writes the path into a ConfigMap with no owner, which outlives the resource, and returns its name.
-    pub async fn publish(&self, resource: &FlinkResource<'_>, path: &str) -> Result<String, Failure> {
-        let usual = format!("{}-final-savepoint", resource.name);
-        for name in [usual.clone(), format!("{usual}-{:.8}", resource.uid)] {
-            let found = call(self.api::<ConfigMap>().get_opt(&name)).await?;
-            let is_new = found.is_none();
-            let Some(map) = with_final_path(found, &name, resource, path) else { continue };
-            let (maps, parameters) = (
-                self.api::<ConfigMap>(),
-                PostParams { field_manager: Some(MANAGER.into()), ..PostParams::default() },
-            );
-            match is_new {
-                true => call(maps.create(&parameters, &map)).await?,
-                false => call(maps.replace(&name, &parameters, &map)).await?,
-            };
-            return Ok(name);
+async fn uid_of(kubernetes: &impl Kubernetes, object: &Manifest) -> Result<Option<String>, Failure> {
+    Ok(kubernetes
+        .metadata(object.object_type(), object.name())
+        .await?
+        .map(|found| found.uid.unwrap_or_default()))
+}
+
+/// Writes the path into a ConfigMap with no owner, which outlives the resource, and returns its name.
+pub async fn publish_final_path(
+    kubernetes: &impl Kubernetes,
+    resource: &FlinkResource<'_>,
+    path: &str,
+) -> Result<String, Failure> {
+    let usual = format!("{}-final-savepoint", resource.name);
+    for name in [usual.clone(), format!("{usual}-{:.8}", resource.uid)] {
+        let found = kubernetes.config_map(&name).await?;
+        let is_new = found.is_none();
+        let Some(map) = with_final_path(found, &name, resource, path) else { continue };
+        match is_new {
+            true => drop(kubernetes.create(&Manifest::ConfigMap(Box::new(map))).await?),
+            false => kubernetes.replace_config_map(&map).await?,
         }
-        Err(name_taken("ConfigMap", &usual))
+        return Ok(name);
     }
+    Err(name_taken(ObjectType::ConfigMap, &usual))
 }
 
 /// None when the ConfigMap is not one that Weir made for a resource of this kind and name. The path of
@@ -106,6 +106,7 @@ mod tests {
 
     #[test]
     fn a_final_path_overwrites_no_other() {
+        let [one, another, ..] = Kind::ALL;
         let publish = |found, kind, uid, path| {
             let (spec, validation_error, session_cluster) = Default::default();
             let defaults = &serde_json::Value::Null;
@@ -123,11 +124,11 @@ mod tests {
             };
             with_final_path(found, "a-final-savepoint", &resource, path)
         };
-        assert_eq!(publish(Some(ConfigMap::default()), Kind::Deployment, "1", "/sp/1"), None);
-        let first = publish(None, Kind::Deployment, "1", "/sp/1");
-        assert_eq!(publish(first.clone(), Kind::Deployment, "1", "/sp/1"), first);
-        assert_eq!(publish(first.clone(), Kind::SessionJob, "2", "/sp/2"), None);
-        let data = publish(first, Kind::Deployment, "2", "/sp/2").unwrap().data.unwrap();
+        assert_eq!(publish(Some(ConfigMap::default()), one, "1", "/sp/1"), None);
+        let first = publish(None, one, "1", "/sp/1");
+        assert_eq!(publish(first.clone(), one, "1", "/sp/1"), first);
+        assert_eq!(publish(first.clone(), another, "2", "/sp/2"), None);
+        let data = publish(first, one, "2", "/sp/2").unwrap().data.unwrap();
         assert_eq!([&data["path"], &data["path-1"]], ["/sp/2", "/sp/1"]);
     }
 }

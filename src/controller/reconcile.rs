@@ -1,118 +1,95 @@
-//! One pass over one resource: plan, record, act, until there is only waiting left to do.
+//! One reconcile of one resource: plan, record and act, until there is only waiting left to do.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::api::Kind;
+use super::executor::{Executor, ReconcileError};
 use crate::api::job::UpgradeMode;
 use crate::api::raw::RawResource;
-use crate::api::status::{LifecycleState, Status};
+use crate::api::status::LifecycleState;
+use crate::clients::traits::Clients;
 use crate::lifecycle::{
-    self, Action, Context, Event, Facts, Failure, FlinkResource, Memory, Millis, ParsedResource, Query,
-    Record, Specs, Step,
+    self, Action, Context, Event, Facts, FlinkResource, ParsedResource, Record, Specs, Step,
 };
-use crate::settings::Settings;
 
-/// A pass gives way after this many steps, so that one resource cannot keep its turn.
+/// The reason of the event that reports a failed reconcile.
+pub const RECONCILE_ERROR: &str = "ReconcileError";
+/// A reconcile ends after this many steps, so that one resource cannot keep its API permit.
 const MOST_STEPS: usize = 12;
-/// A task that waits longer than this forgets its reading, so that thousands at rest take no room.
+/// A worker that waits longer than this parses its resource again, so that idle ones take no room.
 const POLLING: Duration = Duration::from_secs(5);
 
-#[derive(Clone, Debug, PartialEq)]
-pub enum Fault {
-    /// Something changed since it was read: read again and decide again.
-    Outdated,
-    Failed(String),
-}
-
-/// Everything outside the planner. The simulation has its own.
-pub trait World: Send {
-    fn now(&self) -> Millis;
-    fn fresh_id(&mut self) -> String;
-    /// What the last plan for this resource has remembered.
-    fn recall(&self) -> Memory;
-    fn remember(&mut self, memory: Memory);
-    /// A resource in the same namespace: from the API server when `live`, else from a cache.
-    fn read(
-        &mut self,
-        kind: Kind,
-        name: &str,
-        live: bool,
-    ) -> impl Future<Output = Result<Option<Arc<RawResource>>, Fault>> + Send;
-    fn look(
-        &mut self,
-        resource: &FlinkResource<'_>,
-        query: Query,
-        live: bool,
-        observed: &mut Facts,
-    ) -> impl Future<Output = Result<(), Fault>> + Send;
-    /// These two fail with [`Fault::Outdated`] unless the resource is still `stored`.
-    fn save(
-        &mut self,
-        stored: &RawResource,
-        status: &Status,
-    ) -> impl Future<Output = Result<Arc<RawResource>, Fault>> + Send;
-    fn set_finalizer(
-        &mut self,
-        stored: &RawResource,
-        present: bool,
-    ) -> impl Future<Output = Result<Arc<RawResource>, Fault>> + Send;
-    fn act(
-        &mut self,
-        resource: &FlinkResource<'_>,
-        action: &Action,
-    ) -> impl Future<Output = Result<Option<String>, Failure>> + Send;
-    fn raise(&mut self, stored: &RawResource, event: &Event) -> impl Future<Output = ()> + Send;
-}
-
 #[derive(Debug, Default)]
-pub struct Summary {
-    pub wait: Option<Duration>,
+pub struct Reconciled {
+    pub requeue_after: Option<Duration>,
     pub state: Option<LifecycleState>,
+    /// The mode and duration of an upgrade that has just ended.
     pub upgrade: Option<(UpgradeMode, Duration)>,
-    /// For the next pass.
-    pub reading: Option<Box<ParsedResource>>,
+    /// The next reconcile can reuse this.
+    pub parsed: Option<Box<ParsedResource>>,
 }
 
-pub async fn pass(
-    world: &mut impl World,
-    kind: Kind,
-    mut stored: Arc<RawResource>,
+/// A failure becomes an event unless it repeats `last_error`.
+pub async fn reconcile(
+    executor: &mut Executor<'_, impl Clients>,
+    raw: Arc<RawResource>,
+    last: Option<Box<ParsedResource>>,
+    last_error: &str,
+) -> Result<Reconciled, ReconcileError> {
+    if executor.shared.cache.take_status_overwritten(executor.key) {
+        executor.record_event(&raw, &Event::another_operator()).await;
+    }
+    let outcome = take_steps(executor, raw.clone(), last).await;
+    if let Err(ReconcileError::Failed(cause)) = &outcome
+        && cause != last_error
+    {
+        let event = Event { warning: true, reason: RECONCILE_ERROR.into(), message: cause.clone() };
+        executor.record_event(&raw, &event).await;
+    }
+    outcome
+}
+
+async fn take_steps(
+    executor: &mut Executor<'_, impl Clients>,
+    mut raw: Arc<RawResource>,
     mut last: Option<Box<ParsedResource>>,
-    settings: &Settings,
-) -> Result<Summary, Fault> {
-    let is_new = !stored.has_finalizer(kind);
+) -> Result<Reconciled, ReconcileError> {
+    let (key, kind, cache, settings) =
+        (executor.key, executor.key.kind, &executor.shared.cache, &*executor.shared.settings);
+    let is_new = !raw.has_finalizer(kind);
     if is_new {
-        if stored.is_deleting() {
-            return Ok(Summary::default());
+        if raw.is_deleting() {
+            return Ok(Reconciled::default());
         }
-        // The pass goes on from the patched object, never from the one before.
-        stored = world.set_finalizer(&stored, true).await?;
+        // The patch changes the resourceVersion, which every later write must name.
+        raw = executor.set_finalizer(&raw, true).await?;
     }
     // A new resource is sure to need a decision, so a plan on cached facts would be wasted.
-    let (mut summary, mut live) = (Summary::default(), is_new);
+    let (mut reconciled, mut live) = (Reconciled::default(), is_new);
     for _ in 0..MOST_STEPS {
-        let parent = match ParsedResource::parent(kind, &stored, last.as_deref(), settings) {
-            Some(parent) => world.read(parent.kind, &parent.name, live).await?,
+        let parent = match ParsedResource::parent(kind, &raw, last.as_deref(), settings) {
+            Some(parent) => executor.read(parent.kind, &parent.name, live).await?,
             None => None,
         };
-        let reading =
-            ParsedResource::parse(kind, &stored, parent, last.take(), settings).map_err(Fault::Failed)?;
-        let reading = last.insert(reading);
-        let (resource, record) = (reading.resource(kind, settings), &reading.record);
-        let step = decide(world, &resource, record, live).await?;
-        // A cache may lag. It may show how things stand, but never decide anything.
+        let parse = || ParsedResource::parse(kind, &raw, parent, last.take(), settings);
+        // A new spec is validated, which can take long, so the thread's other tasks move to another.
+        let is_new_spec = cache.is_new_generation(key, raw.metadata.generation);
+        let parsed = if is_new_spec { tokio::task::block_in_place(parse) } else { parse() };
+        let parsed = last.insert(parsed.map_err(ReconcileError::Failed)?);
+        let (resource, record) = (parsed.resource(kind, settings), &parsed.record);
+        let step = decide(executor, &resource, record, live).await?;
+        // A cache may lag, so a step that changes anything is planned again on live reads.
         let decides = step.action.is_some() || step.record.ledger != record.ledger;
-        if !live && (decides || step.memory.proves_more_than(&world.recall())) {
+        if !live && (decides || step.memory.proves_more_than(&cache.memory(key))) {
             live = true;
             continue;
         }
-        summary.state = step.record.shown.lifecycle_state;
-        summary.wait = step.wait;
-        summary.upgrade =
-            step.upgrade_took.map(|took| (step.record.ledger.upgrade_mode, took)).or(summary.upgrade);
-        let saved = commit(world, &mut stored, record, &step).await?;
-        world.remember(step.memory.clone());
+        reconciled.state = step.record.shown.lifecycle_state;
+        reconciled.requeue_after = step.wait;
+        reconciled.upgrade =
+            step.upgrade_took.map(|took| (step.record.ledger.upgrade_mode, took)).or(reconciled.upgrade);
+        let saved = commit(executor, &mut raw, record, &step).await?;
+        cache.set_memory(key, step.memory.clone());
         let Some(action) = &step.action else {
             if step.wait == Some(Duration::ZERO) {
                 continue;
@@ -120,89 +97,90 @@ pub async fn pass(
             break;
         };
         if *action == Action::RemoveFinalizer {
-            world.set_finalizer(&stored, false).await?;
-            return Ok(Summary::default());
+            executor.set_finalizer(&raw, false).await?;
+            return Ok(Reconciled::default());
         }
         if !saved {
-            confirm_current(world, kind, &stored).await?;
+            confirm_current(executor, &raw).await?;
         }
-        let result = world.act(&resource, action).await;
-        match (lifecycle::conclude(&resource, &step.record, action, &result, world.now()), result) {
-            (Some(sequel), _) => commit_result(world, kind, &mut stored, &step.record, &sequel).await?,
+        let result = executor.execute(&resource, action).await;
+        match (lifecycle::conclude(&resource, &step.record, action, &result, executor.clients.now()), result)
+        {
+            (Some(sequel), _) => commit_result(executor, &mut raw, &step.record, &sequel).await?,
             (None, Ok(_)) => {}
-            (None, Err(Failure::Outdated)) => return Err(Fault::Outdated),
-            (None, Err(Failure::Refused(cause) | Failure::Unsure(cause))) => {
-                return Err(Fault::Failed(cause));
-            }
+            (None, Err(failure)) => return Err(failure.into()),
         }
     }
-    summary.reading = last.filter(|_| summary.wait.is_some_and(|wait| wait <= POLLING));
-    Ok(summary)
+    reconciled.parsed = last.filter(|_| reconciled.requeue_after.is_some_and(|wait| wait <= POLLING));
+    Ok(reconciled)
 }
 
 async fn decide(
-    world: &mut impl World,
+    executor: &mut Executor<'_, impl Clients>,
     resource: &FlinkResource<'_>,
     record: &Record,
     live: bool,
-) -> Result<Step, Fault> {
-    let (mut observed, fresh_id) = (Facts { memory: world.recall(), ..Facts::default() }, world.fresh_id());
+) -> Result<Step, ReconcileError> {
+    let mut facts = Facts { memory: executor.shared.cache.memory(executor.key), ..Facts::default() };
+    let fresh_id = executor.clients.fresh_id();
     let specs = Specs::of(resource, record);
     let context = Context::new(resource, record, &specs);
     loop {
-        match lifecycle::plan(&context, &observed, world.now(), &fresh_id) {
+        match lifecycle::plan(&context, &facts, executor.clients.now(), &fresh_id) {
             Ok(step) => return Ok(step),
             Err(query) => {
-                world.look(resource, query.clone(), live, &mut observed).await?;
-                let failed = query.endpoint().filter(|_| observed.has_failed(&query));
-                observed.silent.extend(failed.map(|endpoint| endpoint.address));
+                executor.answer(resource, query.clone(), live, &mut facts).await?;
+                let failed = query.endpoint().filter(|_| facts.has_failed(&query));
+                facts.silent.extend(failed.map(|endpoint| endpoint.address));
             }
         }
     }
 }
 
-/// Stores a step's record if it differs, and only then raises its events.
+/// Stores a step's record if it differs, and only then records its events.
 async fn commit(
-    world: &mut impl World,
-    stored: &mut Arc<RawResource>,
+    executor: &Executor<'_, impl Clients>,
+    raw: &mut Arc<RawResource>,
     before: &Record,
     step: &Step,
-) -> Result<bool, Fault> {
+) -> Result<bool, ReconcileError> {
     let changed = step.record != *before;
     if changed {
-        *stored = world.save(stored, &step.record.write()).await?;
+        *raw = executor.write_status(raw, &step.record.write()).await?;
     }
     for event in step.events.iter().filter(|_| changed || step.action.is_some()) {
-        world.raise(stored, event).await;
+        executor.record_event(raw, event).await;
     }
     Ok(changed)
 }
 
 /// An action's result cannot be had again, so an edit of the spec during the action must not lose it.
 async fn commit_result(
-    world: &mut impl World,
-    kind: Kind,
-    stored: &mut Arc<RawResource>,
+    executor: &Executor<'_, impl Clients>,
+    raw: &mut Arc<RawResource>,
     before: &Record,
     sequel: &Step,
-) -> Result<(), Fault> {
+) -> Result<(), ReconcileError> {
     for _ in 0..MOST_STEPS {
-        match commit(world, stored, before, sequel).await {
-            Err(Fault::Outdated) => {}
+        match commit(executor, raw, before, sequel).await {
+            Err(ReconcileError::Outdated) => {}
             result => return result.map(drop),
         }
-        let current = world.read(kind, stored.name(), true).await?;
-        *stored = current.filter(|current| current.has_status_of(stored)).ok_or(Fault::Outdated)?;
+        let current = executor.read(executor.key.kind, raw.name(), true).await?;
+        *raw = current.filter(|current| current.has_status_of(raw)).ok_or(ReconcileError::Outdated)?;
     }
-    Err(Fault::Outdated)
+    Err(ReconcileError::Outdated)
 }
 
 /// An action on an unchanged record has no write to prove that the record is still the latest.
-async fn confirm_current(world: &mut impl World, kind: Kind, stored: &RawResource) -> Result<(), Fault> {
-    let current = world.read(kind, stored.name(), true).await?;
-    if current.is_some_and(|current| current.metadata.resource_version == stored.metadata.resource_version) {
+async fn confirm_current(
+    executor: &Executor<'_, impl Clients>,
+    raw: &RawResource,
+) -> Result<(), ReconcileError> {
+    let current = executor.read(executor.key.kind, raw.name(), true).await?;
+    if current.is_some_and(|current| current.metadata.resource_version == raw.metadata.resource_version) {
         Ok(())
     } else {
-        Err(Fault::Outdated)
+        Err(ReconcileError::Outdated)
     }
 }

@@ -138,3 +138,82 @@ pub fn name_in(key: Key, version: Version) -> &'static str {
     let too_new = RENAMED.iter().any(|renamed| renamed.key == key && version < renamed.since);
     key.0.get(usize::from(too_new)).copied().unwrap_or(key.name())
 }
+
+// The options that only rendering reads or writes.
+pub const APPLICATION_ARGS: Key = Key(&["$internal.application.program-args"]);
+pub const APPLICATION_MAIN: Key = Key(&["$internal.application.main"]);
+pub const BLOB_SERVER_PORT: Key = Key(&["blob.server.port"]);
+pub const CLUSTER_ID: Key = Key(&["kubernetes.cluster-id"]);
+pub const CONTAINERIZED_MASTER_ENV: Key = Key(&["containerized.master.env"]);
+pub const CONTAINERIZED_TASKMANAGER_ENV: Key = Key(&["containerized.taskmanager.env"]);
+pub const ENTRYPOINT_CLASS: Key = Key(&["kubernetes.internal.jobmanager.entrypoint.class"]);
+pub const ENTRY_PATH: Key = Key(&["kubernetes.entry.path"]);
+pub const ENV_JAVA_DEFAULT_OPTS_ALL: Key = Key(&["env.java.default-opts.all"]);
+pub const ENV_JAVA_OPTS: Key = Key(&["env.java.opts"]);
+pub const ENV_JAVA_OPTS_ALL: Key = Key(&["env.java.opts.all"]);
+pub const EXECUTION_MODE: Key = Key(&["internal.cluster.execution-mode"]);
+pub const EXECUTION_TARGET: Key = Key(&["execution.target"]);
+pub const FLINK_CONF_DIR: Key = Key(&["kubernetes.flink.conf.dir"]);
+pub const FLINK_LOG_DIR: Key = Key(&["kubernetes.flink.log.dir"]);
+pub const HADOOP_CONFIG_MAP: Key = Key(&["kubernetes.hadoop.conf.config-map.name"]);
+pub const HA_CLUSTER_ID: Key = Key(&["high-availability.cluster-id"]);
+pub const HA_JOBMANAGER_PORT: Key = Key(&["high-availability.jobmanager.port"]);
+pub const HOSTNETWORK_ENABLED: Key = Key(&["kubernetes.hostnetwork.enabled"]);
+pub const INTERNAL_SERVICE_ANNOTATIONS: Key = Key(&["kubernetes.internal-service.annotations"]);
+pub const INTERNAL_SERVICE_LABELS: Key = Key(&["kubernetes.internal-service.labels"]);
+pub const JOBMANAGER_RPC_ADDRESS: Key = Key(&["jobmanager.rpc.address"]);
+pub const JOBMANAGER_RPC_PORT: Key = Key(&["jobmanager.rpc.port"]);
+pub const JOB_ID: Key = Key(&["$internal.pipeline.job-id"]);
+pub const NAMESPACE: Key = Key(&["kubernetes.namespace"]);
+pub const PIPELINE_CLASSPATHS: Key = Key(&["pipeline.classpaths"]);
+pub const PIPELINE_JARS: Key = Key(&["pipeline.jars"]);
+pub const PIPELINE_NAME: Key = Key(&["pipeline.name"]);
+pub const PULL_SECRETS: Key = Key(&["kubernetes.container.image.pull-secrets"]);
+pub const REST_SERVICE_ANNOTATIONS: Key = Key(&["kubernetes.rest-service.annotations"]);
+pub const REST_SERVICE_EXPOSED_TYPE: Key = Key(&["kubernetes.rest-service.exposed.type"]);
+pub const REST_SERVICE_LABELS: Key = Key(&["kubernetes.rest-service.labels"]);
+pub const SECRETS: Key = Key(&["kubernetes.secrets"]);
+pub const SECRET_ENVIRONMENT: Key = Key(&["kubernetes.env.secretKeyRef"]);
+pub const SHUTDOWN_ON_FINISH: Key = Key(&["execution.shutdown-on-application-finish"]);
+pub const SUBMIT_FAILED_JOB: Key = Key(&["execution.submit-failed-job-on-application-error"]);
+pub const TASKMANAGER_POD_TEMPLATE: Key = Key(&["kubernetes.pod-template-file.taskmanager"]);
+pub const TASKMANAGER_RPC_PORT: Key = Key(&["taskmanager.rpc.port"]);
+pub const USER_ARTIFACTS_BASE_DIR: Key = Key(&["user.artifacts.base-dir"]);
+pub const WEB_CANCEL_ENABLE: Key = Key(&["web.cancel.enable"]);
+
+/// Defines a function from a role to the option `kubernetes.ROLE.NAME`.
+macro_rules! role_keys {
+    ($($function:ident = $name:literal;)*) => {$(
+        pub const fn $function(role: Role) -> Key {
+            match role {
+                Role::JobManager => Key(&[concat!("kubernetes.jobmanager.", $name)]),
+                Role::TaskManager => Key(&[concat!("kubernetes.taskmanager.", $name)]),
+            }
+        }
+    )*};
+}
+
+role_keys! {
+    annotations = "annotations";
+    cpu_limit_factor = "cpu.limit-factor";
+    entrypoint_args = "entrypoint.args";
+    labels = "labels";
+    memory_limit_factor = "memory.limit-factor";
+    node_selector = "node-selector";
+    tolerations = "tolerations";
+}
+
+/// Options with these prefixes concern the operator or a client, or would make a pod listen on the
+/// wrong address.
+pub const NOT_FOR_THE_CLUSTER: &[&str] = &[
+    "kubernetes.operator.",
+    "job.autoscaler.",
+    "kubernetes.pod-template-file",
+    "kubernetes.config.file",
+    "kubernetes.context",
+    "rest.bind-address",
+    "jobmanager.bind-host",
+    "taskmanager.bind-host",
+    "taskmanager.host",
+    "$internal.deployment.config-dir",
+];

@@ -2,26 +2,25 @@
 
 use serde_json::json;
 
-use super::draft::Draft;
-use super::{Blueprint, extend};
+use super::context::RenderContext;
+use super::json::extend;
+use super::pod_builder::PodBuilder;
 use crate::api::deployment::Role;
-use crate::flink::config::Key;
 use crate::flink::keys;
 use crate::flink::version::Version;
 
 pub const POD_IP: &str = "_POD_IP_ADDRESS";
 
-impl Blueprint<'_> {
-    pub(super) fn set_command(&self, draft: &mut Draft, role: Role) {
-        let entry_point =
-            self.config.text(Key(&["kubernetes.entry.path"])).unwrap_or("/docker-entrypoint.sh".into());
+impl RenderContext<'_> {
+    pub(super) fn set_command(&self, builder: &mut PodBuilder, role: Role) {
+        let entry_point = self.config.text(keys::ENTRY_PATH).unwrap_or("/docker-entrypoint.sh".into());
         let arguments = match (self.is_standalone(), role) {
             (true, Role::TaskManager) => vec!["taskmanager".into()],
             (true, Role::JobManager) => self.standalone_arguments(),
             (false, _) => {
                 let target = if self.spec.job.is_some() { "application" } else { "session" };
                 // Flink defines this option as words for the shell of the owner's own pod.
-                let extra = self.config.text(of_role!(role, "entrypoint.args")).unwrap_or_default();
+                let extra = self.config.text(keys::entrypoint_args(role)).unwrap_or_default();
                 vec![
                     "bash".into(),
                     "-c".into(),
@@ -29,7 +28,7 @@ impl Blueprint<'_> {
                 ]
             }
         };
-        extend(&mut draft.main, [("command", json!([entry_point])), ("args", json!(arguments))]);
+        extend(&mut builder.main, [("command", json!([entry_point])), ("args", json!(arguments))]);
     }
 
     fn standalone_arguments(&self) -> Vec<String> {

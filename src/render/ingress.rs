@@ -1,12 +1,17 @@
 //! The Ingress in front of Flink's web UI.
 
-use serde_json::{Value, json};
+use k8s_openapi::api::networking::v1::{
+    self as networking, HTTPIngressPath, HTTPIngressRuleValue, Ingress, IngressBackend, IngressRule,
+    IngressServiceBackend, IngressTLS, ServiceBackendPort,
+};
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::ObjectMeta;
 
-use super::{extend, owner};
+use super::manifest::owner_reference;
+use super::names::rest_service_name;
 use crate::api::deployment::IngressSpec;
 use crate::lifecycle::FlinkResource;
 
-pub fn ingress(resource: &FlinkResource<'_>, spec: &IngressSpec, rest_port: u16) -> Value {
+pub fn ingress(resource: &FlinkResource<'_>, spec: &IngressSpec, rest_port: u16) -> Ingress {
     let fill = |template: &str| {
         template.replace("{{name}}", resource.name).replace("{{namespace}}", resource.namespace)
     };
@@ -16,25 +21,39 @@ pub fn ingress(resource: &FlinkResource<'_>, spec: &IngressSpec, rest_port: u16)
     let (host, path) = address.split_at(address.find('/').unwrap_or(address.len()));
     let host = host.split_once(':').map_or(host, |(host, _port)| host);
 
-    let backend =
-        json!({"service": {"name": format!("{}-rest", resource.name), "port": {"number": rest_port}}});
-    let mut route = json!({"pathType": "ImplementationSpecific", "backend": backend});
-    extend(&mut route, (!path.is_empty()).then_some(("path", path)));
-    let mut rule = json!({"http": {"paths": [route]}});
-    extend(&mut rule, (!host.is_empty()).then_some(("host", host)));
-    let mut content = json!({"rules": [rule]});
-    extend(&mut content, spec.class_name.clone().map(|name| ("ingressClassName", name)));
-    let mut tls = spec.tls.clone();
-    for host in tls.iter_mut().flatten().flat_map(|entry| entry.hosts.iter_mut().flatten()) {
-        *host = fill(host);
+    let port = Some(ServiceBackendPort { number: Some(rest_port.into()), name: None });
+    let service = Some(IngressServiceBackend { name: rest_service_name(resource.name), port });
+    let route = HTTPIngressPath {
+        path: (!path.is_empty()).then(|| path.into()),
+        path_type: "ImplementationSpecific".into(),
+        backend: IngressBackend { service, resource: None },
+    };
+    let rule = IngressRule {
+        host: (!host.is_empty()).then(|| host.into()),
+        http: Some(HTTPIngressRuleValue { paths: vec![route] }),
+    };
+    let tls = spec.tls.as_ref().map(|entries| {
+        entries.iter().map(|entry| IngressTLS {
+            hosts: entry.hosts.as_ref().map(|hosts| hosts.iter().map(|host| fill(host)).collect()),
+            secret_name: entry.secret_name.clone(),
+        })
+    });
+    let mut labels = spec.labels.clone().unwrap_or_default();
+    labels.entry("component".into()).or_insert_with(|| "ingress".into());
+    Ingress {
+        metadata: ObjectMeta {
+            name: Some(resource.name.into()),
+            labels: Some(labels),
+            annotations: Some(spec.annotations.clone().unwrap_or_default()),
+            owner_references: Some(vec![owner_reference(resource, true)]),
+            ..ObjectMeta::default()
+        },
+        spec: Some(networking::IngressSpec {
+            rules: Some(vec![rule]),
+            ingress_class_name: spec.class_name.clone(),
+            tls: tls.map(Iterator::collect),
+            default_backend: None,
+        }),
+        status: None,
     }
-    extend(&mut content, tls.map(|tls| ("tls", json!(tls))));
-
-    let mut labels = json!({"component": "ingress"});
-    extend(&mut labels, spec.labels.clone().unwrap_or_default());
-    json!({
-        "apiVersion": "networking.k8s.io/v1", "kind": "Ingress",
-        "metadata": {"name": resource.name, "labels": labels, "annotations": spec.annotations.clone().unwrap_or_default(), "ownerReferences": owner(resource, true)},
-        "spec": content,
-    })
 }

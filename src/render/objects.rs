@@ -1,13 +1,23 @@
 //! A cluster's Deployments, Services and ConfigMaps.
 
-use serde_json::{Value, json};
+use std::collections::BTreeMap;
+
+use k8s_openapi::api::apps::v1::{Deployment, DeploymentSpec};
+use k8s_openapi::api::core::v1::{ConfigMap, Service, ServicePort, ServiceSpec};
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::{LabelSelector, ObjectMeta, OwnerReference};
+use k8s_openapi::apimachinery::pkg::util::intstr::IntOrString;
 
 use super::config_file::config_file;
+use super::context::RenderContext;
+use super::manifest::{Manifest, owner_reference};
+use super::names::{
+    GUARD_PREFIX, RUN_ANNOTATION, config_map_name, rest_service_name, task_manager_deployment,
+    template_map_name,
+};
 use super::options::{Options, POD_TEMPLATE_FILE};
-use super::{Blueprint, GUARD_PREFIX, RUN_ANNOTATION, extend, field, owner, task_manager_deployment};
 use crate::api::deployment::Role;
 use crate::flink::config::Key;
-use crate::flink::effective;
+use crate::flink::{effective, keys};
 use crate::lifecycle::{FlinkResource, Launch, ObjectKind, ObjectName};
 
 const LOG_FILES: [(&str, &str); 2] = [
@@ -15,79 +25,74 @@ const LOG_FILES: [(&str, &str); 2] = [
     ("logback-console.xml", include_str!("logback-console.xml")),
 ];
 
-pub struct Cluster {
-    /// At zero replicas, so that nothing starts before its configuration is in place.
-    pub job_manager: Value,
-    /// The ConfigMaps and Services. [`Cluster::dependents`] gives them their owner.
-    dependents: Vec<Value>,
-    pub task_managers: Option<Value>,
+pub struct ClusterManifests {
+    /// It has zero replicas, so that nothing starts before its configuration is in place.
+    pub job_manager: Manifest,
+    dependents: Vec<Manifest>,
+    pub task_managers: Option<Manifest>,
 }
 
-impl Cluster {
-    /// What goes when the JobManager Deployment with this uid goes.
-    pub fn dependents(&self, uid: &str) -> Vec<Value> {
-        let owner = json!([{
-            "apiVersion": "apps/v1", "kind": "Deployment", "name": self.job_manager["metadata"]["name"], "uid": uid,
-            "controller": true, "blockOwnerDeletion": true,
-        }]);
-        let mut dependents = self.dependents.clone();
-        for dependent in &mut dependents {
-            extend(field(dependent, "metadata"), [("ownerReferences", owner.clone())]);
-        }
-        dependents
+impl ClusterManifests {
+    /// The ConfigMaps and Services, owned by the JobManager Deployment with this uid.
+    pub fn dependents(&self, uid: &str) -> Vec<Manifest> {
+        let owner = OwnerReference {
+            api_version: "apps/v1".into(),
+            kind: "Deployment".into(),
+            name: self.job_manager.name().into(),
+            uid: uid.into(),
+            controller: Some(true),
+            block_owner_deletion: Some(true),
+        };
+        self.dependents.iter().map(|dependent| dependent.clone().owned_by(owner.clone())).collect()
     }
 }
 
-pub fn cluster(resource: &FlinkResource<'_>, launch: &Launch) -> Result<Cluster, String> {
-    let blueprint = Blueprint::new(resource, launch);
-    let options = blueprint.cluster_options();
-    let mut dependents = vec![blueprint.config_map(&options), blueprint.rest_service()];
-    dependents.extend((!blueprint.is_standalone()).then(|| blueprint.template_map()));
-    dependents.extend(blueprint.has_internal_service().then(|| blueprint.internal_service(&options)));
-    Ok(Cluster {
-        job_manager: blueprint.deployment(Role::JobManager, &options)?,
+pub fn cluster(resource: &FlinkResource<'_>, launch: &Launch) -> Result<ClusterManifests, String> {
+    let context = RenderContext::new(resource, launch);
+    let options = context.cluster_options();
+    let mut dependents = vec![context.config_map(&options), context.rest_service()];
+    dependents.extend((!context.is_standalone()).then(|| context.template_map()));
+    dependents.extend(context.has_internal_service().then(|| context.internal_service(&options)));
+    Ok(ClusterManifests {
+        job_manager: context.deployment(Role::JobManager, &options)?,
         dependents,
-        task_managers: blueprint
+        task_managers: context
             .is_standalone()
-            .then(|| blueprint.deployment(Role::TaskManager, &options))
+            .then(|| context.deployment(Role::TaskManager, &options))
             .transpose()?,
     })
 }
 
 /// The ConfigMaps and Services of [`cluster`], without the work of rendering them.
 pub fn dependent_names(resource: &FlinkResource<'_>, launch: &Launch) -> Vec<ObjectName> {
-    let blueprint = Blueprint::new(resource, launch);
-    // Another operator makes the last two by rules of its own.
+    let context = RenderContext::new(resource, launch);
+    // Another operator has its own rules for the pod template and the internal Service.
     let own = launch.run_id.is_some();
     let objects = [
-        (ObjectKind::ConfigMap, blueprint.config_map_name(), true),
-        (ObjectKind::Service, blueprint.rest_service_name(), true),
-        (ObjectKind::ConfigMap, blueprint.template_map_name(), own && !blueprint.is_standalone()),
-        (ObjectKind::Service, resource.name.into(), own && blueprint.has_internal_service()),
+        (ObjectKind::ConfigMap, config_map_name(resource.name), true),
+        (ObjectKind::Service, rest_service_name(resource.name), true),
+        (ObjectKind::ConfigMap, template_map_name(resource.name), own && !context.is_standalone()),
+        (ObjectKind::Service, resource.name.into(), own && context.has_internal_service()),
     ];
     objects.into_iter().filter(|(.., made)| *made).map(|(kind, name, _)| ObjectName { kind, name }).collect()
 }
 
 /// An empty ConfigMap with no owner. What it owns outlasts a foreground deletion of the resource.
-pub fn guard(resource: &FlinkResource<'_>) -> Value {
-    let labels = json!({"app": resource.name, "weir.flink.apache.org/guard": "true"});
-    json!({"apiVersion": "v1", "kind": "ConfigMap", "metadata": {"name": format!("{GUARD_PREFIX}{}", resource.uid), "labels": labels}})
+pub fn guard(resource: &FlinkResource<'_>) -> Manifest {
+    let labels =
+        [("app".into(), resource.name.into()), ("weir.flink.apache.org/guard".into(), "true".into())];
+    let metadata = metadata(format!("{GUARD_PREFIX}{}", resource.uid), labels.into(), None);
+    Manifest::ConfigMap(Box::new(ConfigMap { metadata, ..ConfigMap::default() }))
 }
 
-impl Blueprint<'_> {
-    pub(super) fn config_map_name(&self) -> String {
-        format!("flink-config-{}", self.resource.name)
-    }
+type Strings = BTreeMap<String, String>;
 
-    pub(super) fn template_map_name(&self) -> String {
-        format!("pod-template-{}", self.resource.name)
-    }
+fn metadata(name: String, labels: Strings, annotations: Option<Strings>) -> ObjectMeta {
+    ObjectMeta { name: Some(name), labels: Some(labels), annotations, ..ObjectMeta::default() }
+}
 
-    fn rest_service_name(&self) -> String {
-        format!("{}-rest", self.resource.name)
-    }
-
-    fn deployment(&self, role: Role, options: &Options) -> Result<Value, String> {
+impl RenderContext<'_> {
+    fn deployment(&self, role: Role, options: &Options) -> Result<Manifest, String> {
         let (name, replicas) = match role {
             Role::JobManager => (self.resource.name.to_owned(), 0),
             Role::TaskManager => (
@@ -95,91 +100,94 @@ impl Blueprint<'_> {
                 effective::task_manager_replicas(self.spec, &self.config),
             ),
         };
-        let mut annotations = self.annotations_of(role);
-        extend(
-            &mut annotations,
-            [("flinkdeployment.flink.apache.org/generation", self.resource.generation.to_string())],
+        let mut annotations = self.config.map(keys::annotations(role));
+        annotations.insert(
+            "flinkdeployment.flink.apache.org/generation".into(),
+            self.resource.generation.to_string(),
         );
-        extend(&mut annotations, self.launch.run_id.clone().map(|run| (RUN_ANNOTATION, run)));
-        Ok(json!({
-            "apiVersion": "apps/v1", "kind": "Deployment",
-            "metadata": {"name": name, "labels": self.labels_of(role), "annotations": annotations, "ownerReferences": owner(self.resource, false)},
-            "spec": {"replicas": replicas, "selector": {"matchLabels": self.selector(role)}, "template": self.pod(role, options)?},
-        }))
+        annotations.extend(self.launch.run_id.clone().map(|run| (RUN_ANNOTATION.into(), run)));
+        let spec = DeploymentSpec {
+            replicas: Some(
+                replicas.try_into().map_err(|_| format!("a Deployment cannot have {replicas} replicas"))?,
+            ),
+            selector: LabelSelector { match_labels: Some(self.selector(role)), match_expressions: None },
+            ..DeploymentSpec::default()
+        };
+        let metadata = metadata(name, self.labels_of(role), Some(annotations));
+        let deployment = Box::new(Deployment { metadata, spec: Some(spec), status: None });
+        let manifest = Manifest::Deployment { deployment, pod_template: self.pod(role, options)? };
+        Ok(manifest.owned_by(owner_reference(self.resource, false)))
     }
 
-    fn core_object(&self, kind: &str, name: String, part: &str, content: Value) -> Value {
-        json!({"apiVersion": "v1", "kind": kind, "metadata": {"name": name, "labels": self.labels()}, part: content})
+    fn config_map_with(&self, name: String, files: Strings) -> Manifest {
+        let metadata = metadata(name, self.labels(), None);
+        Manifest::ConfigMap(Box::new(ConfigMap { metadata, data: Some(files), ..ConfigMap::default() }))
     }
 
-    fn config_map(&self, options: &Options) -> Value {
-        let mut files = json!({});
-        extend(&mut files, LOG_FILES);
-        extend(
-            &mut files,
-            self.spec
-                .log_configuration
-                .clone()
-                .unwrap_or_default()
-                .into_iter()
-                .filter(|(name, _)| LOG_FILES.iter().any(|(known, _)| known == name)),
-        );
-        extend(&mut files, [config_file(&options.values, self.version)]);
-        self.core_object("ConfigMap", self.config_map_name(), "data", files)
-    }
-
-    fn template_map(&self) -> Value {
-        self.core_object(
-            "ConfigMap",
-            self.template_map_name(),
-            "data",
-            json!({POD_TEMPLATE_FILE: format!("{:#}\n", self.task_manager_template())}),
+    fn config_map(&self, options: &Options) -> Manifest {
+        let own = |name: &str| self.spec.log_configuration.as_ref()?.get(name).cloned();
+        let logs = LOG_FILES.map(|(name, default)| (name, own(name).unwrap_or_else(|| default.into())));
+        let files = logs.into_iter().chain([config_file(&options.values, self.version)]);
+        self.config_map_with(
+            config_map_name(self.resource.name),
+            files.map(|(name, text)| (name.into(), text)).collect(),
         )
     }
 
-    fn service(&self, name: String, ports: &[(&str, u16)], shape: (&str, &str), options: [Key; 2]) -> Value {
-        let ports: Vec<_> = ports
-            .iter()
-            .filter(|(_, port)| *port > 0)
-            .map(|(name, port)| json!({"name": name, "port": port, "targetPort": port}))
-            .collect();
-        let mut service = self.core_object(
-            "Service",
-            name,
-            "spec",
-            json!({"selector": self.selector(Role::JobManager), "ports": ports, shape.0: shape.1}),
-        );
-        let [annotations, labels] = options.map(|key| json!(self.config.map(key)));
-        let mut labels = labels;
-        extend(&mut labels, self.labels().as_object().cloned().unwrap_or_default());
-        extend(field(&mut service, "metadata"), [("annotations", annotations), ("labels", labels)]);
-        service
+    fn template_map(&self) -> Manifest {
+        let file = (POD_TEMPLATE_FILE.into(), format!("{:#}\n", self.task_manager_template()));
+        self.config_map_with(template_map_name(self.resource.name), [file].into())
     }
 
-    fn rest_service(&self) -> Value {
-        let exposed = self
-            .config
-            .text(Key(&["kubernetes.rest-service.exposed.type"]))
-            .unwrap_or_default()
-            .to_lowercase();
-        let shape = match exposed.as_str() {
-            "nodeport" => ("type", "NodePort"),
-            "loadbalancer" => ("type", "LoadBalancer"),
-            "headless_clusterip" => ("clusterIP", "None"),
-            _ => ("type", "ClusterIP"),
+    /// A Service without a type is headless.
+    fn service(
+        &self,
+        name: String,
+        ports: &[(&str, u16)],
+        service_type: Option<&str>,
+        [annotations, labels]: [Key; 2],
+    ) -> Manifest {
+        let ports = ports.iter().filter(|(_, port)| *port > 0).map(|&(name, port)| ServicePort {
+            name: Some(name.into()),
+            port: port.into(),
+            target_port: Some(IntOrString::Int(port.into())),
+            ..ServicePort::default()
+        });
+        let spec = ServiceSpec {
+            selector: Some(self.selector(Role::JobManager)),
+            ports: Some(ports.collect()),
+            type_: service_type.map(Into::into),
+            cluster_ip: service_type.is_none().then(|| "None".into()),
+            ..ServiceSpec::default()
         };
-        let options =
-            [Key(&["kubernetes.rest-service.annotations"]), Key(&["kubernetes.rest-service.labels"])];
-        self.service(self.rest_service_name(), &[("rest", self.config.rest_port())], shape, options)
+        let labels = self.config.map(labels).into_iter().chain(self.labels()).collect();
+        let metadata = metadata(name, labels, Some(self.config.map(annotations)));
+        Manifest::Service(Box::new(Service { metadata, spec: Some(spec), status: None }))
     }
 
-    fn internal_service(&self, options: &Options) -> Value {
+    fn rest_service(&self) -> Manifest {
+        let exposed = self.config.text(keys::REST_SERVICE_EXPOSED_TYPE).unwrap_or_default();
+        let service_type = match exposed.to_lowercase().as_str() {
+            "nodeport" => Some("NodePort"),
+            "loadbalancer" => Some("LoadBalancer"),
+            "headless_clusterip" => None,
+            _ => Some("ClusterIP"),
+        };
+        let options = [keys::REST_SERVICE_ANNOTATIONS, keys::REST_SERVICE_LABELS];
+        self.service(
+            rest_service_name(self.resource.name),
+            &[("rest", self.config.rest_port())],
+            service_type,
+            options,
+        )
+    }
+
+    fn internal_service(&self, options: &Options) -> Manifest {
         let ports = [
-            ("jobmanager-rpc", options.port("jobmanager.rpc.port")),
-            ("blobserver", options.port("blob.server.port")),
+            ("jobmanager-rpc", options.port(keys::JOBMANAGER_RPC_PORT.name())),
+            ("blobserver", options.port(keys::BLOB_SERVER_PORT.name())),
         ];
-        let options =
-            [Key(&["kubernetes.internal-service.annotations"]), Key(&["kubernetes.internal-service.labels"])];
-        self.service(self.resource.name.into(), &ports, ("clusterIP", "None"), options)
+        let options = [keys::INTERNAL_SERVICE_ANNOTATIONS, keys::INTERNAL_SERVICE_LABELS];
+        self.service(self.resource.name.into(), &ports, None, options)
     }
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use super::Blueprint;
+use super::context::RenderContext;
 use crate::api::deployment::Role;
 use crate::api::job::{JobSpec, UpgradeMode};
 use crate::flink::config::{Key, Origin, text_of};
@@ -19,20 +19,6 @@ pub const POD_TEMPLATE_FILE: &str = "taskmanager-pod-template.yaml";
 /// Flink looks at the restore path only when its HA data has no checkpoint. It must then fail,
 /// where it would otherwise start empty.
 const NO_SUCH_SAVEPOINT: &str = "/weir/the-ha-data-of-this-job-is-missing";
-
-/// These concern the operator or a client, or would make a pod listen on the wrong address.
-const NOT_FOR_THE_CLUSTER: &[&str] = &[
-    "kubernetes.operator.",
-    "job.autoscaler.",
-    "kubernetes.pod-template-file",
-    "kubernetes.config.file",
-    "kubernetes.context",
-    "rest.bind-address",
-    "jobmanager.bind-host",
-    "taskmanager.bind-host",
-    "taskmanager.host",
-    "$internal.deployment.config-dir",
-];
 
 const EXPORTED_PACKAGES: &[&str] =
     &["java.base/sun.net.util", "java.rmi/sun.rmi.registry", "java.security.jgss/sun.security.krb5"];
@@ -58,16 +44,16 @@ pub struct Options {
 
 impl Options {
     /// The owner's options from `origin` up, each under the name that this version reads.
-    fn given(blueprint: &Blueprint<'_>, origin: Origin) -> Self {
-        let passed_on = |name: &str| !NOT_FOR_THE_CLUSTER.iter().any(|prefix| name.starts_with(prefix));
+    fn given(context: &RenderContext<'_>, origin: Origin) -> Self {
+        let passed_on = |name: &str| !keys::NOT_FOR_THE_CLUSTER.iter().any(|prefix| name.starts_with(prefix));
         let given =
-            blueprint.config.entries().filter(|(name, entry)| entry.origin >= origin && passed_on(name));
+            context.config.entries().filter(|(name, entry)| entry.origin >= origin && passed_on(name));
         let mut options = Self {
             values: given.map(|(name, entry)| (name.to_owned(), entry.value.clone())).collect(),
-            version: blueprint.version,
+            version: context.version,
         };
         for key in keys::RENAMED.iter().map(|renamed| renamed.key) {
-            if let Some((_, entry)) = blueprint.config.find(key).filter(|(_, entry)| entry.origin >= origin) {
+            if let Some((_, entry)) = context.config.find(key).filter(|(_, entry)| entry.origin >= origin) {
                 options.put(key, entry.value.clone());
             }
         }
@@ -108,7 +94,7 @@ impl Options {
     }
 }
 
-impl Blueprint<'_> {
+impl RenderContext<'_> {
     /// What a session job brings along to its cluster.
     pub(super) fn session_job_options(&self, job: &JobSpec) -> Options {
         let mut options = Options::given(self, Origin::Resource);
@@ -119,21 +105,21 @@ impl Blueprint<'_> {
     pub(super) fn cluster_options(&self) -> Options {
         let mut options = Options::given(self, Origin::Operator);
         let (name, namespace) = (self.resource.name, self.resource.namespace);
-        options.set("kubernetes.cluster-id", name);
-        options.set("kubernetes.namespace", namespace);
-        options.unless_given("kubernetes.rest-service.exposed.type", "ClusterIP");
-        options.unless_given("web.cancel.enable", false);
+        options.set(keys::CLUSTER_ID.name(), name);
+        options.set(keys::NAMESPACE.name(), namespace);
+        options.unless_given(keys::REST_SERVICE_EXPOSED_TYPE.name(), "ClusterIP");
+        options.unless_given(keys::WEB_CANCEL_ENABLE.name(), false);
         options.unless_given(keys::SLOTS.name(), 1);
         options.unless_given(keys::DEFAULT_PARALLELISM.name(), 1);
-        options.fix_port("jobmanager.rpc.port", 6123);
-        options.fix_port("blob.server.port", 6124);
-        options.fix_port("taskmanager.rpc.port", 6122);
+        options.fix_port(keys::JOBMANAGER_RPC_PORT.name(), 6123);
+        options.fix_port(keys::BLOB_SERVER_PORT.name(), 6124);
+        options.fix_port(keys::TASKMANAGER_RPC_PORT.name(), 6122);
         if self.has_ha() {
-            options.set("high-availability.cluster-id", name);
-            options.fix_port("high-availability.jobmanager.port", options.port("jobmanager.rpc.port"));
+            options.set(keys::HA_CLUSTER_ID.name(), name);
+            options.fix_port(keys::HA_JOBMANAGER_PORT.name(), options.port(keys::JOBMANAGER_RPC_PORT.name()));
         }
         if self.has_internal_service() {
-            options.set("jobmanager.rpc.address", format!("{name}.{namespace}"));
+            options.set(keys::JOBMANAGER_RPC_ADDRESS.name(), format!("{name}.{namespace}"));
         }
         if self.version < Version(1, 16) && self.config.high_availability() == HighAvailability::Kubernetes {
             options.put(
@@ -148,16 +134,16 @@ impl Blueprint<'_> {
             (false, Some(_)) => "kubernetes-application",
             (false, None) => "kubernetes-session",
         };
-        options.set("execution.target", target);
+        options.set(keys::EXECUTION_TARGET.name(), target);
         if !self.is_standalone() {
             let entry_point = if self.spec.job.is_some() { "Application" } else { "Session" };
             options.set(
-                "kubernetes.internal.jobmanager.entrypoint.class",
+                keys::ENTRYPOINT_CLASS.name(),
                 format!("org.apache.flink.kubernetes.entrypoint.Kubernetes{entry_point}ClusterEntrypoint"),
             );
-            options.set("internal.cluster.execution-mode", "NORMAL");
+            options.set(keys::EXECUTION_MODE.name(), "NORMAL");
             options.set(
-                "kubernetes.pod-template-file.taskmanager",
+                keys::TASKMANAGER_POD_TEMPLATE.name(),
                 format!("{POD_TEMPLATE_DIR}/{POD_TEMPLATE_FILE}"),
             );
         }
@@ -206,29 +192,29 @@ impl Blueprint<'_> {
             OPENED_PACKAGES.iter().map(|package| format!("--add-opens=java.base/{package}=ALL-UNNAMED"));
         let flags = exported.chain(opened).collect::<Vec<_>>().join(" ");
         if self.version >= Version(1, 19) {
-            options.unless_given("env.java.default-opts.all", flags);
+            options.unless_given(keys::ENV_JAVA_DEFAULT_OPTS_ALL.name(), flags);
         } else if self.version == Version(1, 18) {
-            let own = ["env.java.opts", "env.java.opts.all"]
+            let own = [keys::ENV_JAVA_OPTS.name(), keys::ENV_JAVA_OPTS_ALL.name()]
                 .into_iter()
                 .filter_map(|name| options.values.remove(name))
                 .next_back();
             options.set(
-                "env.java.opts.all",
+                keys::ENV_JAVA_OPTS_ALL.name(),
                 format!("{flags} {}", own.as_ref().and_then(Value::as_str).unwrap_or_default()).trim(),
             );
         }
     }
 
     fn add_application_options(&self, options: &mut Options, job: &JobSpec) {
-        options.set("$internal.pipeline.job-id", self.launch.job_id.as_str());
+        options.set(keys::JOB_ID.name(), self.launch.job_id.as_str());
         options.put(
             keys::DEFAULT_PARALLELISM,
             effective::parallelism(self.spec, &self.config).unwrap_or(1).max(1),
         );
-        options.unless_given("pipeline.name", self.resource.name);
+        options.unless_given(keys::PIPELINE_NAME.name(), self.resource.name);
         // The JobManager must outlive its job, or nobody could ask it what the job left.
-        options.set("execution.shutdown-on-application-finish", false);
-        options.unless_given("execution.submit-failed-job-on-application-error", true);
+        options.set(keys::SHUTDOWN_ON_FINISH.name(), false);
+        options.unless_given(keys::SUBMIT_FAILED_JOB.name(), true);
         if let (Some(storage), Some(run)) =
             (self.config.text(keys::HA_STORAGE_DIR).filter(|_| self.has_ha()), &self.launch.run_id)
         {
@@ -243,18 +229,18 @@ impl Blueprint<'_> {
             }
         }
         match &job.jar_uri {
-            Some(jar) if !self.is_standalone() => options.set("pipeline.jars", json!([jar])),
+            Some(jar) if !self.is_standalone() => options.set(keys::PIPELINE_JARS.name(), json!([jar])),
             Some(jar) if !self.fetches_jar(jar) => {
-                options.set("pipeline.classpaths", json!([jar.replacen("local:", "file:", 1)]))
+                options.set(keys::PIPELINE_CLASSPATHS.name(), json!([jar.replacen("local:", "file:", 1)]))
             }
             _ => {}
         }
         if !self.is_standalone() {
             if let Some(class) = &job.entry_class {
-                options.set("$internal.application.main", class.as_str());
+                options.set(keys::APPLICATION_MAIN.name(), class.as_str());
             }
             if let Some(arguments) = job.args.as_ref().filter(|arguments| !arguments.is_empty()) {
-                options.set("$internal.application.program-args", json!(arguments));
+                options.set(keys::APPLICATION_ARGS.name(), json!(arguments));
             }
         }
         if let Some(path) = self.restore_path() {

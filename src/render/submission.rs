@@ -1,42 +1,58 @@
 //! The request that runs a session job's jar.
 
-use serde_json::{Value, json};
+use std::collections::BTreeMap;
 
-use super::{Blueprint, extend};
+use serde::Serialize;
+
+use super::context::RenderContext;
 use crate::flink::keys;
 use crate::flink::structured::one_line;
 use crate::flink::version::Version;
 use crate::lifecycle::{FlinkResource, Launch};
 
-/// Flink refuses a body with a field that it does not know, so each is sent only from its version on.
-pub fn submission(resource: &FlinkResource<'_>, launch: &Launch) -> Value {
-    let blueprint = Blueprint::new(resource, launch);
-    let job = launch.spec.job.clone().unwrap_or_default();
-    let mut body = json!({"jobId": launch.job_id, "programArgsList": job.args.clone().unwrap_or_default()});
-    let lenient = job.allow_non_restored_state.or(blueprint.config.flag(keys::IGNORE_UNCLAIMED_STATE));
-    extend(&mut body, job.entry_class.clone().map(|class| ("entryClass", class)));
+/// Flink refuses a body with a field that it does not know, so each is set only from its version on.
+#[derive(Debug, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct RunJarRequest {
+    pub job_id: String,
+    pub program_args_list: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub entry_class: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub parallelism: Option<i64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub allow_non_restored_state: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub savepoint_path: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub claim_mode: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub restore_mode: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub flink_configuration: Option<BTreeMap<String, String>>,
+}
+
+pub fn submission(resource: &FlinkResource<'_>, launch: &Launch) -> RunJarRequest {
+    let context = RenderContext::new(resource, launch);
+    let (config, version, job) =
+        (&context.config, context.version, launch.spec.job.clone().unwrap_or_default());
     // A run that names no parallelism gets 1, whatever the cluster's default is.
-    let default = blueprint.config.integer(keys::DEFAULT_PARALLELISM);
-    let parallelism = [job.parallelism, default].into_iter().flatten().find(|parallelism| *parallelism > 0);
-    extend(&mut body, parallelism.map(|parallelism| ("parallelism", parallelism)));
-    extend(&mut body, lenient.map(|lenient| ("allowNonRestoredState", lenient)));
-    extend(&mut body, launch.from.path().map(|path| ("savepointPath", path)));
-    if blueprint.version >= Version::OLDEST_SUPPORTED && launch.from.path().is_some() {
-        let mode = blueprint
-            .config
-            .text(keys::CLAIM_MODE)
-            .filter(|_| !launch.unclaimed)
-            .map_or("NO_CLAIM".into(), |mode| mode.to_uppercase());
-        extend(
-            &mut body,
-            [(if blueprint.version >= Version(1, 20) { "claimMode" } else { "restoreMode" }, mode)],
-        );
+    let parallelisms = [job.parallelism, config.integer(keys::DEFAULT_PARALLELISM)];
+    let claim_mode = launch.from.path().filter(|_| version >= Version::OLDEST_SUPPORTED).map(|_| {
+        let stated = config.text(keys::CLAIM_MODE).filter(|_| !launch.unclaimed);
+        stated.map_or("NO_CLAIM".into(), |mode| mode.to_uppercase())
+    });
+    let options = (version >= Version(1, 17)).then(|| context.session_job_options(&job).values.into_iter());
+    RunJarRequest {
+        job_id: launch.job_id.clone(),
+        program_args_list: job.args.unwrap_or_default(),
+        entry_class: job.entry_class,
+        parallelism: parallelisms.into_iter().flatten().find(|parallelism| *parallelism > 0),
+        allow_non_restored_state: job.allow_non_restored_state.or(config.flag(keys::IGNORE_UNCLAIMED_STATE)),
+        savepoint_path: launch.from.path().map(Into::into),
+        claim_mode: claim_mode.clone().filter(|_| version >= Version(1, 20)),
+        restore_mode: claim_mode.filter(|_| version < Version(1, 20)),
+        flink_configuration: options
+            .map(|it| it.map(|(name, value)| (name, one_line(&value).to_string())).collect()),
     }
-    if blueprint.version >= Version(1, 17) {
-        let options = blueprint.session_job_options(&job).values;
-        let options: serde_json::Map<_, _> =
-            options.into_iter().map(|(name, value)| (name, one_line(&value).into())).collect();
-        extend(&mut body, [("flinkConfiguration", options)]);
-    }
-    body
 }

@@ -1,7 +1,11 @@
 use serde_json::{Value, json};
 
-use super::*;
-use crate::lifecycle::{RestorePoint, SessionCluster, read_spec};
+use super::ingress::ingress;
+use super::manifest::Manifest;
+use super::names::RUN_ANNOTATION;
+use super::objects::cluster;
+use crate::api::Kind;
+use crate::lifecycle::{FlinkResource, Launch, RestorePoint, SessionCluster, read_spec};
 
 fn spec(changes: Value) -> Value {
     let mut spec = json!({
@@ -15,7 +19,7 @@ fn spec(changes: Value) -> Value {
 }
 
 fn resource() -> FlinkResource<'static> {
-    let (spec, refusal, host) = Default::default();
+    let (spec, validation_error, session_cluster) = Default::default();
     FlinkResource {
         kind: Kind::Deployment,
         namespace: "shop",
@@ -24,9 +28,9 @@ fn resource() -> FlinkResource<'static> {
         generation: 1,
         deleting: false,
         spec,
-        validation_error: refusal,
+        validation_error,
         defaults: &Value::Null,
-        session_cluster: host,
+        session_cluster,
     }
 }
 
@@ -42,8 +46,12 @@ fn launch(spec: &Value, run: &str, from: RestorePoint) -> Launch {
     }
 }
 
+fn submission(resource: &FlinkResource<'_>, launch: &Launch) -> Value {
+    json!(super::submission::submission(resource, launch))
+}
+
 fn files(launch: &Launch) -> Value {
-    cluster(&resource(), launch).unwrap().dependents("d").remove(0)["data"].take()
+    cluster(&resource(), launch).unwrap().dependents("d")[0].to_json()["data"].take()
 }
 
 fn old_format(changes: Value, from: RestorePoint) -> String {
@@ -51,7 +59,7 @@ fn old_format(changes: Value, from: RestorePoint) -> String {
 }
 
 fn job_manager_pod(changes: Value) -> Value {
-    cluster(&resource(), &launch(&spec(changes), "run", RestorePoint::Empty)).unwrap().job_manager["spec"]["template"].take()
+    cluster(&resource(), &launch(&spec(changes), "run", RestorePoint::Empty)).unwrap().job_manager.to_json()["spec"]["template"].take()
 }
 
 #[test]
@@ -65,7 +73,7 @@ fn hazard_18_every_object_has_its_name_labels_and_owner() {
         ),
     )
     .unwrap();
-    let metadata = &made.job_manager["metadata"];
+    let metadata = &made.job_manager.to_json()["metadata"];
     assert_eq!(
         metadata["labels"],
         json!({"app": "orders", "component": "jobmanager", "type": "flink-native-kubernetes"})
@@ -74,13 +82,43 @@ fn hazard_18_every_object_has_its_name_labels_and_owner() {
         [&metadata["ownerReferences"][0]["uid"], &metadata["annotations"][RUN_ANNOTATION]],
         ["uid", "run"]
     );
-    let dependents = made.dependents("d");
+    let dependents = Vec::from_iter(made.dependents("d").iter().map(Manifest::to_json));
     assert_eq!(
         Vec::from_iter(dependents.iter().map(|it| &it["metadata"]["name"])),
         ["flink-config-orders", "orders-rest", "pod-template-orders", "orders"]
     );
     assert!(dependents.iter().all(|it| it["metadata"]["ownerReferences"][0]["uid"] == "d"
         && it["metadata"]["labels"]["app"] == "orders"));
+}
+
+#[test]
+fn the_typed_objects_have_no_other_fields_than_these() {
+    let changes = json!({"mode": "standalone", "flinkConfiguration": {"kubernetes.rest-service.labels": "app:x,team:a"}});
+    let made = cluster(&resource(), &launch(&spec(changes), "run", RestorePoint::Empty)).unwrap();
+    let selector = json!({"app": "orders", "component": "jobmanager", "type": "flink-standalone-kubernetes"});
+    let mut deployment = made.job_manager.to_json();
+    deployment["spec"]["template"].take();
+    assert_eq!(
+        deployment["spec"],
+        json!({"replicas": 0, "selector": {"matchLabels": selector}, "template": null})
+    );
+    let [rest, internal] = [1, 2].map(|at| made.dependents("d")[at].to_json());
+    assert_eq!(
+        rest["metadata"]["labels"],
+        json!({"app": "orders", "team": "a", "type": "flink-standalone-kubernetes"})
+    );
+    let ports = json!([{"name": "rest", "port": 8081, "targetPort": 8081}]);
+    assert_eq!(rest["spec"], json!({"selector": selector, "ports": ports, "type": "ClusterIP"}));
+    assert_eq!([&internal["spec"]["clusterIP"], &internal["spec"]["type"]], [&json!("None"), &Value::Null]);
+
+    let asked =
+        json!({"template": "https://{{name}}.example.org:1/ui", "tls": [{"hosts": ["{{namespace}}"]}]});
+    let backend = json!({"service": {"name": "orders-rest", "port": {"number": 8081}}});
+    let route = json!({"path": "/ui", "pathType": "ImplementationSpecific", "backend": backend});
+    assert_eq!(
+        json!(ingress(&resource(), &serde_json::from_value(asked).unwrap(), 8081))["spec"],
+        json!({"rules": [{"host": "orders.example.org", "http": {"paths": [route]}}], "tls": [{"hosts": ["shop"]}]})
+    );
 }
 
 #[test]
@@ -217,12 +255,12 @@ fn hazard_49_a_submission_has_only_the_fields_that_its_cluster_knows() {
         ("v1_20", vec!["claimMode", "flinkConfiguration"]),
     ];
     for (version, fields) in table {
-        let host = SessionCluster {
+        let session_cluster = SessionCluster {
             spec: read_spec(&spec(json!({"flinkVersion": version, "job": null}))).ok(),
             ..SessionCluster::default()
         };
         let body = submission(
-            &FlinkResource { session_cluster: Some(host), ..resource() },
+            &FlinkResource { session_cluster: Some(session_cluster), ..resource() },
             &launch(&job, "run", RestorePoint::Savepoint { path: "/sp".into() }),
         );
         let always = ["jobId", "programArgsList", "savepointPath"];
@@ -240,9 +278,10 @@ fn a_submission_names_the_clusters_default_parallelism_since_flink_would_not_rea
     for version in ["v1_14", "v1_15", "v2_2"] {
         let cluster =
             json!({"flinkVersion": version, "job": null, "flinkConfiguration": {"parallelism.default": 4}});
-        let host = SessionCluster { spec: read_spec(&spec(cluster)).ok(), ..SessionCluster::default() };
+        let session_cluster =
+            SessionCluster { spec: read_spec(&spec(cluster)).ok(), ..SessionCluster::default() };
         assert_eq!(
-            submission(&FlinkResource { session_cluster: Some(host), ..resource() }, &job)["parallelism"],
+            submission(&FlinkResource { session_cluster: Some(session_cluster), ..resource() }, &job)["parallelism"],
             4
         );
     }

@@ -2,36 +2,41 @@
 
 use serde_json::json;
 
-use super::Blueprint;
-use super::draft::Draft;
+use super::context::RenderContext;
+use super::names::{config_map_name, template_map_name};
 use super::options::POD_TEMPLATE_DIR;
+use super::pod_builder::PodBuilder;
 use crate::api::deployment::Role;
-use crate::flink::config::Key;
+use crate::flink::keys;
 
-impl Blueprint<'_> {
-    pub(super) fn add_volumes(&self, draft: &mut Draft, role: Role) {
+impl RenderContext<'_> {
+    pub(super) fn add_volumes(&self, builder: &mut PodBuilder, role: Role) {
         let from_map = |name: &str, map: &str| json!({"name": name, "configMap": {"name": map}});
         let scratch = |name: &str| json!({"name": name, "emptyDir": {}});
         let path = |key, default: &'static str| self.config.text(key).unwrap_or(default.into());
-        for (secret, path) in self.config.map(Key(&["kubernetes.secrets"])) {
-            draft.mount(json!({"name": format!("{secret}-volume"), "secret": {"secretName": secret}}), &path);
+        for (secret, path) in self.config.map(keys::SECRETS) {
+            builder
+                .mount(json!({"name": format!("{secret}-volume"), "secret": {"secretName": secret}}), &path);
         }
-        if let Some(map) = self.config.text(Key(&["kubernetes.hadoop.conf.config-map.name"])) {
-            draft.mount(from_map("hadoop-config-volume", &map), "/opt/hadoop/conf");
-            draft.env(json!({"name": "HADOOP_CONF_DIR", "value": "/opt/hadoop/conf"}));
+        if let Some(map) = self.config.text(keys::HADOOP_CONFIG_MAP) {
+            builder.mount(from_map("hadoop-config-volume", &map), "/opt/hadoop/conf");
+            builder.env(json!({"name": "HADOOP_CONF_DIR", "value": "/opt/hadoop/conf"}));
         }
         if role == Role::JobManager {
-            draft.mount(
+            builder.mount(
                 scratch("user-artifacts-volume"),
-                &path(Key(&["user.artifacts.base-dir"]), "/opt/flink/artifacts"),
+                &path(keys::USER_ARTIFACTS_BASE_DIR, "/opt/flink/artifacts"),
             );
         }
-        draft.mount(
-            from_map("flink-config-volume", &self.config_map_name()),
-            &path(Key(&["kubernetes.flink.conf.dir"]), "/opt/flink/conf"),
+        builder.mount(
+            from_map("flink-config-volume", &config_map_name(self.resource.name)),
+            &path(keys::FLINK_CONF_DIR, "/opt/flink/conf"),
         );
         if !self.is_standalone() {
-            draft.mount(from_map("pod-template-volume", &self.template_map_name()), POD_TEMPLATE_DIR);
+            builder.mount(
+                from_map("pod-template-volume", &template_map_name(self.resource.name)),
+                POD_TEMPLATE_DIR,
+            );
         }
         // A standalone JobManager loads a job from its class path only when this folder exists.
         let jar = self
@@ -42,9 +47,9 @@ impl Blueprint<'_> {
             .filter(|_| self.is_standalone() && role == Role::JobManager);
         let in_use = |text: &str| text.contains("/opt/flink/usrlib");
         if jar.is_some_and(|jar| !self.fetches_jar(jar) && !in_use(jar))
-            && !in_use(&draft.main["volumeMounts"].to_string())
+            && !in_use(&builder.main["volumeMounts"].to_string())
         {
-            draft.mount(scratch("user-lib-dir"), "/opt/flink/usrlib");
+            builder.mount(scratch("user-lib-dir"), "/opt/flink/usrlib");
         }
     }
 }

@@ -1,10 +1,10 @@
 //! What must hold when a resource is deleted.
 
-use super::jobs::Job;
+use super::flink_state::Job;
+use super::flink_state::Sort;
 use super::knowledge::READ_WITHIN;
 use super::model::Model;
 use super::owner::{Quality, Switch};
-use super::storage::Sort;
 use crate::api::Kind;
 use crate::api::deployment::Role;
 

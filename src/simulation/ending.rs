@@ -2,13 +2,13 @@
 //! what its owner must do. When the owner does that, it works.
 
 use super::engine::Engine;
+use super::flink_state::Sort;
 use super::history::{Incident, When};
 use super::knowledge::Cause;
 use super::model::Model;
+use super::objects::Pod;
 use super::oracle::Origin;
 use super::owner::{BROKEN_IMAGE, Edit, Quality, Shape, Switch};
-use super::storage::Sort;
-use super::workload::Pod;
 use crate::api::Kind;
 use crate::api::deployment::Role;
 use crate::api::job::JobState;

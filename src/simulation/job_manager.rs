@@ -2,26 +2,16 @@
 
 use std::sync::Arc;
 
-use super::jobs::Program;
+use super::flink_state::Process;
 use super::model::{Happening, Model};
 use super::owner::Quality;
+use super::program::Program;
 use crate::lifecycle::Millis;
 
 const BOOT: Millis = 190;
 const MAIN: Millis = 130;
 /// From a fatal error until the process has gone.
 pub const EXIT: Millis = 700;
-
-#[derive(Clone)]
-pub struct Process {
-    pub uid: u64,
-    pub pod: u64,
-    /// The cluster's own options.
-    pub cluster: Arc<Program>,
-    /// Its REST API answers.
-    pub leads: bool,
-    pub started_at: Millis,
-}
 
 impl Model {
     pub fn process(&self, uid: u64) -> Option<&Process> {

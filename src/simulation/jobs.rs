@@ -2,91 +2,25 @@
 
 use std::sync::Arc;
 
+use super::flink_state::{Job, JobData, JobEvent, Sort, checkpoint_path};
 use super::history::Quirk;
 use super::job_manager::EXIT;
 use super::model::{Happening, Model};
 use super::owner::Quality;
-use super::storage::{JobData, Sort, State, checkpoint_path};
+use super::program::Program;
 use crate::api::deployment::Role;
-use crate::lifecycle::{Checkpoints, Millis};
+use crate::flink::job_state::FlinkJobState;
+use crate::lifecycle::Millis;
 
 pub const CHECKPOINT_INTERVAL: Millis = 2_000;
 const FIRST_CHECKPOINT: Millis = 600;
 const INITIALIZATION: Millis = 70;
 const IDLE_TASK_MANAGER_STAYS: Millis = 30_000;
 
-/// What Flink was told, for a cluster or for a session job.
-#[derive(Debug, Default)]
-pub struct Program {
-    pub run: String,
-    pub image: String,
-    pub native: bool,
-    pub ha: bool,
-    /// Empty when results are deleted once the job is cleaned up.
-    pub result_store: String,
-    pub is_job: bool,
-    pub job_id: String,
-    pub release: u32,
-    pub quality: Quality,
-    pub restore_path: Option<String>,
-    pub kept_on_cancel: bool,
-    pub kept_on_failure: bool,
-    pub takes_checkpoints: bool,
-    pub rest_port: u16,
-}
-
-impl Program {
-    pub fn lacks_rights(&self) -> bool {
-        self.quality == Quality::NoRights && self.native && self.is_job
-    }
-}
-
-#[derive(Clone, Copy, Debug)]
-pub enum JobEvent {
-    Restore,
-    /// Holds the deployment of the tasks that it belongs to.
-    Checkpoint(u32),
-    Cancelled,
-    CleanUp,
-}
-
-#[derive(Clone, Default)]
-pub struct Job {
-    pub uid: u64,
-    pub process: u64,
-    pub cluster: Arc<Program>,
-    pub program: Arc<Program>,
-    pub state: &'static str,
-    pub started_at: Millis,
-    pub ended_at: Option<Millis>,
-    pub has_graph: bool,
-    pub tasks_up: bool,
-    pub deployments: u32,
-    /// A stop with a savepoint is under way, and checkpoints are suspended.
-    pub stopping: bool,
-    pub counter: u64,
-    /// The state that its output is committed up to.
-    pub committed: State,
-    /// The checkpoint that is its to delete.
-    pub owned: State,
-    pub restored: Option<(usize, Millis)>,
-    pub completed: State,
-    pub savepoint: State,
-    pub cached_statistics: Option<(Millis, Checkpoints)>,
-    /// A JobManager without HA runs it again after Weir has recorded its end.
-    pub is_rerun_of_stopped: bool,
-}
-
-impl Job {
-    pub fn is_alive(&self) -> bool {
-        !crate::flink::job_state::FlinkJobState::from(self.state).is_terminal()
-    }
-}
-
 impl Model {
     pub fn start_job(&mut self, process: u64, program: Arc<Program>) {
         let (uid, cluster) = (self.next_serial(), self.process(process).unwrap().cluster.clone());
-        let (state, started_at) = ("INITIALIZING", self.now);
+        let (state, started_at) = (FlinkJobState::Initializing, self.now);
         self.jobs.push(Job { uid, process, cluster, program, state, started_at, ..Job::default() });
         self.judge_overlap();
         self.after(INITIALIZATION, Happening::Job(uid, JobEvent::Restore));
@@ -96,14 +30,14 @@ impl Model {
         let Some(at) = self.jobs.iter().position(|job| job.uid == uid) else { return };
         let job = &self.jobs[at];
         match event {
-            JobEvent::Restore if job.state == "INITIALIZING" => self.restore(at),
+            JobEvent::Restore if job.state == FlinkJobState::Initializing => self.restore(at),
             JobEvent::Checkpoint(deployment) if job.tasks_up && job.deployments == deployment => {
                 if !job.stopping && job.program.takes_checkpoints {
                     self.checkpoint(at);
                 }
                 self.after(CHECKPOINT_INTERVAL, Happening::Job(uid, event));
             }
-            JobEvent::Cancelled if job.is_alive() => self.end_job(at, "CANCELED"),
+            JobEvent::Cancelled if job.is_alive() => self.end_job(at, FlinkJobState::Canceled),
             JobEvent::CleanUp => self.clean_up_ha(&job.program.job_id.clone()),
             _ => {}
         }
@@ -114,7 +48,7 @@ impl Model {
         let Job { program, cluster, .. } = self.jobs[at].clone();
         // Flink lists a failed job in its place, and leaves HA data alone.
         if program.quality == Quality::Throws {
-            (self.jobs[at].state, self.jobs[at].ended_at) = ("FAILED", Some(self.now));
+            (self.jobs[at].state, self.jobs[at].ended_at) = (FlinkJobState::Failed, Some(self.now));
             self.oracle.failed = true;
             return;
         }
@@ -136,14 +70,14 @@ impl Model {
         }
         let job = &mut self.jobs[at];
         job.counter = entry.counter.max(state.map_or(0, |index| self.snapshots[index].id));
-        (job.state, job.has_graph, job.committed) = ("RUNNING", true, state);
+        (job.state, job.has_graph, job.committed) = (FlinkJobState::Running, true, state);
         job.restored = state.map(|index| (index, self.now));
         job.owned = entry.checkpoint.filter(|_| entry.counter > 0);
         self.deploy_waiting_jobs();
     }
 
     fn fail_to_initialise(&mut self, at: usize) {
-        self.end_job(at, "FAILED");
+        self.end_job(at, FlinkJobState::Failed);
         if self.jobs[at].cluster.is_job {
             self.after(EXIT, Happening::Exit(self.jobs[at].process));
         }
@@ -165,7 +99,7 @@ impl Model {
     pub fn deploy_waiting_jobs(&mut self) {
         for at in 0..self.jobs.len() {
             let job = &self.jobs[at];
-            if job.tasks_up || !matches!(job.state, "RUNNING" | "RESTARTING") {
+            if job.tasks_up || !matches!(job.state, FlinkJobState::Running | FlinkJobState::Restarting) {
                 continue;
             }
             let mut workers = self.pods.iter().filter(|pod| pod.role == Role::TaskManager);
@@ -183,7 +117,7 @@ impl Model {
     fn run_tasks(&mut self, at: usize) {
         let job = &mut self.jobs[at];
         job.tasks_up = job.program.quality != Quality::Crashes;
-        job.state = if job.tasks_up { "RUNNING" } else { "RESTARTING" };
+        job.state = if job.tasks_up { FlinkJobState::Running } else { FlinkJobState::Restarting };
         job.deployments += 1;
         let first = Happening::Job(job.uid, JobEvent::Checkpoint(job.deployments));
         self.after(FIRST_CHECKPOINT, first);
@@ -195,9 +129,9 @@ impl Model {
         for at in 0..self.jobs.len() {
             let job = &mut self.jobs[at];
             if job.tasks_up && self.quirks.contains(&Quirk::NoRestartStrategy) {
-                self.end_job(at, "FAILED");
+                self.end_job(at, FlinkJobState::Failed);
             } else if job.tasks_up {
-                (job.state, job.tasks_up) = ("RESTARTING", false);
+                (job.state, job.tasks_up) = (FlinkJobState::Restarting, false);
                 job.restored = job.committed.map(|index| (index, self.now));
             }
         }
@@ -241,22 +175,22 @@ impl Model {
         }
     }
 
-    pub fn end_running_jobs(&mut self, state: &'static str) {
+    pub fn end_running_jobs(&mut self, state: FlinkJobState) {
         while let Some(at) = self.jobs.iter().position(|job| job.tasks_up) {
-            self.oracle.finished |= state == "FINISHED";
+            self.oracle.finished |= state == FlinkJobState::Finished;
             self.end_job(at, state);
         }
     }
 
-    pub fn end_job(&mut self, at: usize, state: &'static str) {
-        self.log(format_args!("the job is {state}"));
-        self.oracle.failed |= state == "FAILED";
+    pub fn end_job(&mut self, at: usize, state: FlinkJobState) {
+        self.log(format_args!("the job is {}", state.name()));
+        self.oracle.failed |= state == FlinkJobState::Failed;
         self.after(IDLE_TASK_MANAGER_STAYS, Happening::ReleaseIdleTaskManagers(self.jobs[at].process));
         let job = &mut self.jobs[at];
         (job.state, job.tasks_up, job.ended_at) = (state, false, Some(self.now));
         let kept = match state {
-            "CANCELED" => job.program.kept_on_cancel,
-            "FAILED" => job.program.kept_on_failure,
+            FlinkJobState::Canceled => job.program.kept_on_cancel,
+            FlinkJobState::Failed => job.program.kept_on_failure,
             _ => false,
         };
         match job.owned.filter(|_| !kept) {

@@ -1,12 +1,11 @@
 //! What Weir could have known of the job's newest state, judged by what happened in the model and
 //! never by what Weir wrote. A restore by hand is right only for one of the causes here.
 
+use super::flink_state::{Job, JobData, Process, State};
 use super::history::Incident;
-use super::job_manager::Process;
-use super::jobs::Job;
 use super::model::Model;
-use super::storage::{JobData, State};
 use crate::api::deployment::Role;
+use crate::flink::job_state::FlinkJobState;
 use crate::lifecycle::Millis;
 
 /// An undisturbed Weir reads the result of a call of its own within this time, Flink's cache included.
@@ -65,7 +64,7 @@ pub struct Knowledge {
 }
 
 fn was_stopped_by_weir(job: &Job) -> bool {
-    job.state == "CANCELED" || job.savepoint.is_some() && job.savepoint == job.committed
+    job.state == FlinkJobState::Canceled || job.savepoint.is_some() && job.savepoint == job.committed
 }
 
 impl Model {
@@ -289,8 +288,9 @@ impl Model {
             !has_worker && !knowledge.long_absence
         } else {
             // Only the JobManager's own word shows that a standalone job has failed to start.
-            let failed_at =
-                job.filter(|job| !job.has_graph && job.state == "FAILED").and_then(|job| job.ended_at);
+            let failed_at = job
+                .filter(|job| !job.has_graph && job.state == FlinkJobState::Failed)
+                .and_then(|job| job.ended_at);
             let was_seen = failed_at.is_some_and(|moment| self.weir_had_time(moment, 500));
             !process.leads || was_seen && knowledge.tasks_ran_before_removal.is_none()
         }
@@ -301,10 +301,9 @@ impl Model {
         let exists = |state: State| state.is_none_or(|index| self.snapshots[index].exists);
         let is_left = self.oracle.newest_state().is_none_or(exists) || self.savepoint_since_commit();
         // A checkpoint that Flink would delete on a cancel is of no use either.
-        let doomed = self
-            .jobs
-            .iter()
-            .any(|job| job.owned.is_some() && !job.program.kept_on_cancel && job.state != "FAILED");
+        let doomed = self.jobs.iter().any(|job| {
+            job.owned.is_some() && !job.program.kept_on_cancel && job.state != FlinkJobState::Failed
+        });
         let finished = self.oracle.finished;
         let given_up = self.knowledge.state_was_unwanted || self.oracle.redeploy_taken_back;
         let doubt = self.knowledge.doubt.map(|(cause, _)| cause);

@@ -1,26 +1,32 @@
-//! A deterministic simulation: the production pass and cache, against a model of Kubernetes and
-//! Flink, under faults. `docs/simulation.md` has the method and the model's assumptions.
+//! A deterministic simulation: the production controller against a model of Kubernetes and Flink,
+//! under faults. `docs/simulation.md` has the method and the model's assumptions.
 
-// What happens.
+// What happens in a history.
+mod calls;
 mod history;
 mod owner;
 mod transitions;
 
-// The model.
+// The model's data.
+mod flink_state;
+mod model;
+mod objects;
+mod program;
+
+// The model's behaviour.
 mod job_manager;
 mod jobs;
-mod model;
 mod resources;
 mod rest;
 mod storage;
 mod workload;
 
-// Weir in the model.
-mod calls;
+// Weir's controller, connected to the model.
+mod clients;
 mod engine;
-mod launch;
+mod flink;
+mod kubernetes;
 mod reconciler;
-mod world;
 
 // What must hold.
 mod deletion;

@@ -4,18 +4,16 @@ use std::collections::BTreeMap;
 use std::fmt::Arguments;
 use std::sync::Arc;
 
+use super::flink_state::{Background, Ha, Job, JobEvent, Process, Snapshot};
 use super::history::{History, Incident, Quirk, Spoiled};
-use super::job_manager::Process;
-use super::jobs::{Job, JobEvent, Program};
 use super::knowledge::Knowledge;
+use super::objects::{Configuration, Deployment, Pod};
 use super::oracle::Oracle;
-use super::owner::Wish;
-use super::reconciler::SETTINGS;
-use super::rest::Background;
-use super::storage::{Ha, Snapshot};
-use super::workload::{Configuration, Deployment, Pod};
+use super::owner::{SETTINGS, Wish};
+use super::program::Program;
 use crate::api::deployment::Role;
 use crate::api::raw::RawResource;
+use crate::flink::job_state::FlinkJobState;
 use crate::lifecycle::Millis;
 use crate::settings::Settings;
 
@@ -96,7 +94,7 @@ impl Model {
         model
     }
 
-    pub fn settings(&self) -> &'static Settings {
+    pub fn settings(&self) -> &'static Arc<Settings> {
         &SETTINGS[usize::from(self.defaults_changed)]
     }
 
@@ -165,8 +163,8 @@ impl Model {
             }
             Incident::DeleteHaData => self.lose_ha_data(),
             Incident::DeleteConfiguration => self.configuration = None,
-            Incident::FailJob => self.end_running_jobs("FAILED"),
-            Incident::FinishJob => self.end_running_jobs("FINISHED"),
+            Incident::FailJob => self.end_running_jobs(FlinkJobState::Failed),
+            Incident::FinishJob => self.end_running_jobs(FlinkJobState::Finished),
             Incident::Spoil(way) => self.spoiled.push(way),
             _ => unreachable!("{incident:?} happens to Weir"),
         }

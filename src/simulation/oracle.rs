@@ -2,9 +2,9 @@
 //!
 //! From the status it takes only which run is the current one and which spec Weir has seen.
 
+use super::flink_state::{Sort, State};
 use super::model::Model;
 use super::owner::{Quality, Wish};
-use super::storage::{Sort, State};
 use crate::api::Kind;
 use crate::api::deployment::Role;
 use crate::api::job::RestoreStrategy;
@@ -278,7 +278,7 @@ impl Model {
     /// Called when the last of the jobs has just been started.
     pub fn judge_overlap(&mut self) {
         let (new, older) = self.jobs.split_last().unwrap();
-        let foreign = |pod: &&super::workload::Pod| pod.running && pod.program.run != new.cluster.run;
+        let foreign = |pod: &&super::objects::Pod| pod.running && pod.program.run != new.cluster.run;
         if older.iter().any(|job| job.is_alive()) {
             self.violate("two runs: a job started beside one that is alive".into());
         } else if self.pods.iter().filter(foreign).any(|pod| pod.role == Role::TaskManager) {

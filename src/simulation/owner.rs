@@ -1,10 +1,13 @@
 //! What the owner asks for, and the specs that say it.
 
+use std::sync::{Arc, LazyLock};
+
 use serde_json::{Map, Value, json};
 
 use crate::api::Kind;
 use crate::api::job::{JobState, RestoreStrategy, UpgradeMode};
-use crate::flink::operator::{self, Honoured};
+use crate::flink::operator;
+use crate::settings::Settings;
 
 pub const NAMESPACE: &str = "default";
 pub const CLUSTER: &str = "cluster";
@@ -192,7 +195,7 @@ impl Wish {
     fn job_options(&self) -> Map<String, Value> {
         let (ha, application) = (self.has(Switch::Ha), self.shape != Shape::Session);
         let must_cancel = self.mode == UpgradeMode::LastState && !ha && application;
-        let flags: [(Honoured, bool); 4] = [
+        let flags = [
             (operator::ROLLBACK, self.has(Switch::Rollback) && ha && application),
             (operator::RESTART_FAILED, self.has(Switch::RestartFailed)),
             (operator::CANCEL_FOR_LAST_STATE, self.has(Switch::CancelForLastState) || must_cancel),
@@ -211,8 +214,14 @@ impl Wish {
     }
 }
 
+/// The settings before and after a change of the defaults.
+pub static SETTINGS: LazyLock<[Arc<Settings>; 2]> = LazyLock::new(|| {
+    [false, true]
+        .map(|changed| Arc::new(Settings { flink_configuration: defaults(changed), ..Settings::default() }))
+});
+
 /// The operator's defaults. Deadlines are short, so that histories reach them cheaply.
-pub fn defaults(changed: bool) -> Value {
+fn defaults(changed: bool) -> Value {
     json!({
         "execution.checkpointing.dir": "s3://state/checkpoints",
         "execution.checkpointing.savepoint-dir": "s3://state/savepoints",

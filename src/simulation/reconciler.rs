@@ -1,41 +1,39 @@
-//! One Weir process: its watches, the production cache, and a task for each resource that waits and
-//! backs off as `tend` does.
+//! One Weir process: the production cache and workers, with modelled watches and timers.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, LazyLock, Mutex};
+use std::rc::Rc;
+use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, Waker};
 
 use futures::FutureExt;
 use futures::future::LocalBoxFuture;
 use tokio::sync::{Notify, mpsc};
 
-use super::calls::{Line, Point, SimulatedWorld};
+use super::calls::Point;
+use super::clients::SimulatedClients;
 use super::history::Watch;
 use super::model::Model;
-use super::owner::{self, CLUSTER, NAMESPACE, name_of};
+use super::owner::{CLUSTER, NAMESPACE, name_of};
 use crate::api::Kind;
 use crate::api::deployment::Role;
 use crate::api::raw::RawResource;
-use crate::controller::LONGEST_BACKOFF;
-use crate::controller::cache::{Cache, Key, Part};
-use crate::controller::reconcile::{Fault, Summary, pass};
+use crate::clients::watch::Watched;
+use crate::controller::cache::{
+    Cache, ClusterObject, NewResource, ObjectView, ResourceKey, WatchedObject, WatchedType,
+};
+use crate::controller::executor::{ReconcileError, Shared};
+use crate::controller::reconcile::Reconciled;
+use crate::controller::worker::Worker;
 use crate::lifecycle::Millis;
-use crate::lifecycle::ParsedResource;
-use crate::settings::Settings;
+use crate::render::ObjectType;
 
 const WATCH_LATENCY: Millis = 2;
-
-/// Before and after a change of the defaults.
-pub static SETTINGS: LazyLock<[Settings; 2]> = LazyLock::new(|| {
-    [false, true]
-        .map(|changed| Settings { flink_configuration: owner::defaults(changed), ..Settings::default() })
-});
 
 /// What one watch knows after an event.
 #[derive(Clone)]
 enum Listing {
     Resource(Kind, Option<Arc<RawResource>>),
-    Parts(Vec<Part>),
+    Objects(Vec<ObjectView>),
 }
 
 impl Listing {
@@ -44,14 +42,14 @@ impl Listing {
         match watch {
             Watch::Clusters => resource(Kind::Deployment),
             Watch::SessionJobs => resource(Kind::SessionJob),
-            Watch::Deployments => Self::Parts(
+            Watch::Deployments => Self::Objects(
                 Role::BOTH
                     .into_iter()
                     .filter_map(|role| model.view_deployment(role))
-                    .map(Part::Deployment)
+                    .map(ObjectView::Deployment)
                     .collect(),
             ),
-            Watch::Pods => Self::Parts(model.pods.iter().map(|pod| Part::Pod(pod.view())).collect()),
+            Watch::Pods => Self::Objects(model.pods.iter().map(|pod| ObjectView::Pod(pod.view())).collect()),
         }
     }
 
@@ -60,7 +58,7 @@ impl Listing {
             (Self::Resource(_, one), Self::Resource(_, other)) => {
                 one.as_ref().map(Arc::as_ptr) == other.as_ref().map(Arc::as_ptr)
             }
-            (Self::Parts(one), Self::Parts(other)) => one == other,
+            (Self::Objects(one), Self::Objects(other)) => one == other,
             _ => false,
         }
     }
@@ -70,6 +68,7 @@ impl Listing {
 struct Stream {
     sent: Option<Listing>,
     queue: VecDeque<(Millis, Listing)>,
+    delivered: Vec<WatchedObject>,
     held_until: Millis,
     /// Only the last of the held events arrives, as a new list.
     relists: bool,
@@ -81,26 +80,28 @@ impl Stream {
     }
 }
 
+type Reconcile = LocalBoxFuture<'static, (Worker, Option<Result<Reconciled, ReconcileError>>)>;
+
 pub struct Task {
-    world: SimulatedWorld,
-    bell: Arc<Notify>,
-    backoff: Millis,
-    reading: Option<Box<ParsedResource>>,
-    pass: Option<LocalBoxFuture<'static, Result<Summary, Fault>>>,
+    key: ResourceKey,
+    clients: Rc<SimulatedClients>,
+    trigger: Arc<Notify>,
+    /// A reconcile that is under way has taken the worker, and gives it back when it ends.
+    worker: Worker,
+    reconcile: Option<Reconcile>,
     pub due: Option<Millis>,
 }
 
 impl Task {
     pub fn lose_call(&self) {
-        self.world.line.lock().unwrap().lost = true;
+        self.clients.paused.lock().unwrap().lost = true;
     }
 }
 
 pub struct Reconciler {
     model: Arc<Mutex<Model>>,
-    settings: &'static Settings,
-    cache: Arc<Cache>,
-    arrivals: mpsc::UnboundedReceiver<(Key, Arc<Notify>)>,
+    shared: Rc<Shared>,
+    new_resources: mpsc::UnboundedReceiver<NewResource>,
     streams: [Stream; 4],
     pub tasks: Vec<Task>,
     pub dropped_at: Option<Millis>,
@@ -108,13 +109,12 @@ pub struct Reconciler {
 
 impl Reconciler {
     pub fn new(model: &Arc<Mutex<Model>>, starts_at: Millis) -> Self {
-        let (newcomers, arrivals) = mpsc::unbounded_channel();
+        let (sender, new_resources) = mpsc::unbounded_channel();
         let settings = model.lock().unwrap().settings();
         let mut reconciler = Self {
             model: model.clone(),
-            settings,
-            cache: Arc::new(Cache::new(newcomers)),
-            arrivals,
+            shared: Rc::new(Shared::new(settings.clone(), Arc::new(Cache::new(sender)))),
+            new_resources,
             streams: Default::default(),
             tasks: Vec::new(),
             dropped_at: None,
@@ -145,7 +145,7 @@ impl Reconciler {
         self.streams.iter().map(Stream::due).chain(self.tasks.iter().map(|task| task.due)).flatten().min()
     }
 
-    /// Does one thing that is due. Returns the task and the point at which a pass gave way.
+    /// Does one thing that is due. Returns the task and the point at which its reconcile paused.
     pub fn work(&mut self, now: Millis) -> Option<(usize, Point)> {
         let is_due = |due: Option<Millis>| due.is_some_and(|due| due <= now);
         let paused = match Watch::ALL.into_iter().find(|watch| is_due(self.streams[*watch as usize].due())) {
@@ -158,8 +158,8 @@ impl Reconciler {
                 self.advance(at, now).map(|point| (at, point))
             }
         };
-        for task in self.tasks.iter_mut().filter(|task| task.pass.is_none() && paused.is_none()) {
-            if task.bell.notified().now_or_never().is_some() {
+        for task in self.tasks.iter_mut().filter(|task| task.reconcile.is_none() && paused.is_none()) {
+            if task.trigger.notified().now_or_never().is_some() {
                 task.due = Some(now);
             }
         }
@@ -172,69 +172,79 @@ impl Reconciler {
         if relisted {
             stream.queue.drain(..stream.queue.len() - 1);
         }
-        match stream.queue.pop_front().unwrap().1 {
-            Listing::Resource(kind, stored) => {
-                let key = Key::new(kind, NAMESPACE, name_of(kind));
-                match stored {
-                    Some(stored) => self.cache.put(&key, RawResource::clone(&stored), relisted),
-                    None => self.cache.remove(&key),
+        let cache = &self.shared.cache;
+        let watched = match stream.queue.pop_front().unwrap().1 {
+            Listing::Resource(kind, raw) => {
+                let key = ResourceKey::new(kind, NAMESPACE, name_of(kind));
+                match raw {
+                    Some(raw) => cache.put(&key, raw, relisted),
+                    None => cache.remove(&key),
                 }
-                if relisted {
-                    self.cache.keep_only(kind, None, &[key].into());
+                WatchedType::Resources(kind)
+            }
+            Listing::Objects(views) => {
+                let mut before =
+                    std::mem::replace(&mut stream.delivered, views.into_iter().map(watched_object).collect());
+                for new in &stream.delivered {
+                    let old = before.iter().position(|old| old.name == new.name).map(|at| before.remove(at));
+                    cache.replace_object(old, Some(new.clone()));
                 }
+                before.into_iter().for_each(|old| cache.replace_object(Some(old), None));
+                WatchedType::Objects(if watch == Watch::Pods {
+                    ObjectType::Pod
+                } else {
+                    ObjectType::Deployment
+                })
             }
-            Listing::Parts(parts) => {
-                let pods = watch == Watch::Pods;
-                let key = |part: &Part| {
-                    let name = match part {
-                        Part::Deployment(it) => &it.name,
-                        Part::Pod(it) => &it.name,
-                    };
-                    (Key::new(Kind::Deployment, NAMESPACE, CLUSTER), pods, name.clone())
-                };
-                let listed = parts.iter().map(key).collect();
-                parts.into_iter().for_each(|part| self.cache.put_part(key(&part), Some(part)));
-                self.cache.keep_only_parts(pods, None, &listed);
-            }
+        };
+        if relisted {
+            cache.set_listed(None, watched);
         }
-        while let Ok((key, bell)) = self.arrivals.try_recv() {
-            let (model, cache, line) =
-                (self.model.clone(), self.cache.clone(), Arc::<Mutex<Line>>::default());
-            let world = SimulatedWorld { model, line, cache, settings: self.settings, key };
-            self.tasks.push(Task { world, bell, backoff: 0, reading: None, pass: None, due: Some(now) });
+        while let Ok((key, trigger)) = self.new_resources.try_recv() {
+            let (paused, last_resource, worker) = Default::default();
+            let clients = Rc::new(SimulatedClients { model: self.model.clone(), paused, last_resource });
+            self.tasks.push(Task { key, clients, trigger, worker, reconcile: None, due: Some(now) });
         }
     }
 
     fn advance(&mut self, at: usize, now: Millis) -> Option<Point> {
         let task = &mut self.tasks[at];
-        if task.pass.is_none() {
-            let Some(stored) = self.cache.get_or_retire(&task.world.key) else {
-                self.tasks.remove(at);
-                return None;
-            };
-            let (mut world, kind, last) = (task.world.clone(), task.world.key.kind, task.reading.take());
-            let settings = self.settings;
-            task.pass =
-                Some(async move { pass(&mut world, kind, stored, last, settings).await }.boxed_local());
-        }
-        let wait = match task.pass.as_mut()?.poll_unpin(&mut Context::from_waker(Waker::noop())) {
-            Poll::Pending => {
-                let point = task.world.line.lock().unwrap().point.unwrap();
-                task.due = Some(now + point.delay);
-                return Some(point);
-            }
-            Poll::Ready(Ok(summary)) => {
-                (task.backoff, task.reading) = (0, summary.reading);
-                summary.wait.map(|wait| wait.as_millis() as Millis)
-            }
-            Poll::Ready(Err(fault)) => {
-                self.model.lock().unwrap().log(format_args!("the pass ends with {fault:?}"));
-                task.backoff = (task.backoff * 2).clamp(50, LONGEST_BACKOFF.as_millis() as Millis);
-                Some(task.backoff)
-            }
+        let reconcile = task.reconcile.get_or_insert_with(|| {
+            let (shared, clients, key) = (self.shared.clone(), task.clients.clone(), task.key.clone());
+            let mut worker = std::mem::take(&mut task.worker);
+            Box::pin(async move {
+                let outcome = worker.reconcile(&shared, &*clients, &key).await;
+                (worker, outcome)
+            })
+        });
+        let Poll::Ready((worker, outcome)) = reconcile.poll_unpin(&mut Context::from_waker(Waker::noop()))
+        else {
+            let point = task.clients.paused.lock().unwrap().point.unwrap();
+            task.due = Some(now + point.delay);
+            return Some(point);
         };
-        // A pass takes time even when it makes no call, so one that spins cannot stop the clock.
-        (task.pass, task.due) = (None, wait.map(|wait| now + wait.max(1)));
+        let Some(outcome) = outcome else {
+            self.tasks.remove(at);
+            return None;
+        };
+        if let Err(error) = &outcome {
+            self.model.lock().unwrap().log(format_args!("the reconcile ends with {error:?}"));
+        }
+        (task.worker, task.reconcile) = (worker, None);
+        // A reconcile takes time even when it makes no call, so one that spins cannot stop the clock.
+        task.due = task.worker.requeue_after(outcome).map(|wait| now + (wait.as_millis() as Millis).max(1));
         None
     }
+}
+
+fn watched_object(view: ObjectView) -> WatchedObject {
+    let name = match &view {
+        ObjectView::Deployment(it) => it.name.clone(),
+        ObjectView::Pod(it) => it.name.clone(),
+    };
+    Arc::new(Watched {
+        namespace: NAMESPACE.into(),
+        name,
+        view: Some(ClusterObject { cluster: CLUSTER.into(), view }),
+    })
 }

@@ -139,8 +139,4 @@ impl Model {
         stored.metadata.finalizers = present.then(|| vec![finalizer(kind)]);
         Ok(self.store(kind, stored))
     }
-
-    pub fn publish(&mut self, path: &str) {
-        self.published = Some(path.into());
-    }
 }

@@ -2,36 +2,17 @@
 
 use std::net::IpAddr;
 
+use super::flink_state::{Background, JobEvent, Sort, Work};
 use super::history::{Quirk, Spoiled};
-use super::jobs::{CHECKPOINT_INTERVAL, JobEvent};
+use super::jobs::CHECKPOINT_INTERVAL;
 use super::knowledge::READ_WITHIN;
 use super::model::{Happening, Model};
-use super::storage::Sort;
+use crate::flink::job_state::FlinkJobState;
 use crate::lifecycle::{self, Answer, Checkpoints, Endpoint, Millis, Operation, Progress};
 
 const STATISTICS_CACHE: Millis = 3_000;
 const RESULTS_KEPT: Millis = 300_000;
 const CANCELLING: Millis = 140;
-
-#[derive(Clone, PartialEq)]
-pub enum Work {
-    Savepoint { stop: bool },
-    Checkpoint,
-    Disposal(String),
-}
-
-/// An operation that was asked for by a trigger id.
-#[derive(Clone)]
-pub struct Background {
-    uid: u64,
-    pub process: u64,
-    key: Operation,
-    work: Work,
-    /// The job's uid and the deployment of its tasks, if they were running.
-    tasks: Option<(u64, u32)>,
-    spoiled: Option<Spoiled>,
-    result: Option<(Millis, Progress)>,
-}
 
 impl Model {
     /// The process that answers at an address.
@@ -51,7 +32,7 @@ impl Model {
         own.map(|job| lifecycle::Job {
             id: job.program.job_id.clone(),
             name: "job".into(),
-            state: job.state.into(),
+            state: job.state,
             started_at: job.started_at,
             all_tasks_up: job.tasks_up,
             graphless: !job.has_graph,
@@ -90,7 +71,7 @@ impl Model {
     pub fn cancel(&mut self, process: u64, id: &str) {
         let Some(job) = self.find_job(process, id).map(|at| &mut self.jobs[at]) else { return };
         if job.is_alive() {
-            (job.state, job.tasks_up) = ("CANCELLING", false);
+            (job.state, job.tasks_up) = (FlinkJobState::Cancelling, false);
             let end = Happening::Job(job.uid, JobEvent::Cancelled);
             self.after(CANCELLING, end);
         }
@@ -166,10 +147,10 @@ impl Model {
         if stop {
             self.commit(at, index);
             if spoiled == Some(Spoiled::JobFailsAfter) {
-                self.end_job(at, "FAILED");
+                self.end_job(at, FlinkJobState::Failed);
                 return Progress::FailedAfterSavepoint { location };
             }
-            self.end_job(at, "FINISHED");
+            self.end_job(at, FlinkJobState::Finished);
         } else if !self.jobs[at].program.takes_checkpoints && spoiled.is_none() {
             self.after(READ_WITHIN, Happening::SavepointIsRead(self.jobs[at].uid, index));
         }

@@ -1,77 +1,10 @@
 //! What outlives a JobManager: snapshots in a bucket, HA data in ConfigMaps, and job results.
 
-use std::sync::Arc;
-
-use super::jobs::Program;
+use super::flink_state::{ClusterData, ConfigMap, JobData, Snapshot, Sort, State, checkpoint_path};
 use super::model::Model;
-use super::owner::OWNERS_SAVEPOINT;
 use crate::lifecycle::{self, Failure, HaData, HaObject, Millis};
 
 const LEASE: Millis = 15_000;
-
-/// An index into the model's snapshots, or None for the empty state.
-pub type State = Option<usize>;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Sort {
-    Checkpoint,
-    /// Taken by a job that had last committed this state.
-    Savepoint(State),
-    Owners,
-}
-
-#[derive(Clone)]
-pub struct Snapshot {
-    pub sort: Sort,
-    pub id: u64,
-    pub at: Millis,
-    pub exists: bool,
-    pub path: Arc<str>,
-}
-
-impl Snapshot {
-    pub fn owners() -> Self {
-        Self { sort: Sort::Owners, id: 7, at: 0, exists: true, path: OWNERS_SAVEPOINT.into() }
-    }
-}
-
-pub fn checkpoint_path(job_id: &str, id: u64) -> String {
-    format!("s3://state/checkpoints/{job_id}/chk-{id}")
-}
-
-/// The name, the uid and the resourceVersion are all that Weir acts on.
-#[derive(Clone, Default)]
-pub struct ConfigMap<T> {
-    pub uid: u64,
-    pub revision: u64,
-    pub data: T,
-}
-
-#[derive(Clone, Default)]
-pub struct ClusterData {
-    pub graphs: Vec<Arc<Program>>,
-    /// The process that holds the lease, and when it died.
-    pub leader: Option<(u64, Option<Millis>)>,
-}
-
-#[derive(Clone, Default)]
-pub struct JobData {
-    pub job_id: String,
-    pub checkpoint: State,
-    pub counter: u64,
-}
-
-#[derive(Clone, Default)]
-pub struct Ha {
-    pub cluster: Option<ConfigMap<ClusterData>>,
-    pub jobs: Vec<ConfigMap<JobData>>,
-    /// Which version wrote the entry that the job's state was last kept in.
-    pub written_by_flink_2: Option<bool>,
-    /// The stores and ids of jobs that are known to have ended.
-    pub results: Vec<(String, String)>,
-    /// The checkpoints of ended jobs, which go with their HA entries.
-    pub to_discard: Vec<(String, usize)>,
-}
 
 impl Model {
     pub fn path_of(&self, snapshot: usize) -> String {
@@ -149,8 +82,8 @@ impl Model {
         }
     }
 
-    pub fn delete_ha_object(&mut self, object: &HaObject) {
-        let (uid, count) = (object.uid.parse::<u64>().unwrap(), self.ha.jobs.len());
+    pub fn delete_ha_object(&mut self, uid: u64) {
+        let count = self.ha.jobs.len();
         if let Some(entry) = self.ha.jobs.iter().find(|map| map.uid == uid).map(|map| map.data.clone()) {
             self.judge_ha_deletion(&entry);
         }

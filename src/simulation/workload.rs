@@ -1,12 +1,12 @@
 //! Deployments, their controller, the garbage collector and the kubelet.
 
-use std::net::Ipv6Addr;
 use std::sync::Arc;
 
 use super::history::Quirk;
-use super::jobs::Program;
 use super::model::{Happening, Model};
+use super::objects::{Configuration, Deployment, Pod};
 use super::owner::{BROKEN_IMAGE, CLUSTER};
+use super::program::{Options, Program};
 use crate::api::Kind;
 use crate::api::deployment::Role;
 use crate::lifecycle::{self, Failure, Millis};
@@ -14,72 +14,6 @@ use crate::render::task_manager_deployment;
 
 const POD_START: Millis = 150;
 const CONTAINER_RESTART: Millis = 700;
-
-#[derive(Clone)]
-pub struct Deployment {
-    pub uid: u64,
-    pub role: Role,
-    /// The uid of the FlinkDeployment.
-    pub owner: String,
-    pub program: Arc<Program>,
-    pub replicas: i64,
-    pub generation: i64,
-    pub observed_generation: Option<i64>,
-    pub scaled_at: Millis,
-    pub lost_availability: bool,
-    /// It has the guard as a second owner.
-    pub guarded: bool,
-}
-
-/// The ConfigMap from which a container reads its options, whichever run wrote it.
-#[derive(Clone)]
-pub struct Configuration {
-    pub uid: u64,
-    pub owner: u64,
-    pub program: Arc<Program>,
-}
-
-#[derive(Clone)]
-pub struct Pod {
-    pub uid: u64,
-    pub role: Role,
-    /// The uid of a Deployment. The JobManager's owns native TaskManagers.
-    pub owner: u64,
-    pub program: Arc<Program>,
-    pub created_at: Millis,
-    pub terminating: bool,
-    pub running: bool,
-    pub started: bool,
-    pub restarts: i64,
-    pub cannot_pull: bool,
-    /// The JobManager has let this idle TaskManager go, and gives it no more tasks.
-    pub released: bool,
-}
-
-impl Pod {
-    pub fn view(&self) -> lifecycle::Pod {
-        lifecycle::Pod {
-            name: format!("pod-{}", self.uid),
-            uid: self.uid.to_string(),
-            role: self.role,
-            created_at: self.created_at,
-            terminating: self.terminating,
-            address: self.running.then(|| Ipv6Addr::from_bits(self.uid.into()).into()),
-            started: self.started,
-            run: Some(self.program.run.clone()),
-            owner: Some(self.owner.to_string()),
-            // Kubernetes counts a restart when the container starts again.
-            restarts: self.restarts - i64::from(!self.running && self.restarts > 0),
-            has_ended: self.restarts > 0,
-            creating: !self.running && self.restarts == 0,
-            problem: match self.cannot_pull {
-                true => Some("its image cannot be pulled.".into()),
-                false => (self.restarts > 1 && !self.started).then(|| "it keeps crashing.".into()),
-            },
-            ..lifecycle::Pod::default()
-        }
-    }
-}
 
 impl Model {
     pub fn deployment(&self, role: Role) -> Option<&Deployment> {
@@ -108,18 +42,21 @@ impl Model {
         &mut self,
         role: Role,
         owner: &str,
-        program: &Arc<Program>,
+        program: Program,
         replicas: i64,
     ) -> Result<u64, Failure> {
         if self.deployment(role).is_some() {
             return Err(Failure::Outdated);
         }
+        // A standalone cluster's TaskManagers work for the job of the JobManager of their run.
+        let of_run = self.deployments.iter().find(|it| it.program.run == program.run);
+        let program = of_run.map_or_else(|| Arc::new(program), |it| it.program.clone());
         let uid = self.next_serial();
         self.deployments.push(Deployment {
             uid,
             role,
             owner: owner.into(),
-            program: program.clone(),
+            program,
             replicas,
             generation: 1,
             observed_generation: None,
@@ -132,11 +69,15 @@ impl Model {
         Ok(uid)
     }
 
-    pub fn create_configuration(&mut self, owner: u64, program: &Arc<Program>) -> Result<(), Failure> {
+    pub fn create_configuration(&mut self, owner: u64, options: Options) -> Result<(), Failure> {
         if self.configuration.is_some() {
             return Err(Failure::Outdated);
         }
-        self.configuration = Some(Configuration { uid: self.next_serial(), owner, program: program.clone() });
+        if let Some(deployment) = self.deployments.iter_mut().find(|it| it.uid == owner) {
+            deployment.program = Arc::new(deployment.program.with_options(&options));
+        }
+        self.configuration =
+            Some(Configuration { uid: self.next_serial(), owner, options: Arc::new(options) });
         self.schedule_garbage_collection();
         Ok(())
     }
@@ -266,7 +207,10 @@ impl Model {
         }
         (pod.running, pod.started) = (true, pod.role == Role::TaskManager);
         match pod.role {
-            Role::JobManager => self.boot(uid, configuration.program.clone()),
+            Role::JobManager => {
+                let program = Arc::new(pod.program.with_options(&configuration.options));
+                self.boot(uid, program);
+            }
             Role::TaskManager => {
                 self.knowledge.task_manager_ran = true;
                 self.deploy_waiting_jobs();

@@ -1,46 +1,26 @@
 //! The specs of FlinkDeployments, so that a session job's review waits on no network.
 
 use std::collections::HashMap;
-use std::pin::pin;
 use std::sync::{PoisonError, RwLock};
-use std::time::Duration;
 
-use futures::StreamExt;
 use futures::future::join_all;
-use kube::api::ObjectMeta;
-use kube::runtime::watcher::{Config, Error, Event, watcher};
-use kube::{Api, Client, Resource};
-use serde::Deserialize;
+use kube::Client;
+use kube::runtime::reflector::{ObjectRef, Store, store};
+use kube::runtime::watcher::Config;
 
 use super::review::Cluster;
-use crate::api::deployment::FlinkDeployment;
+use crate::api::Kind;
+use crate::api::raw::RawResource;
 use crate::api::text::JsonText;
+use crate::clients::watch::{WatchUpdate, Watched, scoped_api, scopes, watch};
 
-const RETRY: Duration = Duration::from_secs(2);
-const PAGE: u32 = 100;
+type Specs = Store<Watched<Option<JsonText>>>;
 
-/// By namespace and name.
-type Specs = HashMap<(String, String), Option<JsonText>>;
-
-/// One that watches nothing knows nothing.
+/// Every cluster is unknown until [`Self::watch`] has listed its namespace.
 #[derive(Default)]
 pub struct SessionClusters {
-    /// By watched namespace, or under `None` for all; present once it has been listed.
+    /// The stores that have their first list, by watched namespace or under `None` for all.
     listed: RwLock<HashMap<Option<String>, Specs>>,
-}
-
-#[derive(Clone, Debug, Deserialize, Resource)]
-#[resource(inherit = FlinkDeployment)]
-struct SpecOnly {
-    metadata: ObjectMeta,
-    spec: Option<JsonText>,
-}
-
-impl SpecOnly {
-    fn into_entry(self) -> ((String, String), Option<JsonText>) {
-        let ObjectMeta { namespace, name, .. } = self.metadata;
-        ((namespace.unwrap_or_default(), name.unwrap_or_default()), self.spec)
-    }
 }
 
 impl SessionClusters {
@@ -49,55 +29,55 @@ impl SessionClusters {
         let Some(specs) = listed.get(&None).or_else(|| listed.get(&Some(namespace.to_owned()))) else {
             return Cluster::Unknown;
         };
-        match specs.get(&(namespace.to_owned(), name.to_owned())) {
-            Some(spec) => {
-                spec.as_ref().and_then(|spec| spec.parse().ok()).map_or(Cluster::Unknown, Cluster::Found)
-            }
-            None => Cluster::Absent,
-        }
+        let Some(found) = specs.get(&ObjectRef::new(name).within(namespace)) else { return Cluster::Absent };
+        found.view.as_ref().and_then(|spec| spec.parse().ok()).map_or(Cluster::Unknown, Cluster::Found)
     }
 
-    /// Follows `namespaces`, or all when there are none. Never returns.
+    /// Watches `namespaces`, or all when there are none. It never returns.
     pub async fn watch(&self, client: Client, namespaces: &[String]) {
-        if namespaces.is_empty() {
-            return self.follow(Api::all(client), None).await;
-        }
-        let follow = |name: &String| self.follow(Api::namespaced(client.clone(), name), Some(name.clone()));
-        join_all(namespaces.iter().map(follow)).await;
+        join_all(scopes(namespaces).into_iter().map(|scope| self.watch_scope(&client, scope))).await;
     }
 
-    async fn follow(&self, api: Api<SpecOnly>, scope: Option<String>) {
-        let mut events = pin!(watcher(api, Config::default().page_size(PAGE)));
-        let mut listing = Specs::new();
-        let mut failing = false;
-        while let Some(event) = events.next().await {
-            match event {
-                Ok(event) => {
-                    failing &= matches!(event, Event::Init);
-                    self.record(&scope, event, &mut listing);
-                }
-                // Routine, as after a change to the CRD: the watcher lists again.
-                Err(Error::WatchError(status)) if status.code == 410 => {}
-                Err(error) => {
-                    if !std::mem::replace(&mut failing, true) {
-                        tracing::warn!(%error, "cannot watch session clusters; trying until it works");
-                    }
-                    tokio::time::sleep(RETRY).await;
-                }
+    async fn watch_scope(&self, client: &Client, scope: Option<String>) {
+        let (api, (specs, writer)) = (scoped_api(client, scope.as_deref(), &Kind::Deployment), store());
+        let report = |update| match update {
+            WatchUpdate::Object { .. } => {}
+            WatchUpdate::Listed => {
+                self.listed
+                    .write()
+                    .unwrap_or_else(PoisonError::into_inner)
+                    .insert(scope.clone(), specs.clone());
             }
-        }
+            WatchUpdate::Failing(error) => {
+                tracing::warn!(%error, "cannot watch session clusters; trying until it works")
+            }
+        };
+        watch(api, Config::default(), writer, |raw: RawResource| raw.spec, report).await;
     }
+}
 
-    fn record(&self, scope: &Option<String>, event: Event<SpecOnly>, listing: &mut Specs) {
-        let listed = || self.listed.write().unwrap_or_else(PoisonError::into_inner);
-        match event {
-            Event::Init => listing.clear(),
-            Event::InitApply(object) => listing.extend([object.into_entry()]),
-            Event::InitDone => drop(listed().insert(scope.clone(), std::mem::take(listing))),
-            Event::Apply(object) => listed().entry(scope.clone()).or_default().extend([object.into_entry()]),
-            Event::Delete(object) => {
-                drop(listed().entry(scope.clone()).or_default().remove(&object.into_entry().0))
-            }
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::clients::mock::{MockApiServer, YEAR_9999, eventually, list};
+
+    #[tokio::test]
+    async fn a_cluster_with_a_timestamp_in_the_year_9999_is_found_until_it_is_deleted() {
+        let metadata = json!({"name": "odd", "namespace": "a", "resourceVersion": "2", "managedFields": [{"time": YEAR_9999}]});
+        let odd = [json!({"metadata": metadata, "spec": {}})];
+        let deleted = odd[0].clone();
+        let (server, clusters) = (MockApiServer::new(move |_| list(&odd)), SessionClusters::default());
+        assert!(matches!(clusters.find("a", "odd"), Cluster::Unknown));
+        let check = async {
+            eventually("it is found", || matches!(clusters.find("a", "odd"), Cluster::Found(_))).await;
+            server.send("flinkdeployments", "DELETED", deleted).await;
+            eventually("it is absent", || matches!(clusters.find("a", "odd"), Cluster::Absent)).await;
+        };
+        tokio::select! {
+            () = clusters.watch(server.client.clone(), &[]) => panic!("the watch has ended"),
+            () = check => {}
         }
     }
 }

@@ -1,9 +1,10 @@
 //! Deployments and pods, reduced to what the planner needs.
 
-use k8s_openapi::api::apps::v1::Deployment;
-use k8s_openapi::api::core::v1::{ContainerStatus, Pod, PodStatus};
+use k8s_openapi::api::apps::v1::DeploymentStatus;
+use k8s_openapi::api::core::v1::{ContainerStatus, PodStatus};
 use kube::ResourceExt;
 
+use super::raw_object::RawObject;
 use crate::api::Kind;
 use crate::api::deployment::Role;
 use crate::flink::pod::MAIN_CONTAINER;
@@ -17,9 +18,10 @@ pub fn flink_selector() -> String {
     format!("type in ({NATIVE},{STANDALONE})")
 }
 
-pub fn deployment(deployment: &Deployment) -> lifecycle::Deployment {
+pub fn deployment(deployment: &RawObject) -> lifecycle::Deployment {
     let label = |name: &str| deployment.labels().get(name).map_or("", String::as_str);
-    let status = deployment.status.as_ref();
+    let parsed = deployment.status::<DeploymentStatus>();
+    let status = parsed.as_ref().ok();
     let condition =
         |name: &str| status?.conditions.as_ref()?.iter().find(|condition| condition.type_ == name);
     let (name, generation) = (deployment.name_any(), deployment.metadata.generation.unwrap_or_default());
@@ -29,15 +31,14 @@ pub fn deployment(deployment: &Deployment) -> lifecycle::Deployment {
         (Role::JobManager, label("app").into())
     };
     let owners = || deployment.owner_references().iter();
-    let resource =
-        owners().find(|owner| owner.kind == Kind::Deployment.name()).map(|owner| owner.uid.as_str());
+    let resource = owners().find(|owner| Kind::named(&owner.kind).is_some()).map(|owner| owner.uid.as_str());
     // In a foreground deletion the guard is the only owner left.
     let guarded_for = owners().find_map(|owner| owner.name.strip_prefix(GUARD_PREFIX));
-    let replicas = deployment.spec.as_ref().and_then(|spec| spec.replicas).unwrap_or(1).into();
+    let replicas = deployment.spec.replicas.unwrap_or(1);
     let refused =
         condition("ReplicaFailure").filter(|it| it.status == "True").and_then(|it| it.message.as_deref());
-    // It turns unavailable once when it is scaled up. A later turn means that it had been available
-    // in between.
+    // A Deployment becomes unavailable once when it is scaled up. If it does so later, it had been
+    // available in between.
     let scaled_up_at = deployment.annotations().get(SCALED_UP_ANNOTATION).and_then(|it| it.parse().ok());
     let scaled_up_at = scaled_up_at.max(deployment.creation_timestamp().map(|time| time.0));
     let unavailable_since = condition("Available")
@@ -56,26 +57,31 @@ pub fn deployment(deployment: &Deployment) -> lifecycle::Deployment {
         run: deployment.annotations().get(RUN_ANNOTATION).cloned(),
         replicas,
         deleting: deployment.metadata.deletion_timestamp.is_some(),
-        lagging: status.and_then(|status| status.observed_generation).is_some_and(|seen| seen < generation),
-        was_available: status.and_then(|status| status.available_replicas).is_some_and(|count| count > 0)
+        // A status that cannot be read proves neither that no pod will come nor that none has run.
+        lagging: status.is_none_or(|status| status.observed_generation.is_some_and(|seen| seen < generation)),
+        was_available: status.is_none_or(|status| status.available_replicas.is_some_and(|count| count > 0))
             || lost_availability,
         // The message begins with the name of a pod that was never made, which differs each time.
         problem: refused
-            .map(|message| message.split_once("is forbidden: ").map_or(message, |(_, cause)| cause).into()),
+            .map(|message| message.split_once("is forbidden: ").map_or(message, |(_, cause)| cause).into())
+            .or_else(|| parsed.as_ref().err().map(unreadable)),
     }
 }
 
-pub fn pod(pod: &Pod) -> Option<lifecycle::Pod> {
+pub fn pod(pod: &RawObject) -> Option<lifecycle::Pod> {
     let role = Role::BOTH
         .into_iter()
         .find(|role| pod.labels().get("component").is_some_and(|it| it == role.component()))?;
-    let status = pod.status.clone().unwrap_or_default();
+    // A pod whose status cannot be read counts as one in which Flink may yet run.
+    let parsed = pod.status::<PodStatus>();
+    let parse_error = parsed.as_ref().err().map(unreadable);
+    let status = parsed.unwrap_or_default();
     let containers = status.container_statuses.as_deref().unwrap_or_default();
     let main = containers.iter().find(|container| container.name == MAIN_CONTAINER);
     let state = main.and_then(|main| main.state.as_ref());
     let terminating = pod.metadata.deletion_timestamp.is_some();
     let running = state.is_some_and(|state| state.running.is_some());
-    let scheduled = pod.spec.as_ref().is_some_and(|spec| spec.node_name.is_some());
+    let scheduled = pod.spec.node_name.is_some();
     Some(lifecycle::Pod {
         name: pod.name_any(),
         uid: pod.uid().unwrap_or_default(),
@@ -96,11 +102,16 @@ pub fn pod(pod: &Pod) -> Option<lifecycle::Pod> {
                     || main.last_state.as_ref().is_some_and(|last| last.terminated.is_some())
             }),
         creating: scheduled && status.phase.as_deref() == Some("Pending"),
-        problem: problem(&status),
+        problem: parse_error.or_else(|| problem(&status)),
     })
 }
 
-/// In words that stay the same while Kubernetes retries, so that the status is written once.
+fn unreadable(error: &serde_json::Error) -> String {
+    format!("its status cannot be read: {error}.")
+}
+
+/// A pod's problem is put in words that stay the same while Kubernetes retries, so that the
+/// resource's status is written once.
 fn problem(status: &PodStatus) -> Option<String> {
     let unschedulable = status
         .conditions

@@ -1,36 +1,29 @@
 //! Calls to a JobManager's REST API. Each has a deadline and a cap on its reply.
 
-use std::error::Error;
 use std::net::SocketAddr;
 use std::time::Duration;
 
 use reqwest::multipart::{Form, Part};
 use reqwest::redirect::Policy;
-use reqwest::{Body, Client, Method, RequestBuilder};
-use serde_json::{Value, json};
+use reqwest::{Client, Method, RequestBuilder};
+use serde::Serialize;
 use url::Url;
 
-use super::flink_replies::{self as replies, Reply};
+use super::artifacts;
+use super::flink_replies::{self as replies, Reply, describe};
+use super::traits::{Flink, JarSource, SavepointRequest};
 use crate::api::status::{CheckpointFormat, SavepointFormat};
 use crate::flink::version::Version;
 use crate::lifecycle::{About, Answer, Checkpoints, Endpoint, Failure, Job, Operation, Progress};
+use crate::render::RunJarRequest;
 
 const LARGEST_REPLY: usize = 8 << 20;
 
-pub struct Flink {
+pub struct FlinkRest {
     http: Client,
 }
 
-/// The innermost cause, without the URL, which may hold a secret.
-pub fn describe(error: reqwest::Error) -> String {
-    let error = error.without_url();
-    std::iter::successors(Some(&error as &dyn Error), |error| (*error).source())
-        .last()
-        .map(ToString::to_string)
-        .unwrap_or_default()
-}
-
-impl Flink {
+impl FlinkRest {
     pub fn new() -> reqwest::Result<Self> {
         let builder = Client::builder().no_proxy().redirect(Policy::none()).tls_built_in_root_certs(false);
         Ok(Self {
@@ -54,7 +47,24 @@ impl Flink {
         send(self.request(Method::GET, endpoint, path)?.query(query)).await
     }
 
-    pub async fn jobs(&self, endpoint: &Endpoint) -> Answer<Vec<Job>> {
+    /// Starts a background operation, and returns Flink's id for it.
+    async fn trigger(
+        &self,
+        endpoint: &Endpoint,
+        path: &[&str],
+        body: &impl Serialize,
+    ) -> Result<String, Failure> {
+        let reply = send(self.request(Method::POST, endpoint, path).map_err(Failure::Refused)?.json(body))
+            .await
+            .map_err(Failure::Unsure)?;
+        let failure = if (400..500).contains(&reply.status) { Failure::Refused } else { Failure::Unsure };
+        let id = replies::request_id(reply).map_err(failure)?;
+        id.ok_or_else(|| Failure::Unsure("Flink's reply has no request id".into()))
+    }
+}
+
+impl Flink for FlinkRest {
+    async fn jobs(&self, endpoint: &Endpoint) -> Answer<Vec<Job>> {
         let jobs = replies::jobs(self.get(endpoint, &["jobs", "overview"], &[]).await?)?;
         // The overview leaves out, in silence, a job whose master did not answer.
         if let Some(id) = endpoint.expected_job.as_ref().filter(|id| !jobs.iter().any(|job| job.id == **id))
@@ -65,11 +75,11 @@ impl Flink {
         Ok(jobs)
     }
 
-    pub async fn about(&self, endpoint: &Endpoint) -> Answer<About> {
+    async fn about(&self, endpoint: &Endpoint) -> Answer<About> {
         replies::about(self.get(endpoint, &["config"], &[]).await?)
     }
 
-    pub async fn checkpoints(&self, endpoint: &Endpoint, job: &str) -> Answer<Checkpoints> {
+    async fn checkpoints(&self, endpoint: &Endpoint, job: &str) -> Answer<Checkpoints> {
         let statistics = self.get(endpoint, &["jobs", job, "checkpoints"], &[]).await?;
         replies::checkpoints(
             statistics,
@@ -77,17 +87,17 @@ impl Flink {
         )
     }
 
-    pub async fn restarts(&self, endpoint: &Endpoint, job: &str) -> Answer<u64> {
+    async fn restarts(&self, endpoint: &Endpoint, job: &str) -> Answer<u64> {
         replies::restarts(self.get(endpoint, &["jobs", job, "metrics"], &[("get", "numRestarts")]).await?)
     }
 
-    pub async fn exception(&self, endpoint: &Endpoint, job: &str) -> Option<String> {
+    async fn exception(&self, endpoint: &Endpoint, job: &str) -> Option<String> {
         replies::exception(
             self.get(endpoint, &["jobs", job, "exceptions"], &[("maxExceptions", "1")]).await.ok()?,
         )
     }
 
-    pub async fn progress(&self, endpoint: &Endpoint, operation: &Operation) -> Answer<Progress> {
+    async fn progress(&self, endpoint: &Endpoint, operation: &Operation) -> Answer<Progress> {
         let path: &[&str] = match operation {
             Operation::Savepoint { job_id, trigger_id } => &["jobs", job_id, "savepoints", trigger_id],
             Operation::Checkpoint { job_id, trigger_id } => &["jobs", job_id, "checkpoints", trigger_id],
@@ -96,8 +106,7 @@ impl Flink {
         replies::progress(self.get(endpoint, path, &[]).await?)
     }
 
-    /// A job that is not found, or has ended already, needs no cancelling.
-    pub async fn cancel(&self, endpoint: &Endpoint, job: &str) -> Result<(), Failure> {
+    async fn cancel(&self, endpoint: &Endpoint, job: &str) -> Result<(), Failure> {
         let request = self
             .request(Method::PATCH, endpoint, &["jobs", job])
             .map_err(Failure::Refused)?
@@ -108,30 +117,17 @@ impl Flink {
         }
     }
 
-    /// Starts a background operation, and returns Flink's id for it.
-    async fn trigger(&self, endpoint: &Endpoint, path: &[&str], body: &Value) -> Result<String, Failure> {
-        let reply = send(self.request(Method::POST, endpoint, path).map_err(Failure::Refused)?.json(body))
-            .await
-            .map_err(Failure::Unsure)?;
-        let failure = if (400..500).contains(&reply.status) { Failure::Refused } else { Failure::Unsure };
-        let id = reply.success().map_err(failure)?["request-id"]
-            .as_str()
-            .filter(|id| replies::is_id(id))
-            .map(Into::into);
-        id.ok_or_else(|| Failure::Unsure("Flink's reply has no request id".into()))
-    }
-
-    pub async fn savepoint(
+    async fn savepoint(
         &self,
         endpoint: &Endpoint,
         job: &str,
         request: SavepointRequest<'_>,
     ) -> Result<String, Failure> {
-        let (route, body) = request.body(endpoint.version);
-        self.trigger(endpoint, &["jobs", job, route], &body).await
+        let route = if request.stop.is_some() { "stop" } else { "savepoints" };
+        self.trigger(endpoint, &["jobs", job, route], &savepoint_body(&request, endpoint.version)).await
     }
 
-    pub async fn checkpoint(
+    async fn checkpoint(
         &self,
         endpoint: &Endpoint,
         job: &str,
@@ -142,35 +138,30 @@ impl Flink {
             return Err(Failure::Refused("Flink takes a checkpoint on request from 1.17 on.".into()));
         }
         // Flink refuses to force an incremental one; a job that is set up for them takes one anyway.
-        let kind = if format == CheckpointFormat::Full { "FULL" } else { "CONFIGURED" };
-        self.trigger(
-            endpoint,
-            &["jobs", job, "checkpoints"],
-            &json!({"triggerId": trigger_id, "checkpointType": kind}),
-        )
-        .await
+        let checkpoint_type = if format == CheckpointFormat::Full { "FULL" } else { "CONFIGURED" };
+        self.trigger(endpoint, &["jobs", job, "checkpoints"], &CheckpointBody { trigger_id, checkpoint_type })
+            .await
     }
 
-    pub async fn dispose(&self, endpoint: &Endpoint, path: &str) -> Result<String, Failure> {
-        self.trigger(endpoint, &["savepoint-disposal"], &json!({"savepoint-path": path})).await
+    async fn dispose(&self, endpoint: &Endpoint, path: &str) -> Result<String, Failure> {
+        self.trigger(endpoint, &["savepoint-disposal"], &DisposalBody { savepoint_path: path }).await
     }
 
-    /// Uploads a jar, runs it and removes it again. Until the run is asked for, nothing has started.
-    pub async fn submit(
+    async fn submit(
         &self,
         endpoint: &Endpoint,
-        jar: Body,
-        submission: &Value,
-        deadline: Duration,
+        jar: JarSource<'_>,
+        request: &RunJarRequest,
     ) -> Result<(), Failure> {
+        // Until the run is asked for, a failure has started nothing.
+        let (deadline, jar) = (jar.timeout, artifacts::fetch(&jar).await);
+        let jar = jar.map_err(|cause| Failure::Refused(format!("the jar could not be fetched: {cause}")))?;
         let upload = self.request(Method::POST, endpoint, &["jars", "upload"]).map_err(Failure::Refused)?;
         let form = Form::new().part("jarfile", Part::stream(jar).file_name("job.jar"));
-        let uploaded = send(upload.timeout(deadline).multipart(form)).await.and_then(Reply::success);
-        let uploaded =
-            uploaded.map_err(|cause| Failure::Refused(format!("the jar could not be uploaded: {cause}")))?;
-        let id = uploaded["filename"].as_str().and_then(|path| path.rsplit('/').next()).unwrap_or_default();
+        let id = send(upload.timeout(deadline).multipart(form)).await.and_then(replies::uploaded_jar);
+        let id = &id.map_err(|cause| Failure::Refused(format!("the jar could not be uploaded: {cause}")))?;
         let run = self.request(Method::POST, endpoint, &["jars", id, "run"]).map_err(Failure::Refused)?;
-        let reply = send(run.timeout(deadline).json(submission)).await.map_err(Failure::Unsure)?;
+        let reply = send(run.timeout(deadline).json(request)).await.map_err(Failure::Unsure)?;
         if let Ok(removal) = self.request(Method::DELETE, endpoint, &["jars", id]) {
             send(removal).await.ok();
         }
@@ -179,27 +170,49 @@ impl Flink {
     }
 }
 
-pub struct SavepointRequest<'a> {
-    pub trigger_id: &'a str,
-    pub directory: Option<&'a str>,
-    pub format: SavepointFormat,
-    /// Whether to drain, when the job is to end with the savepoint.
-    pub stop: Option<bool>,
+#[derive(Serialize)]
+#[serde(untagged)]
+enum SavepointAction<'a> {
+    #[serde(rename_all = "camelCase")]
+    Stop { target_directory: Option<&'a str>, drain: bool },
+    #[serde(rename_all = "kebab-case")]
+    KeepRunning { target_directory: Option<&'a str>, cancel_job: bool },
 }
 
-impl SavepointRequest<'_> {
-    fn body(&self, version: Version) -> (&'static str, Value) {
-        let (route, mut body) = match self.stop {
-            Some(drain) => ("stop", json!({"targetDirectory": self.directory, "drain": drain})),
-            None => ("savepoints", json!({"target-directory": self.directory, "cancel-job": false})),
-        };
-        if let Some(fields) = body.as_object_mut().filter(|_| version >= Version::OLDEST_SUPPORTED) {
-            fields.extend([
-                ("triggerId".into(), json!(self.trigger_id)),
-                ("formatType".into(), json!(self.format)),
-            ]);
-        }
-        (route, body)
+/// Flink refuses a body with a field that it does not know, and the last two came with 1.15.
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct SavepointBody<'a> {
+    #[serde(flatten)]
+    action: SavepointAction<'a>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    trigger_id: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    format_type: Option<SavepointFormat>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct CheckpointBody<'a> {
+    trigger_id: &'a str,
+    checkpoint_type: &'a str,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "kebab-case")]
+struct DisposalBody<'a> {
+    savepoint_path: &'a str,
+}
+
+fn savepoint_body<'a>(request: &SavepointRequest<'a>, version: Version) -> SavepointBody<'a> {
+    let (target_directory, is_recent) = (request.directory, version >= Version::OLDEST_SUPPORTED);
+    SavepointBody {
+        action: match request.stop {
+            Some(drain) => SavepointAction::Stop { target_directory, drain },
+            None => SavepointAction::KeepRunning { target_directory, cancel_job: false },
+        },
+        trigger_id: is_recent.then_some(request.trigger_id),
+        format_type: is_recent.then_some(request.format),
     }
 }
 
@@ -217,6 +230,7 @@ async fn send(request: RequestBuilder) -> Answer<Reply> {
 
 #[cfg(test)]
 mod tests {
+    use serde_json::json;
     use tokio::io::AsyncWriteExt;
     use tokio::net::TcpListener;
 
@@ -233,7 +247,7 @@ mod tests {
             std::future::pending::<()>().await;
         });
         let timeout = Duration::from_millis(if endless_reply { 60_000 } else { 200 });
-        let answer = Flink::new()
+        let answer = FlinkRest::new()
             .unwrap()
             .jobs(&Endpoint {
                 address: address.ip(),
@@ -265,10 +279,17 @@ mod tests {
             format: SavepointFormat::Native,
             stop: Some(false),
         };
-        assert_eq!(request.body(Version(1, 14)).1, json!({"targetDirectory": "d", "drain": false}));
         assert_eq!(
-            request.body(Version(1, 15)).1,
+            json!(savepoint_body(&request, Version(1, 14))),
+            json!({"targetDirectory": "d", "drain": false})
+        );
+        assert_eq!(
+            json!(savepoint_body(&request, Version(1, 15))),
             json!({"targetDirectory": "d", "drain": false, "triggerId": "t", "formatType": "NATIVE"})
+        );
+        assert_eq!(
+            json!(savepoint_body(&SavepointRequest { stop: None, ..request }, Version(1, 14))),
+            json!({"target-directory": "d", "cancel-job": false})
         );
     }
 }

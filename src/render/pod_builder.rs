@@ -1,16 +1,16 @@
-//! A pod in the making.
+//! A pod template while Weir adds to it.
 
 use serde_json::{Value, json};
 
-use super::{field, push};
+use super::json::{field, push};
 
 /// A pod template with Flink's container taken out, to be worked on.
-pub struct Draft {
+pub struct PodBuilder {
     pub pod: Value,
     pub main: Value,
 }
 
-impl Draft {
+impl PodBuilder {
     pub fn spec(&mut self, name: &str) -> &mut Value {
         field(field(&mut self.pod, "spec"), name)
     }

@@ -22,7 +22,7 @@ const LEASE_SECONDS: u16 = 15;
 /// The holder stops this long after it sent its last successful renewal.
 const RENEW_DEADLINE: Duration = Duration::from_secs(10);
 const RENEW_EVERY: Duration = Duration::from_secs(2);
-const LOOK_EVERY: Duration = Duration::from_secs(1);
+const RETRY_EVERY: Duration = Duration::from_secs(1);
 const CALL_TIMEOUT: Duration = Duration::from_secs(4);
 
 pub struct Candidate {
@@ -43,7 +43,7 @@ impl Candidate {
         while let Some((mut lease, renewed)) = stop.run_until_cancelled(self.acquire()).await {
             tracing::info!(identity = self.identity, "became the leader");
             metrics.set_leader(true);
-            // In this order, so that a process that was frozen sees its deadline before it works on.
+            // The order makes a process that was frozen see its deadline before it works on.
             tokio::select! {
                 biased;
                 () = stop.cancelled() => {}
@@ -52,7 +52,7 @@ impl Candidate {
                 _ = AssertUnwindSafe(work()).catch_unwind() => tracing::error!("the reconciler ended; starting it again"),
             }
             metrics.set_leader(false);
-            if stop.run_until_cancelled(sleep(LOOK_EVERY)).await.is_none() {
+            if stop.run_until_cancelled(sleep(RETRY_EVERY)).await.is_none() {
                 return self.release().await;
             }
         }
@@ -60,11 +60,11 @@ impl Candidate {
 
     /// The lease, and when the write that won it was sent.
     async fn acquire(&self) -> (Lease, Instant) {
-        let mut sighting = None;
+        let mut observed = None;
         let mut last_error = None;
         loop {
             let start = Instant::now();
-            match timeout(CALL_TIMEOUT, self.try_acquire(&mut sighting)).await {
+            match timeout(CALL_TIMEOUT, self.try_acquire(&mut observed)).await {
                 Ok(Ok(Some(lease))) => return (lease, start),
                 Ok(Ok(None)) => last_error = None,
                 Ok(Err(kube::Error::Api(status))) if status.code == 409 => {}
@@ -77,13 +77,13 @@ impl Candidate {
                 }
                 Err(_) => tracing::warn!("the API server did not answer for the lease"),
             }
-            sleep(LOOK_EVERY).await;
+            sleep(RETRY_EVERY).await;
         }
     }
 
-    async fn try_acquire(&self, sighting: &mut Option<Sighting>) -> kube::Result<Option<Lease>> {
+    async fn try_acquire(&self, observed: &mut Option<ObservedLease>) -> kube::Result<Option<Lease>> {
         let found = self.leases.get_opt(&self.name).await?;
-        if !Sighting::is_free(sighting, found.as_ref(), &self.identity, Instant::now()) {
+        if !ObservedLease::is_free(observed, found.as_ref(), &self.identity, Instant::now()) {
             return Ok(None);
         }
         let now = Some(MicroTime(Timestamp::now()));
@@ -126,9 +126,9 @@ impl Candidate {
 
     /// False when the lease is somebody else's.
     async fn renew(&self, lease: &mut Lease) -> kube::Result<bool> {
-        let tenure = |lease: &Lease| lease.spec.clone().map(|spec| (spec.holder_identity, spec.acquire_time));
+        let term = |lease: &Lease| lease.spec.clone().map(|spec| (spec.holder_identity, spec.acquire_time));
         match self.leases.get_opt(&self.name).await? {
-            Some(mut current) if tenure(&current) == tenure(lease) => {
+            Some(mut current) if term(&current) == term(lease) => {
                 current.spec.get_or_insert_default().renew_time = Some(MicroTime(Timestamp::now()));
                 *lease = self.write(&current).await?;
                 Ok(true)
@@ -162,12 +162,12 @@ fn holder(lease: &Lease) -> Option<&str> {
 }
 
 /// The version of another replica's lease, and when it was first seen.
-struct Sighting {
+struct ObservedLease {
     version: Option<String>,
     since: Instant,
 }
 
-impl Sighting {
+impl ObservedLease {
     fn is_free(last: &mut Option<Self>, lease: Option<&Lease>, identity: &str, now: Instant) -> bool {
         match lease {
             Some(lease) if holder(lease).is_none_or(|holder| holder == identity) => *last = None,
@@ -189,36 +189,36 @@ mod tests {
 
     use super::*;
 
-    /// Whether each of a series of (second, holder and version) sightings lets "me" take the lease.
-    fn verdicts(sightings: &[(u64, Option<(&str, &str)>)]) -> Vec<bool> {
+    /// Whether each of a series of (second, holder and version) observations lets "me" take the lease.
+    fn is_free_at(observations: &[(u64, Option<(&str, &str)>)]) -> Vec<bool> {
         let (start, mut last) = (Instant::now(), None);
-        let verdict = |(second, lease): &(u64, Option<(&str, &str)>)| {
+        let is_free = |(second, lease): &(u64, Option<(&str, &str)>)| {
             let lease = lease.map(|(holder, version)| {
                 let spec = json!({"holderIdentity": holder, "renewTime": "2001-01-01T00:00:00.000000Z"});
                 serde_json::from_value(json!({"metadata": {"resourceVersion": version}, "spec": spec}))
                     .unwrap()
             });
-            Sighting::is_free(&mut last, lease.as_ref(), "me", start + Duration::from_secs(*second))
+            ObservedLease::is_free(&mut last, lease.as_ref(), "me", start + Duration::from_secs(*second))
         };
-        sightings.iter().map(verdict).collect()
+        observations.iter().map(is_free).collect()
     }
 
     #[test]
     fn a_lease_that_is_absent_released_or_our_own_is_free_at_once() {
-        assert_eq!(verdicts(&[(0, None)]), [true]);
-        assert_eq!(verdicts(&[(0, Some(("me", "1")))]), [true]);
-        assert_eq!(verdicts(&[(0, Some(("other", "1"))), (1, Some(("", "2")))]), [false, true]);
+        assert_eq!(is_free_at(&[(0, None)]), [true]);
+        assert_eq!(is_free_at(&[(0, Some(("me", "1")))]), [true]);
+        assert_eq!(is_free_at(&[(0, Some(("other", "1"))), (1, Some(("", "2")))]), [false, true]);
     }
 
     #[test]
     fn another_replicas_lease_expires_by_our_clock_not_by_its_timestamps() {
         let seen = |second, version| (second, Some(("other", version)));
-        let sightings = [seen(0, "1"), seen(14, "2"), seen(28, "2"), seen(29, "2")];
-        assert_eq!(verdicts(&sightings), [false, false, false, true]);
+        let observations = [seen(0, "1"), seen(14, "2"), seen(28, "2"), seen(29, "2")];
+        assert_eq!(is_free_at(&observations), [false, false, false, true]);
     }
 
     #[test]
     fn a_deleted_lease_is_waited_out() {
-        assert_eq!(verdicts(&[(0, Some(("other", "1"))), (1, None), (15, None)]), [false, false, true]);
+        assert_eq!(is_free_at(&[(0, Some(("other", "1"))), (1, None), (15, None)]), [false, false, true]);
     }
 }

@@ -9,10 +9,10 @@ use reqwest::dns::{Addrs, Name, Resolve, Resolving};
 use reqwest::header::{HeaderMap, HeaderName, HeaderValue, LOCATION};
 use reqwest::redirect::Policy;
 use reqwest::{Body, Client, Response};
-use serde_json::Value;
 use url::Url;
 
-use super::flink::describe;
+use super::flink_replies::describe;
+use super::traits::JarSource;
 use crate::flink::config::{Config, Origin};
 use crate::flink::jar_guard::JarGuard;
 use crate::flink::operator;
@@ -33,12 +33,7 @@ impl Resolve for GuardedResolver {
     }
 }
 
-pub async fn fetch(
-    uri: &str,
-    defaults: &Value,
-    config: &Config<'_>,
-    time_allowed: Duration,
-) -> Result<Body, String> {
+pub async fn fetch(&JarSource { uri, defaults, config, timeout }: &JarSource<'_>) -> Result<Body, String> {
     let guard = JarGuard::new(defaults);
     let first = Url::parse(uri).map_err(|error| format!("the jarURI is no URL: {error}"))?;
     let headers = headers(config, &guard, &first)?;
@@ -57,7 +52,7 @@ pub async fn fetch(
         guard.check_url(&url)?;
         let headers = if url.origin() == first.origin() { headers.clone() } else { HeaderMap::new() };
         let request =
-            client.get(url.clone()).headers(headers).timeout(time_allowed.saturating_sub(began.elapsed()));
+            client.get(url.clone()).headers(headers).timeout(timeout.saturating_sub(began.elapsed()));
         let response = request.send().await.map_err(describe)?;
         let location = response.headers().get(LOCATION).and_then(|location| location.to_str().ok());
         match location.filter(|_| response.status().is_redirection()) {

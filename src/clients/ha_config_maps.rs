@@ -2,56 +2,39 @@
 
 use k8s_openapi::api::core::v1::ConfigMap;
 use kube::ResourceExt;
-use kube::api::{ListParams, PostParams};
+use kube::api::ListParams;
 use serde_json::{Value, json};
 
 use super::flink_replies::is_id;
-use super::kubernetes::{Kubernetes, call};
+use super::requests::Objects;
 use crate::lifecycle::{Failure, HaData, HaObject};
 use crate::render::NATIVE;
 
 const LEADER: &str = "control-plane.alpha.kubernetes.io/leader";
 const LONG_AGO: &str = "1970-01-01T00:00:00.000000Z";
 
-impl Kubernetes<'_> {
-    pub async fn read_ha(&self, cluster: &str, job_id: Option<&str>) -> Result<HaData, Failure> {
-        let maps = self.api::<ConfigMap>();
-        // A list scans the whole namespace, which thousands of first starts must not each do. Without
-        // the cluster's own map there is no job for Flink to recover.
-        // The second name is that of Flink before 1.15.
-        let [new, old] = ["cluster-config-map", "dispatcher-leader"].map(|name| format!("{cluster}-{name}"));
-        if job_id.is_none()
-            && call(maps.get_opt(&new)).await?.is_none()
-            && call(maps.get_opt(&old)).await?.is_none()
-        {
-            return Ok(HaData::default());
-        }
-        let listed =
-            call(maps.list(&ListParams::default().labels(&format!("app={cluster},type={NATIVE}")))).await?;
-        Ok(summarize(&listed.items, cluster, job_id))
+pub async fn read(maps: &Objects<'_>, cluster: &str, job_id: Option<&str>) -> Result<HaData, Failure> {
+    // A list scans the whole namespace, which thousands of first starts must not each do. Without
+    // the cluster's own map there is no job for Flink to recover. Flink before 1.15 uses the second name.
+    let [new, old] = ["cluster-config-map", "dispatcher-leader"].map(|name| format!("{cluster}-{name}"));
+    if job_id.is_none() && maps.get(&new).await?.is_none() && maps.get(&old).await?.is_none() {
+        return Ok(HaData::default());
     }
+    let listed = maps.list(ListParams::default().labels(&format!("app={cluster},type={NATIVE}"))).await?;
+    Ok(summarize(&Vec::from_iter(listed.into_iter().map(|map| map.into_config_map())), cluster, job_id))
+}
 
-    pub async fn wipe_ha(&self, objects: &[HaObject]) -> Result<(), Failure> {
-        for object in objects {
-            self.delete::<ConfigMap>(&object.name, &object.uid).await?;
-        }
-        Ok(())
-    }
-
-    pub async fn release_ha(&self, objects: &[HaObject], drop_graph: bool) -> Result<(), Failure> {
-        let maps = self.api::<ConfigMap>();
-        for object in objects {
-            let found = call(maps.get(&object.name)).await?;
-            if found.resource_version().as_ref() != Some(&object.revision) {
-                return Err(Failure::Outdated);
-            }
-            let released = release(found.clone(), drop_graph);
-            if released != found {
-                call(maps.replace(&object.name, &PostParams::default(), &released)).await?;
-            }
-        }
-        Ok(())
-    }
+pub async fn release_if_unchanged(
+    maps: &Objects<'_>,
+    object: &HaObject,
+    drop_graph: bool,
+) -> Result<(), Failure> {
+    let found = maps.get(&object.name).await?.map(|map| map.into_config_map());
+    let found = found
+        .filter(|map| map.metadata.resource_version.as_ref() == Some(&object.revision))
+        .ok_or(Failure::Outdated)?;
+    let released = release(found.clone(), drop_graph);
+    if released == found { Ok(()) } else { maps.replace(&object.name, &released).await }
 }
 
 /// The part of an HA ConfigMap's name that says whose it is: `cluster`, a component, or a job's id.
@@ -104,7 +87,7 @@ fn release(mut map: ConfigMap, drop_graph: bool) -> ConfigMap {
         let duration =
             if lease.get("leaseDuration").is_some_and(Value::is_string) { json!("PT1S") } else { json!(1) };
         lease.extend([("holderIdentity".into(), json!("")), ("leaseDuration".into(), duration)]);
-        // Before 1.18 Flink looks at this alone.
+        // Before 1.18 Flink looks only at the time of the last renewal.
         lease.insert("renewTime".into(), json!(LONG_AGO));
         map.annotations_mut().insert(LEADER.into(), Value::Object(lease).to_string());
     }

@@ -14,10 +14,10 @@ const MOST_NODES: usize = 100_000;
 /// Where JobManagers queue to lead: from Flink 1.15 on, in 1.14, and in 1.13.
 const LATCHES: [&str; 3] = ["leader/latch", "leader/dispatcher/latch", "leaderlatch/dispatcher_lock"];
 const LEADERSHIP_NODES: [&str; 2] = ["leader", "leaderlatch"];
-/// Flink 1.13 has the last two in place of the first.
+/// Flink 1.13 has the two nodes for checkpoints in place of `jobs`.
 const JOB_NODES: [&str; 4] = ["jobs", "running_job_registry", "checkpoints", "checkpoint-counter"];
 
-/// With a resource's uid, the data of its cluster's node.
+/// A cluster's node holds this prefix and the uid of its resource.
 const MARK: &str = "weir:";
 
 pub struct ZooKeeper<'a> {
@@ -154,9 +154,9 @@ impl ZooKeeper<'_> {
     }
 
     /// Removes Flink's nodes, and the cluster's own if nothing else is in it.
-    pub async fn wipe(&self, objects: &[HaObject]) -> Result<(), Failure> {
+    pub async fn delete(&self, objects: &[HaObject]) -> Result<(), Failure> {
         self.with_client(async |client| {
-            if self.is_as_seen(client, objects).await? {
+            if self.is_same_node(client, objects).await? {
                 remove_subtrees(client, self.flinks_nodes(client, self.job_parents(), true).await?).await?;
                 let (data, stat) = client.get_data(self.path).await?;
                 if has_content(&data, &stat) {
@@ -175,7 +175,7 @@ impl ZooKeeper<'_> {
     /// A killed JobManager's session, and so its leadership, would last for another minute.
     pub async fn release(&self, objects: &[HaObject], drop_graph: bool) -> Result<(), Failure> {
         self.with_client(async |client| {
-            if self.is_as_seen(client, objects).await? {
+            if self.is_same_node(client, objects).await? {
                 let graphs = self.graphs.iter().take(if drop_graph { usize::MAX } else { 0 });
                 remove_subtrees(client, self.flinks_nodes(client, graphs.map(String::as_str), true).await?)
                     .await?;
@@ -185,9 +185,9 @@ impl ZooKeeper<'_> {
         .await
     }
 
-    async fn is_as_seen(&self, client: &Client, objects: &[HaObject]) -> Result<bool, Error> {
-        let born = client.check_stat(self.path).await?.map(|root| root.czxid.to_string());
-        Ok(objects.iter().any(|object| Some(&object.uid) == born.as_ref()))
+    async fn is_same_node(&self, client: &Client, objects: &[HaObject]) -> Result<bool, Error> {
+        let created_by = client.check_stat(self.path).await?.map(|root| root.czxid.to_string());
+        Ok(objects.iter().any(|object| Some(&object.uid) == created_by.as_ref()))
     }
 
     /// The client gets only addresses that the guard has passed, so those are the ones dialled.

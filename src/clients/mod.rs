@@ -1,0 +1,20 @@
+//! The clients for Kubernetes, Flink, ZooKeeper and the servers that hold jars.
+//!
+//! [`traits`] is all that the controller knows of Kubernetes and Flink, so that the simulation can put
+//! its model in their place. Nothing here decides anything, or imports the controller.
+
+mod artifacts;
+pub mod events;
+mod flink_replies;
+pub mod flink_rest;
+mod ha_config_maps;
+pub mod kubernetes;
+#[cfg(test)]
+pub mod mock;
+pub mod raw_object;
+pub mod real;
+mod requests;
+pub mod traits;
+pub mod views;
+pub mod watch;
+pub mod zookeeper;

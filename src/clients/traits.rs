@@ -1,0 +1,131 @@
+//! What the controller asks of Kubernetes and Flink. The real clients and the simulation implement it.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use k8s_openapi::api::core::v1::ConfigMap;
+use k8s_openapi::api::networking::v1::Ingress;
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::{ObjectMeta, OwnerReference};
+use serde_json::Value;
+
+use crate::api::Kind;
+use crate::api::raw::RawResource;
+use crate::api::status::{CheckpointFormat, SavepointFormat, Status};
+use crate::flink::config::Config;
+use crate::lifecycle::{
+    About, Answer, Checkpoints, Deployment, Endpoint, Event, Failure, HaData, HaObject, Job, Millis,
+    Operation, Pod, Progress,
+};
+use crate::render::{Manifest, ObjectType, RunJarRequest};
+
+pub trait Clients {
+    type Kubernetes: Kubernetes;
+    type Flink: Flink;
+
+    fn kubernetes(&self) -> &Self::Kubernetes;
+    fn flink(&self) -> &Self::Flink;
+    fn now(&self) -> Millis;
+    /// 32 hexadecimal digits that no earlier call has returned.
+    fn fresh_id(&self) -> String;
+}
+
+/// One namespace of the API server. Every read is live.
+pub trait Kubernetes {
+    async fn resource(&self, kind: Kind, name: &str) -> Result<Option<Arc<RawResource>>, Failure>;
+    async fn resources(&self, kinds: &[Kind]) -> Result<Vec<(Kind, Arc<RawResource>)>, Failure>;
+    /// Fails with [`Failure::Outdated`] if the resource has changed since `raw` was read.
+    async fn write_status(
+        &self,
+        kind: Kind,
+        raw: &RawResource,
+        status: &Status,
+    ) -> Result<Arc<RawResource>, Failure>;
+    /// Fails with [`Failure::Outdated`] if the resource has changed since `raw` was read.
+    async fn set_finalizer(
+        &self,
+        kind: Kind,
+        raw: &RawResource,
+        present: bool,
+    ) -> Result<Arc<RawResource>, Failure>;
+    /// It cannot fail, because no decision depends on an event.
+    async fn record_event(&self, kind: Kind, raw: &RawResource, event: &Event);
+
+    async fn deployment(&self, name: &str) -> Result<Option<Deployment>, Failure>;
+    async fn pods(&self, cluster: &str) -> Result<Vec<Pod>, Failure>;
+    /// The newest warning among the events of the pod with this uid.
+    async fn pod_warning(&self, uid: &str) -> Result<Option<String>, Failure>;
+    async fn metadata(&self, object_type: ObjectType, name: &str) -> Result<Option<ObjectMeta>, Failure>;
+    async fn config_map(&self, name: &str) -> Result<Option<ConfigMap>, Failure>;
+
+    /// Returns the new object's uid, or [`Failure::Outdated`] if its name is taken.
+    async fn create(&self, manifest: &Manifest) -> Result<String, Failure>;
+    async fn replace_config_map(&self, map: &ConfigMap) -> Result<(), Failure>;
+    async fn apply_ingress(&self, ingress: &Ingress) -> Result<(), Failure>;
+    /// Succeeds when the object with this uid is gone or going.
+    async fn delete(
+        &self,
+        object_type: ObjectType,
+        name: &str,
+        uid: &str,
+        grace_seconds: Option<u32>,
+    ) -> Result<(), Failure>;
+    /// Fails with [`Failure::Outdated`] if the Deployment's spec has changed since it was read.
+    async fn scale(&self, deployment: &Deployment, replicas: i64) -> Result<(), Failure>;
+    async fn add_owner(&self, deployment: &Deployment, owner: &OwnerReference) -> Result<(), Failure>;
+
+    /// What Flink keeps in a cluster's HA ConfigMaps.
+    async fn ha_data(&self, cluster: &str, job_id: Option<&str>) -> Result<HaData, Failure>;
+    /// Frees a dead JobManager's leadership in one HA ConfigMap, if that is unchanged since it was read.
+    async fn release_ha_data(&self, object: &HaObject, drop_graph: bool) -> Result<(), Failure>;
+}
+
+/// The REST API of JobManagers. A call that starts an operation returns Flink's id for it.
+pub trait Flink {
+    async fn jobs(&self, endpoint: &Endpoint) -> Answer<Vec<Job>>;
+    async fn about(&self, endpoint: &Endpoint) -> Answer<About>;
+    async fn checkpoints(&self, endpoint: &Endpoint, job: &str) -> Answer<Checkpoints>;
+    async fn restarts(&self, endpoint: &Endpoint, job: &str) -> Answer<u64>;
+    async fn exception(&self, endpoint: &Endpoint, job: &str) -> Option<String>;
+    async fn progress(&self, endpoint: &Endpoint, operation: &Operation) -> Answer<Progress>;
+
+    /// Succeeds also for a job that is unknown or has ended.
+    async fn cancel(&self, endpoint: &Endpoint, job: &str) -> Result<(), Failure>;
+    async fn savepoint(
+        &self,
+        endpoint: &Endpoint,
+        job: &str,
+        request: SavepointRequest<'_>,
+    ) -> Result<String, Failure>;
+    async fn checkpoint(
+        &self,
+        endpoint: &Endpoint,
+        job: &str,
+        trigger_id: &str,
+        format: CheckpointFormat,
+    ) -> Result<String, Failure>;
+    async fn dispose(&self, endpoint: &Endpoint, path: &str) -> Result<String, Failure>;
+    /// Fetches a jar, uploads it and runs it.
+    async fn submit(
+        &self,
+        endpoint: &Endpoint,
+        jar: JarSource<'_>,
+        request: &RunJarRequest,
+    ) -> Result<(), Failure>;
+}
+
+pub struct SavepointRequest<'a> {
+    pub trigger_id: &'a str,
+    pub directory: Option<&'a str>,
+    pub format: SavepointFormat,
+    /// Whether to drain, when the job is to end with the savepoint.
+    pub stop: Option<bool>,
+}
+
+pub struct JarSource<'a> {
+    pub uri: &'a str,
+    /// Only the operator's default options may say which hosts are allowed.
+    pub defaults: &'a Value,
+    pub config: &'a Config<'a>,
+    /// The download, the upload and the run may each take this long.
+    pub timeout: Duration,
+}

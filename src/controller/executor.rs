@@ -1,0 +1,317 @@
+//! Answers the planner's queries and carries out its actions, for one reconcile of one resource.
+
+use std::sync::Arc;
+
+use tokio::sync::{Semaphore, SemaphorePermit};
+
+use super::cache::{Cache, ResourceKey};
+use super::{cluster, deletion, ingress};
+use crate::api::Kind;
+use crate::api::deployment::Mode;
+use crate::api::raw::RawResource;
+use crate::api::status::Status;
+use crate::clients::traits::{Clients, Flink, JarSource, Kubernetes, SavepointRequest};
+use crate::clients::zookeeper::ZooKeeper;
+use crate::flink::operator;
+use crate::flink::quorum_guard::QuorumGuard;
+use crate::lifecycle::{
+    Action, Event, Facts, Failure, FlinkResource, HaData, HaStore, ObjectKind, ObjectName, Query, Related,
+    Workload, add_resources, parent_of,
+};
+use crate::render::{self, ObjectType};
+use crate::rules::grammar::is_dns_label;
+use crate::settings::Settings;
+
+/// This many reconciles may talk to the API server at once.
+const API_PERMITS: usize = 16;
+
+/// What all workers have in common.
+pub struct Shared {
+    pub settings: Arc<Settings>,
+    pub cache: Arc<Cache>,
+    api_permits: Semaphore,
+}
+
+impl Shared {
+    pub fn new(settings: Arc<Settings>, cache: Arc<Cache>) -> Self {
+        Self { settings, cache, api_permits: Semaphore::new(API_PERMITS) }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum ReconcileError {
+    /// Something has changed since it was read, so the decision must be made again.
+    Outdated,
+    Failed(String),
+}
+
+impl From<Failure> for ReconcileError {
+    fn from(failure: Failure) -> Self {
+        match failure {
+            Failure::Outdated => Self::Outdated,
+            Failure::Refused(cause) | Failure::Unsure(cause) => Self::Failed(cause),
+        }
+    }
+}
+
+pub struct Executor<'a, C> {
+    pub shared: &'a Shared,
+    pub clients: &'a C,
+    pub key: &'a ResourceKey,
+    permit: Option<SemaphorePermit<'a>>,
+}
+
+impl<'a, C: Clients> Executor<'a, C> {
+    /// Waits for an API permit.
+    pub async fn new(shared: &'a Shared, clients: &'a C, key: &'a ResourceKey) -> Self {
+        Self { shared, clients, key, permit: shared.api_permits.acquire().await.ok() }
+    }
+
+    /// A JobManager, ZooKeeper or a jar's server may hang, and must not hold up other resources.
+    async fn without_permit<T>(&mut self, work: impl Future<Output = T>) -> T {
+        self.permit = None;
+        let result = work.await;
+        self.permit = self.shared.api_permits.acquire().await.ok();
+        result
+    }
+
+    /// Reads a resource in the same namespace, from the API server if `live` and else from the cache.
+    pub async fn read(
+        &self,
+        kind: Kind,
+        name: &str,
+        live: bool,
+    ) -> Result<Option<Arc<RawResource>>, Failure> {
+        let key = ResourceKey::new(kind, &self.key.namespace, name);
+        if !live {
+            return Ok(self.shared.cache.get(&key));
+        }
+        let found = self.clients.kubernetes().resource(kind, name).await?;
+        Ok(found.map(|raw| if key == *self.key { self.cached(raw) } else { raw }))
+    }
+
+    pub async fn write_status(
+        &self,
+        raw: &RawResource,
+        status: &Status,
+    ) -> Result<Arc<RawResource>, Failure> {
+        Ok(self.cached(self.clients.kubernetes().write_status(self.key.kind, raw, status).await?))
+    }
+
+    pub async fn set_finalizer(&self, raw: &RawResource, present: bool) -> Result<Arc<RawResource>, Failure> {
+        Ok(self.cached(self.clients.kubernetes().set_finalizer(self.key.kind, raw, present).await?))
+    }
+
+    fn cached(&self, raw: Arc<RawResource>) -> Arc<RawResource> {
+        self.shared.cache.refresh(self.key, &raw);
+        raw
+    }
+
+    /// The event is logged first, so that it is not lost if Kubernetes refuses it.
+    pub async fn record_event(&self, raw: &RawResource, event: &Event) {
+        let (kind, namespace, name) = (self.key.kind.name(), raw.namespace(), raw.name());
+        match event.warning {
+            true => tracing::warn!(kind, namespace, name, reason = event.reason, "{}", event.message),
+            false => tracing::info!(kind, namespace, name, reason = event.reason, "{}", event.message),
+        }
+        self.clients.kubernetes().record_event(self.key.kind, raw, event).await;
+    }
+
+    /// Adds the answer to `facts`. Unless `live` is set, the cache answers what it can.
+    pub async fn answer(
+        &mut self,
+        resource: &FlinkResource<'_>,
+        query: Query,
+        live: bool,
+        facts: &mut Facts,
+    ) -> Result<(), Failure> {
+        let (kubernetes, flink) = (self.clients.kubernetes(), self.clients.flink());
+        match query {
+            Query::Workload => facts.workload = Some(self.workload(resource, live).await?),
+            Query::PodWarning { uid } => facts.pod_warning = Some(kubernetes.pod_warning(&uid).await?),
+            Query::Resources(related) => {
+                let found = self.related(&related, live).await?;
+                add_resources(facts, related, &found, &self.shared.settings);
+            }
+            Query::MissingObjects { launch, ingress } => {
+                let mut objects = render::dependent_names(resource, &launch);
+                objects.extend(
+                    ingress.then(|| ObjectName { kind: ObjectKind::Ingress, name: resource.name.into() }),
+                );
+                facts.missing_objects = Some(cluster::missing(kubernetes, objects).await);
+            }
+            Query::HaData { store, job_id } => {
+                let (cluster, job_id) = (resource.cluster_name(), job_id.as_deref());
+                let answer = match self.zookeeper(&store) {
+                    // The planner reports a ZooKeeper that is down, which is no error of the reconcile.
+                    Some(zookeeper) => match self.without_permit(zookeeper.read(job_id)).await {
+                        Err(Failure::Refused(cause) | Failure::Unsure(cause)) => Err(cause),
+                        answer => Ok(answer?),
+                    },
+                    None if !is_dns_label(cluster) => Ok(HaData::default()),
+                    None => Ok(kubernetes.ha_data(cluster, job_id).await?),
+                };
+                facts.ha.push((store, answer));
+            }
+            Query::Jobs(at) => facts.jobs = Some(self.without_permit(flink.jobs(&at)).await),
+            Query::About(at) => facts.about = Some(self.without_permit(flink.about(&at)).await),
+            Query::Checkpoints(at, job) => {
+                facts.checkpoints = Some(self.without_permit(flink.checkpoints(&at, &job)).await)
+            }
+            Query::Restarts(at, job) => {
+                facts.restarts = Some(self.without_permit(flink.restarts(&at, &job)).await)
+            }
+            Query::Exception(at, job) => {
+                facts.exception = Some(self.without_permit(flink.exception(&at, &job)).await)
+            }
+            Query::Progress(at, operation) => {
+                let answer = self.without_permit(flink.progress(&at, &operation)).await;
+                facts.progress.push((operation, answer));
+            }
+        }
+        Ok(())
+    }
+
+    async fn workload(&self, resource: &FlinkResource<'_>, live: bool) -> Result<Workload, Failure> {
+        let (kubernetes, cluster) = (self.clients.kubernetes(), resource.cluster_name());
+        let cached = self.shared.cache.workload(resource.namespace, cluster);
+        // A name that Flink cannot use has no cluster, and would not be a valid selector.
+        if !live || !is_dns_label(cluster) {
+            return Ok(cached);
+        }
+        let may_be_standalone = cached.task_managers.is_some()
+            || resource.spec.as_ref().is_none_or(|spec| spec.mode() == Mode::Standalone);
+        // The Deployments are read first, so that a pod that one of them makes meanwhile is still seen.
+        let job_manager = kubernetes.deployment(cluster).await?;
+        let task_managers = match may_be_standalone {
+            true => kubernetes.deployment(&render::task_manager_deployment(cluster)).await?,
+            false => None,
+        };
+        Ok(Workload { job_manager, task_managers, pods: kubernetes.pods(cluster).await? })
+    }
+
+    async fn related(&self, related: &Related, live: bool) -> Result<Vec<(Kind, Arc<RawResource>)>, Failure> {
+        let (kubernetes, cache, key) = (self.clients.kubernetes(), &self.shared.cache, self.key);
+        Ok(match *related {
+            Related::Children(kind) if live => {
+                let mut found = kubernetes.resources(&[kind]).await?;
+                found.retain(|(_, raw)| {
+                    parent_of(kind, raw).is_some_and(|it| it.kind == key.kind && it.name == key.name)
+                });
+                found
+            }
+            Related::Children(kind) | Related::AnyChild(kind) => cache.children(key, kind),
+            Related::Named(ref it) => {
+                Vec::from_iter(self.read(it.kind, &it.name, false).await?.map(|raw| (it.kind, raw)))
+            }
+            Related::All if live => kubernetes.resources(&Kind::ALL).await?,
+            Related::All => cache.in_namespace(&key.namespace),
+        })
+    }
+
+    /// Returns the id or name of what the action has made, if the planner needs one.
+    pub async fn execute(
+        &mut self,
+        resource: &FlinkResource<'_>,
+        action: &Action,
+    ) -> Result<Option<String>, Failure> {
+        let (kubernetes, flink) = (self.clients.kubernetes(), self.clients.flink());
+        match action {
+            Action::CreateCluster(launch) => cluster::create(kubernetes, resource, launch).await?,
+            Action::RecreateObjects { launch, owner, objects } => {
+                cluster::recreate(kubernetes, resource, launch, owner, objects).await?
+            }
+            Action::AddGuard { deployments } => {
+                deletion::add_guard(kubernetes, resource, deployments).await?
+            }
+            Action::RemoveGuard => deletion::remove_guard(kubernetes, resource).await?,
+            Action::PublishFinalPath { path } => {
+                return deletion::publish_final_path(kubernetes, resource, path).await.map(Some);
+            }
+            Action::SetIngress { ingress, rest_port } => {
+                let desired = ingress.as_ref().map(|spec| render::ingress(resource, spec, *rest_port));
+                ingress::set(kubernetes, resource, desired).await?;
+            }
+            Action::Scale { deployment, replicas } => kubernetes.scale(deployment, *replicas).await?,
+            Action::RemoveWorkload { scale_to_zero, deployments, pods } => {
+                if let Some(deployment) = scale_to_zero {
+                    kubernetes.scale(deployment, 0).await?;
+                }
+                for deployment in deployments {
+                    kubernetes
+                        .delete(ObjectType::Deployment, &deployment.name, &deployment.uid, None)
+                        .await?;
+                }
+                for pod in pods {
+                    kubernetes.delete(ObjectType::Pod, &pod.name, &pod.uid, pod.grace_seconds).await?;
+                }
+            }
+            Action::MarkHaData { store, seen } => {
+                if let Some(zookeeper) = self.zookeeper(store) {
+                    self.without_permit(zookeeper.mark(seen.as_ref(), resource.uid)).await?;
+                }
+            }
+            Action::DeleteHaData { store, objects, .. } => match self.zookeeper(store) {
+                Some(zookeeper) => self.without_permit(zookeeper.delete(objects)).await?,
+                None => {
+                    for object in objects {
+                        kubernetes.delete(ObjectType::ConfigMap, &object.name, &object.uid, None).await?;
+                    }
+                }
+            },
+            Action::ReleaseHaData { store, objects, drop_graph } => match self.zookeeper(store) {
+                Some(zookeeper) => self.without_permit(zookeeper.release(objects, *drop_graph)).await?,
+                None => {
+                    for object in objects {
+                        kubernetes.release_ha_data(object, *drop_graph).await?;
+                    }
+                }
+            },
+            Action::Submit(endpoint, launch) => {
+                let config = &resource.config(&launch.spec);
+                let jar = JarSource {
+                    uri: launch.spec.job.as_ref().and_then(|job| job.jar_uri.as_deref()).unwrap_or_default(),
+                    defaults: resource.defaults,
+                    config,
+                    timeout: operator::SUBMISSION_TIMEOUT.duration(config).unwrap_or_default(),
+                };
+                let request = tokio::task::block_in_place(|| render::submission(resource, launch));
+                self.without_permit(flink.submit(endpoint, jar, &request)).await?;
+            }
+            Action::Cancel { endpoint, job_id } => {
+                self.without_permit(flink.cancel(endpoint, job_id)).await?
+            }
+            Action::Savepoint { endpoint, job_id, trigger_id, directory, format, stop } => {
+                let request = SavepointRequest {
+                    trigger_id,
+                    directory: directory.as_deref(),
+                    format: *format,
+                    stop: *stop,
+                };
+                return self.without_permit(flink.savepoint(endpoint, job_id, request)).await.map(Some);
+            }
+            Action::Checkpoint { endpoint, job_id, trigger_id, format } => {
+                return self
+                    .without_permit(flink.checkpoint(endpoint, job_id, trigger_id, *format))
+                    .await
+                    .map(Some);
+            }
+            Action::DisposeSavepoint { endpoint, path, .. } => {
+                return self.without_permit(flink.dispose(endpoint, path)).await.map(Some);
+            }
+            // The reconcile removes the finalizer itself, because that needs the resource's version.
+            Action::RemoveFinalizer => {}
+        }
+        Ok(None)
+    }
+
+    fn zookeeper<'s>(&self, store: &'s HaStore) -> Option<ZooKeeper<'s>> {
+        let HaStore::Zookeeper { quorum, path, graphs } = store else { return None };
+        Some(ZooKeeper {
+            quorum,
+            path,
+            graphs,
+            guard: QuorumGuard::new(&self.shared.settings.flink_configuration),
+        })
+    }
+}

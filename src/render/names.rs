@@ -1,0 +1,24 @@
+//! The names, labels and annotations by which Weir finds a cluster's objects again.
+
+/// The annotation that ties a Deployment or a pod to one run.
+pub const RUN_ANNOTATION: &str = "weir.flink.apache.org/run";
+/// The ConfigMap that guards a resource's Deployments is named with this prefix and the resource's uid.
+pub const GUARD_PREFIX: &str = "weir-guard-";
+pub const NATIVE: &str = "flink-native-kubernetes";
+pub const STANDALONE: &str = "flink-standalone-kubernetes";
+
+pub fn task_manager_deployment(cluster: &str) -> String {
+    format!("{cluster}-taskmanager")
+}
+
+pub fn config_map_name(cluster: &str) -> String {
+    format!("flink-config-{cluster}")
+}
+
+pub fn template_map_name(cluster: &str) -> String {
+    format!("pod-template-{cluster}")
+}
+
+pub fn rest_service_name(cluster: &str) -> String {
+    format!("{cluster}-rest")
+}

@@ -1,0 +1,108 @@
+//! The [`Flink`] trait on the model.
+
+use std::sync::Arc;
+
+use serde_json::Value;
+
+use super::calls::Call;
+use super::clients::SimulatedClients;
+use super::flink_state::Work;
+use super::history::Quirk;
+use super::model::{Happening, Model};
+use super::owner::Quality;
+use super::program::Program;
+use crate::api::status::CheckpointFormat;
+use crate::clients::traits::{Clients, Flink, JarSource, SavepointRequest};
+use crate::lifecycle::{About, Answer, Checkpoints, Endpoint, Failure, Job, Operation, Progress};
+use crate::render::RunJarRequest;
+
+impl Flink for SimulatedClients {
+    async fn jobs(&self, at: &Endpoint) -> Answer<Vec<Job>> {
+        self.ask("jobs", at, |model, process| Ok(model.list_jobs(process))).await
+    }
+
+    async fn about(&self, at: &Endpoint) -> Answer<About> {
+        self.ask("version", at, |_, _| Ok(About::default())).await
+    }
+
+    async fn checkpoints(&self, at: &Endpoint, job: &str) -> Answer<Checkpoints> {
+        self.ask("checkpoints", at, |model, process| model.statistics(process, job)).await
+    }
+
+    async fn restarts(&self, at: &Endpoint, _: &str) -> Answer<u64> {
+        self.ask("restarts", at, |_, _| Ok(0)).await
+    }
+
+    async fn exception(&self, at: &Endpoint, _: &str) -> Option<String> {
+        self.ask("exception", at, |_, _| Ok("RuntimeException".into())).await.ok()
+    }
+
+    async fn progress(&self, at: &Endpoint, operation: &Operation) -> Answer<Progress> {
+        self.ask("progress", at, |model, process| Ok(model.progress(process, operation))).await
+    }
+
+    async fn cancel(&self, at: &Endpoint, job: &str) -> Result<(), Failure> {
+        self.tell("cancel", at, |model, process| model.cancel(process, job)).await
+    }
+
+    async fn savepoint(
+        &self,
+        at: &Endpoint,
+        job: &str,
+        request: SavepointRequest<'_>,
+    ) -> Result<String, Failure> {
+        let key = Operation::Savepoint { job_id: job.into(), trigger_id: request.trigger_id.into() };
+        let work = Work::Savepoint { stop: request.stop.is_some() };
+        self.tell("take a savepoint", at, |model, process| model.trigger(process, key, work)).await?;
+        Ok(request.trigger_id.into())
+    }
+
+    async fn checkpoint(
+        &self,
+        at: &Endpoint,
+        job: &str,
+        trigger_id: &str,
+        _: CheckpointFormat,
+    ) -> Result<String, Failure> {
+        let key = Operation::Checkpoint { job_id: job.into(), trigger_id: trigger_id.into() };
+        self.tell("take a checkpoint", at, |model, process| model.trigger(process, key, Work::Checkpoint))
+            .await?;
+        Ok(trigger_id.into())
+    }
+
+    async fn dispose(&self, at: &Endpoint, path: &str) -> Result<String, Failure> {
+        let trigger_id = self.fresh_id();
+        let (key, work) =
+            (Operation::Disposal { trigger_id: trigger_id.clone() }, Work::Disposal(path.into()));
+        self.tell("dispose of a savepoint", at, |model, process| model.trigger(process, key, work)).await?;
+        Ok(trigger_id)
+    }
+
+    /// The JobManager goes on with `main` whether or not anybody waits for the reply.
+    async fn submit(&self, at: &Endpoint, _: JarSource<'_>, request: &RunJarRequest) -> Result<(), Failure> {
+        // Flink is not told the run's id, but the invariants need it. The status that led here has it.
+        let status: Value = self.last_resource.lock().unwrap().as_ref().unwrap().status().unwrap();
+        let program =
+            Arc::new(Program::of_submission(request, status["weir"]["run"]["id"].as_str().unwrap().into()));
+        let uploaded = self.tell("upload the jar", at, |_, process| process).await;
+        let process = uploaded.map_err(|_| Failure::Refused("the jar could not be uploaded".into()))?;
+        let takes = self.model().delay(Quirk::SlowSubmission, 130, 7_000);
+        let run = |model: &mut Model| {
+            if model.reach(at).map_err(Failure::Unsure)? != process {
+                return Err(Failure::Refused("the jar does not exist".into()));
+            }
+            model.after(takes, Happening::RunMain(process, program.clone()));
+            Ok(model.knows_job(process, &program.job_id))
+        };
+        let duplicate = self.slow_call(Call::Write("run the jar"), takes + 1, run).await?;
+        match self.model().process(process) {
+            None => Err(Failure::Unsure("connection reset".into())),
+            Some(_) if duplicate => Err(Failure::Unsure("DuplicateJobSubmissionException".into())),
+            Some(_) if program.quality == Quality::Throws => Err(Failure::Refused("main threw".into())),
+            Some(_) if program.quality == Quality::FailsToInitialise => {
+                Err(Failure::Refused("it failed".into()))
+            }
+            Some(_) => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,188 @@
+//! The [`Kubernetes`] trait on the model.
+//!
+//! A call on an object that the model has no behaviour for succeeds at once, and no fault can hit it.
+
+use std::sync::Arc;
+
+use k8s_openapi::api::core::v1::ConfigMap;
+use k8s_openapi::api::networking::v1::Ingress;
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::{ObjectMeta, OwnerReference};
+
+use super::calls::{RAISE, SAVE};
+use super::clients::SimulatedClients;
+use super::owner::CLUSTER;
+use super::program::{Program, options_in};
+use crate::api::Kind;
+use crate::api::deployment::Role;
+use crate::api::raw::RawResource;
+use crate::api::status::Status;
+use crate::clients::traits::Kubernetes;
+use crate::controller::reconcile::RECONCILE_ERROR;
+use crate::lifecycle::{Deployment, Event, Failure, HaData, HaObject, Pod};
+use crate::render::{GUARD_PREFIX, Manifest, ObjectType, config_map_name};
+
+fn role_of(deployment: &str) -> Role {
+    if deployment == CLUSTER { Role::JobManager } else { Role::TaskManager }
+}
+
+impl Kubernetes for SimulatedClients {
+    async fn resource(&self, kind: Kind, _: &str) -> Result<Option<Arc<RawResource>>, Failure> {
+        let found = self.get("resource", |model| model.resource(kind).cloned()).await?;
+        self.last_resource.lock().unwrap().clone_from(&found);
+        Ok(found)
+    }
+
+    async fn resources(&self, kinds: &[Kind]) -> Result<Vec<(Kind, Arc<RawResource>)>, Failure> {
+        self.get("resources", |model| {
+            kinds.iter().filter_map(|&kind| Some((kind, model.resource(kind)?.clone()))).collect()
+        })
+        .await
+    }
+
+    async fn write_status(
+        &self,
+        kind: Kind,
+        raw: &RawResource,
+        status: &Status,
+    ) -> Result<Arc<RawResource>, Failure> {
+        let written = self.write(SAVE, |model| model.save(kind, raw, status)).await?;
+        *self.last_resource.lock().unwrap() = Some(written.clone());
+        Ok(written)
+    }
+
+    async fn set_finalizer(
+        &self,
+        kind: Kind,
+        raw: &RawResource,
+        present: bool,
+    ) -> Result<Arc<RawResource>, Failure> {
+        self.write("set the finalizer", |model| model.set_finalizer(kind, raw, present)).await
+    }
+
+    /// The event of a failed reconcile is no fault point, because nothing follows it but the back-off.
+    async fn record_event(&self, _: Kind, _: &RawResource, event: &Event) {
+        if event.reason != RECONCILE_ERROR {
+            self.change(RAISE, |model| model.log(format_args!("  {}", event.message))).await.ok();
+        }
+    }
+
+    async fn deployment(&self, name: &str) -> Result<Option<Deployment>, Failure> {
+        self.get("Deployment", |model| model.view_deployment(role_of(name))).await
+    }
+
+    async fn pods(&self, _: &str) -> Result<Vec<Pod>, Failure> {
+        self.get("pods", |model| model.pods.iter().map(|pod| pod.view()).collect()).await
+    }
+
+    async fn pod_warning(&self, _: &str) -> Result<Option<String>, Failure> {
+        self.get("events", |model| model.configuration.is_none().then(|| "FailedMount".into())).await
+    }
+
+    /// Any object but Flink's configuration reads as present, so the deletion of a guard is always sent.
+    async fn metadata(&self, _: ObjectType, name: &str) -> Result<Option<ObjectMeta>, Failure> {
+        if name != config_map_name(CLUSTER) {
+            return Ok(Some(ObjectMeta::default()));
+        }
+        let found = self.get("configuration", |model| model.configuration.clone()).await?;
+        Ok(found.map(|map| {
+            let owner = OwnerReference {
+                kind: "Deployment".into(),
+                name: CLUSTER.into(),
+                uid: map.owner.to_string(),
+                ..OwnerReference::default()
+            };
+            ObjectMeta {
+                uid: Some(map.uid.to_string()),
+                owner_references: Some(vec![owner]),
+                ..ObjectMeta::default()
+            }
+        }))
+    }
+
+    async fn config_map(&self, _: &str) -> Result<Option<ConfigMap>, Failure> {
+        Ok(None)
+    }
+
+    async fn create(&self, manifest: &Manifest) -> Result<String, Failure> {
+        let owner = || &manifest.metadata().owner_references.as_ref().unwrap()[0].uid;
+        match manifest {
+            Manifest::Deployment { deployment, pod_template } => {
+                let (role, program) =
+                    (role_of(manifest.name()), Program::of_deployment(deployment, pod_template));
+                let replicas = deployment.spec.as_ref().unwrap().replicas.unwrap().into();
+                let uid = self.write("create a Deployment", |model| {
+                    model.create_deployment(role, owner(), program, replicas)
+                });
+                return Ok(uid.await?.to_string());
+            }
+            Manifest::ConfigMap(map) => {
+                if let Some(options) = options_in(map) {
+                    let owner = owner().parse().unwrap();
+                    self.write("create the configuration", |model| {
+                        model.create_configuration(owner, options)
+                    })
+                    .await?;
+                } else if let Some(resource) = manifest.name().strip_prefix(GUARD_PREFIX) {
+                    self.change("create the guard", |model| model.guard = Some(resource.into())).await?;
+                } else if let Some(path) = map.data.as_ref().unwrap().get("path") {
+                    self.change("publish", |model| model.published = Some(path.clone())).await?;
+                }
+            }
+            Manifest::Service(_) => {}
+        }
+        Ok(String::new())
+    }
+
+    async fn replace_config_map(&self, _: &ConfigMap) -> Result<(), Failure> {
+        unreachable!("the model shows no ConfigMap that could be replaced")
+    }
+
+    async fn apply_ingress(&self, _: &Ingress) -> Result<(), Failure> {
+        unreachable!("no history asks for an Ingress")
+    }
+
+    async fn delete(
+        &self,
+        object_type: ObjectType,
+        name: &str,
+        uid: &str,
+        _: Option<u32>,
+    ) -> Result<(), Failure> {
+        if let Some(resource) = name.strip_prefix(GUARD_PREFIX) {
+            return self.change("delete the guard", |model| model.delete_guard(resource)).await;
+        }
+        let uid = uid.parse().unwrap();
+        match object_type {
+            ObjectType::Deployment => {
+                self.change("delete a Deployment", |model| model.delete_deployment(uid)).await
+            }
+            ObjectType::Pod => self.change("delete a pod", |model| model.delete_pod(uid)).await,
+            _ if name == config_map_name(CLUSTER) => {
+                self.change("delete the configuration", |model| {
+                    drop(model.configuration.take_if(|it| it.uid == uid))
+                })
+                .await
+            }
+            _ => self.change("delete HA data", |model| model.delete_ha_object(uid)).await,
+        }
+    }
+
+    async fn scale(&self, deployment: &Deployment, replicas: i64) -> Result<(), Failure> {
+        self.write(if replicas == 0 { "scale to zero" } else { "scale" }, |model| {
+            model.scale(deployment, replicas)
+        })
+        .await
+    }
+
+    async fn add_owner(&self, deployment: &Deployment, _: &OwnerReference) -> Result<(), Failure> {
+        self.write("guard a Deployment", |model| model.guard_deployment(deployment)).await
+    }
+
+    async fn ha_data(&self, _: &str, job_id: Option<&str>) -> Result<HaData, Failure> {
+        self.get("HA data", |model| model.read_ha(job_id)).await
+    }
+
+    async fn release_ha_data(&self, object: &HaObject, drop_graph: bool) -> Result<(), Failure> {
+        self.write("release HA data", |model| model.release_ha_object(object, drop_graph)).await
+    }
+}
