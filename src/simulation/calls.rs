@@ -18,5 +18,5 @@ pub enum Call {
     Write(&'static str),
 }
 
-pub const SAVE: &str = "save the status";
-pub const RAISE: &str = "raise an event";
+pub const WRITE_STATUS: &str = "save the status";
+pub const RECORD_EVENT: &str = "raise an event";

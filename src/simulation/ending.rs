@@ -2,13 +2,13 @@
 //! what its owner must do. When the owner does that, it works.
 
 use super::engine::Engine;
-use super::flink_state::Sort;
+use super::flink_state::SnapshotKind;
 use super::history::{Incident, When};
 use super::knowledge::Cause;
 use super::model::Model;
 use super::objects::Pod;
-use super::oracle::Origin;
-use super::owner::{BROKEN_IMAGE, Edit, Quality, Shape, Switch};
+use super::oracle::StartedFrom;
+use super::owner::{BROKEN_IMAGE, ClusterType, Edit, Quality, Switch};
 use crate::api::Kind;
 use crate::api::deployment::Role;
 use crate::api::job::JobState;
@@ -41,7 +41,7 @@ impl Ending {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Outcome {
     pub ending: Ending,
-    pub starts: Vec<(u32, Origin)>,
+    pub starts: Vec<(u32, StartedFrom)>,
     /// Those that Weir took and has not disposed of.
     pub savepoints: usize,
     pub published: bool,
@@ -54,7 +54,7 @@ impl Engine {
         loop {
             self.run(until, |_| false);
             let mut model = self.model();
-            model.spoiled.clear();
+            model.savepoint_faults.clear();
             if let Some(violation) = model.oracle.violation.clone() {
                 return Err(violation);
             }
@@ -70,9 +70,9 @@ impl Engine {
     }
 
     /// The owner does what the status asks for, which must be enough.
-    pub fn rescue(&mut self) -> Result<(), String> {
-        let mut steps = vec![Incident::Edit(Edit::Rescue)];
-        if self.model().wish.shape == Shape::Session {
+    pub fn fix_as_owner(&mut self) -> Result<(), String> {
+        let mut steps = vec![Incident::Edit(Edit::FixEverything)];
+        if self.model().desired.cluster_type == ClusterType::Session {
             // Its cluster may be gone, or waiting for the job to be suspended or deleted.
             let cluster_waits = self.model().ending_of(Kind::Deployment) != Ok(Ending::Running);
             steps.extend(cluster_waits.then_some(Incident::Delete(Kind::SessionJob)));
@@ -95,21 +95,21 @@ impl Engine {
 impl Model {
     fn outcome(&self, ending: Ending) -> Outcome {
         let savepoints =
-            self.snapshots.iter().filter(|it| it.exists && matches!(it.sort, Sort::Savepoint(_)));
+            self.snapshots.iter().filter(|it| it.exists && matches!(it.kind, SnapshotKind::Savepoint(_)));
         let (starts, published) = (self.oracle.starts.clone(), self.published.is_some());
         Outcome { ending, starts, savepoints: savepoints.count(), published }
     }
 
     fn ending(&self) -> Result<Ending, String> {
-        let (cluster, job) = (self.ending_of(Kind::Deployment)?, self.ending_of(self.wish.job_kind())?);
+        let (cluster, job) = (self.ending_of(Kind::Deployment)?, self.ending_of(self.desired.job_kind())?);
         Ok(if cluster.needs_the_owner() { cluster } else { job })
     }
 
     fn ending_of(&self, kind: Kind) -> Result<Ending, String> {
-        let Some(stored) = self.resource(kind) else { return self.nothing_left(kind) };
-        let status: Status = stored.status().unwrap();
+        let Some(raw) = self.resource(kind) else { return self.nothing_left(kind) };
+        let status: Status = raw.status().unwrap();
         let ready = status.conditions.iter().flatten().find(|it| it.type_.as_deref() == Some("Ready"));
-        let Some(ready) = ready.filter(|it| it.observed_generation == stored.metadata.generation) else {
+        let Some(ready) = ready.filter(|it| it.observed_generation == raw.metadata.generation) else {
             return Err("stalled: the spec is not acknowledged".into());
         };
         let (reason, error) =
@@ -139,29 +139,30 @@ impl Model {
     }
 
     fn as_asked(&self, kind: Kind) -> Result<Ending, &'static str> {
-        let (wish, alive) = (&self.wish, self.jobs.iter().find(|job| job.is_alive()));
-        let image = &wish.spec(Kind::Deployment)["image"];
+        let (desired, alive) = (&self.desired, self.jobs.iter().find(|job| job.is_alive()));
+        let image = &desired.spec(Kind::Deployment)["image"];
         let leader = self.processes.iter().find(|it| it.leads).map(|it| &it.cluster);
-        let cluster_as_asked = leader.is_some_and(|it| *image == it.image && it.ha == wish.has(Switch::Ha));
+        let cluster_as_asked =
+            leader.is_some_and(|it| *image == it.image && it.ha == desired.has(Switch::Ha));
         if leader.is_some() && alive.is_some() && self.configuration.is_none() {
             return Err("the configuration is missing");
         }
-        if kind != wish.job_kind() {
+        if kind != desired.job_kind() {
             return cluster_as_asked
                 .then_some(Ending::Running)
                 .ok_or("another session cluster runs, or none");
         }
         let has_workers = self.pods.iter().any(|pod| pod.role == Role::TaskManager);
         match alive {
-            None if wish.state == JobState::Running && !self.oracle.finished => Err("no job runs"),
+            None if desired.state == JobState::Running && !self.oracle.finished => Err("no job runs"),
             None if kind == Kind::SessionJob => Ok(Ending::Stopped),
-            None if has_workers || wish.state == JobState::Cancelled && !self.pods.is_empty() => {
+            None if has_workers || desired.state == JobState::Cancelled && !self.pods.is_empty() => {
                 Err("pods are left")
             }
             None => Ok(Ending::Stopped),
-            Some(_) if wish.state != JobState::Running => Err("the job runs"),
+            Some(_) if desired.state != JobState::Running => Err("the job runs"),
             Some(job) if !job.tasks_up => Err("the job's tasks do not run"),
-            Some(job) if job.program.release != wish.release => Err("another release runs"),
+            Some(job) if job.program.release != desired.release => Err("another release runs"),
             Some(_) if kind == Kind::Deployment && !cluster_as_asked => Err("another cluster runs"),
             Some(_) => Ok(Ending::Running),
         }
@@ -169,7 +170,7 @@ impl Model {
 
     /// Whether the reason asks something of the owner, and the world bears it out.
     fn is_owners_move(&self, kind: Kind, reason: &str) -> bool {
-        let (wish, oracle) = (&self.wish, &self.oracle);
+        let (desired, oracle) = (&self.desired, &self.oracle);
         let healthy = self.jobs.iter().any(|job| job.tasks_up);
         let cannot_run = |pod: &Pod| {
             pod.program.image == BROKEN_IMAGE
@@ -178,13 +179,13 @@ impl Model {
         };
         match reason {
             "ValidationError" => {
-                wish.quality == Quality::Invalid || self.has_state_in_ha_data_for_another_spec()
+                desired.quality == Quality::Invalid || self.has_state_in_ha_data_for_another_spec()
             }
-            "UpgradeHeld" => wish.has(Switch::Manual),
-            "UpgradeFailed" => wish.has(Switch::TwoAttempts) && oracle.savepoint_troubled,
+            "UpgradeHeld" => desired.has(Switch::Manual),
+            "UpgradeFailed" => desired.has(Switch::TwoAttempts) && oracle.savepoint_troubled,
             "Rollback" => {
-                self.deployments.iter().all(|it| it.program.release != wish.release)
-                    || oracle.edits > 0 && wish.quality == Quality::Good
+                self.deployments.iter().all(|it| it.program.release != desired.release)
+                    || oracle.edits > 0 && desired.quality == Quality::Good
             }
             "PodFailure" => self.pods.iter().any(cannot_run),
             "SessionClusterDown" => self.processes.is_empty(),
@@ -194,11 +195,11 @@ impl Model {
             "NoJob" => self.jobs.is_empty() && oracle.failed,
             "StartFailed" => oracle.main_threw || self.processes.is_empty(),
             "NoSessionCluster" => self.resource(Kind::Deployment).is_none_or(|it| it.is_deleting()),
-            "UpgradeBlocked" | "DeletionBlocked" if kind != wish.job_kind() => {
+            "UpgradeBlocked" | "DeletionBlocked" if kind != desired.job_kind() => {
                 self.resource(Kind::SessionJob).is_some()
             }
             "UpgradeBlocked" => {
-                !healthy && (wish.has(Switch::TwoAttempts) || self.has_state_in_ha_data_for_another_spec())
+                !healthy && (desired.has(Switch::TwoAttempts) || self.has_state_in_ha_data_for_another_spec())
             }
             "DeletionBlocked" => !healthy,
             "RestoreFailed" => self.has_state_in_ha_data_for_another_spec(),
@@ -208,8 +209,8 @@ impl Model {
 
     /// The last cluster with HA had another Flink version than the spec has now, or the spec has no HA.
     fn has_state_in_ha_data_for_another_spec(&self) -> bool {
-        self.ha
-            .written_by_flink_2
-            .is_some_and(|flink_2| flink_2 != self.wish.has(Switch::Flink2) || !self.wish.has(Switch::Ha))
+        self.ha.written_by_flink_2.is_some_and(|flink_2| {
+            flink_2 != self.desired.has(Switch::Flink2) || !self.desired.has(Switch::Ha)
+        })
     }
 }

@@ -1,27 +1,27 @@
-//! Plays a history: moves the clock to whatever is due next, and lets incidents strike.
+//! Plays a history: moves the clock to whatever is due next, and injects the incidents.
 
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use super::calls::{Call, Point};
-use super::history::{Incident, Step, When};
+use super::history::{Incident, TimedIncident, When};
 use super::model::Model;
-use super::reconciler::Reconciler;
+use super::weir_process::WeirProcess;
 use crate::lifecycle::Millis;
 
 /// How long a deposed leader may go on.
 const DEPOSED_FOR: Millis = 10_000;
-/// A step that waits for a call strikes anyway when there have been too few in this time.
+/// A step that waits for a call is injected anyway when there have been too few in this time.
 const PATIENCE: Millis = 5_000;
 const LONGEST_TRANSITION: Millis = 60_000;
 const LOST_CALL_TAKES: Millis = 500;
 
-/// A pass that has given way: its reconciler, its task and the point.
+/// A reconcile that has paused: the index of its process, the index of its task, and the point.
 type Paused = (usize, usize, Point);
 
 pub struct Engine {
     model: Arc<Mutex<Model>>,
     /// The leader is the last.
-    reconcilers: Vec<Reconciler>,
+    processes: Vec<WeirProcess>,
     /// When the last fault is over.
     pub faults_end: Millis,
     /// Every point so far, when they are wanted.
@@ -31,14 +31,14 @@ pub struct Engine {
 impl Engine {
     pub fn new(model: Model) -> Self {
         let (now, model) = (model.now, Arc::new(Mutex::new(model)));
-        Self { reconcilers: vec![Reconciler::new(&model, now)], model, faults_end: now, points: None }
+        Self { processes: vec![WeirProcess::new(&model, now)], model, faults_end: now, points: None }
     }
 
     pub fn model(&self) -> MutexGuard<'_, Model> {
         self.model.lock().unwrap()
     }
 
-    pub fn play(&mut self, steps: &[Step]) {
+    pub fn play(&mut self, steps: &[TimedIncident]) {
         for &(when, incident) in steps {
             let now = self.model().now;
             let paused = match when {
@@ -57,7 +57,7 @@ impl Engine {
                     found
                 }
             };
-            self.strike(incident, paused);
+            self.inject(incident, paused);
         }
     }
 
@@ -78,10 +78,10 @@ impl Engine {
                 return None;
             }
             if std::mem::take(&mut model.touched) {
-                self.reconcilers.iter_mut().for_each(|reconciler| reconciler.notice(&model));
+                self.processes.iter_mut().for_each(|process| process.notice(&model));
             }
-            let waiting = self.reconcilers.iter().enumerate();
-            let weir = waiting.filter_map(|(at, reconciler)| Some((reconciler.next_due()?, Some(at))));
+            let waiting = self.processes.iter().enumerate();
+            let weir = waiting.filter_map(|(at, process)| Some((process.next_due()?, Some(at))));
             let next = weir.chain(model.next_due().map(|due| (due, None))).min();
             let Some((due, whose)) = next.filter(|(due, _)| *due <= until) else {
                 model.now = until;
@@ -90,13 +90,13 @@ impl Engine {
             model.now = model.now.max(due);
             let now = model.now;
             let Some(at) = whose else {
-                model.happen();
+                model.run_next_event();
                 continue;
             };
             drop(model);
-            if self.reconcilers[at].dropped_at.is_some_and(|moment| moment <= now) {
-                self.reconcilers.remove(at);
-            } else if let Some((task, point)) = self.reconcilers[at].work(now) {
+            if self.processes[at].dropped_at.is_some_and(|moment| moment <= now) {
+                self.processes.remove(at);
+            } else if let Some((task, point)) = self.processes[at].work(now) {
                 self.points.iter_mut().for_each(|points| points.push((now, point)));
                 if stops(point) {
                     return Some((at, task, point));
@@ -105,7 +105,7 @@ impl Engine {
         }
     }
 
-    fn strike(&mut self, incident: Incident, paused: Option<Paused>) {
+    fn inject(&mut self, incident: Incident, paused: Option<Paused>) {
         let now = self.model().now;
         match paused {
             Some((.., Point { call, took_effect, .. })) => {
@@ -114,24 +114,24 @@ impl Engine {
             }
             None => self.model().log(format_args!("== {incident:?}")),
         }
-        let mut task = paused.map(|(reconciler, task, _)| &mut self.reconcilers[reconciler].tasks[task]);
+        let mut task = paused.map(|(process, task, _)| &mut self.processes[process].tasks[task]);
         let mut hang = |span: Millis| {
             task.iter_mut().for_each(|task| task.due = task.due.max(Some(now + span)));
             span
         };
         let lasts = match incident {
             Incident::Crash { down_for } => {
-                self.reconcilers = vec![Reconciler::new(&self.model, now + down_for)];
+                self.processes = vec![WeirProcess::new(&self.model, now + down_for)];
                 down_for
             }
             Incident::RestartWithLateList(watch, span) => {
-                self.reconcilers = vec![Reconciler::new(&self.model, now)];
-                self.reconcilers[0].hold(watch, now + span, true);
+                self.processes = vec![WeirProcess::new(&self.model, now)];
+                self.processes[0].hold(watch, now + span, true);
                 span
             }
             Incident::ChangeDefaults => {
                 self.model().defaults_changed ^= true;
-                self.reconcilers = vec![Reconciler::new(&self.model, now)];
+                self.processes = vec![WeirProcess::new(&self.model, now)];
                 0
             }
             Incident::Lose => {
@@ -142,18 +142,18 @@ impl Engine {
             Incident::Hang(span) => hang(span),
             Incident::Depose { hangs_for } => {
                 hang(hangs_for);
-                self.reconcilers.last_mut().unwrap().dropped_at = Some(now + DEPOSED_FOR);
-                self.reconcilers.push(Reconciler::new(&self.model, now));
+                self.processes.last_mut().unwrap().dropped_at = Some(now + DEPOSED_FOR);
+                self.processes.push(WeirProcess::new(&self.model, now));
                 hangs_for
             }
             Incident::Lag(watch, span) | Incident::DropEvents(watch, span) => {
                 let relists = matches!(incident, Incident::DropEvents(..));
-                self.reconcilers.last_mut().unwrap().hold(watch, now + span, relists);
+                self.processes.last_mut().unwrap().hold(watch, now + span, relists);
                 span
             }
             _ => {
                 self.faults_end = self.faults_end.max(now);
-                return self.model().suffer(incident);
+                return self.model().apply_incident(incident);
             }
         };
         self.faults_end = self.faults_end.max(now + lasts);

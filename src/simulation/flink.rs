@@ -6,9 +6,9 @@ use serde_json::Value;
 
 use super::calls::Call;
 use super::clients::SimulatedClients;
-use super::flink_state::Work;
-use super::history::Quirk;
-use super::model::{Happening, Model};
+use super::flink_state::OperationKind;
+use super::history::Variation;
+use super::model::{Model, ModelEvent};
 use super::owner::Quality;
 use super::program::Program;
 use crate::api::status::CheckpointFormat;
@@ -52,7 +52,7 @@ impl Flink for SimulatedClients {
         request: SavepointRequest<'_>,
     ) -> Result<String, Failure> {
         let key = Operation::Savepoint { job_id: job.into(), trigger_id: request.trigger_id.into() };
-        let work = Work::Savepoint { stop: request.stop.is_some() };
+        let work = OperationKind::Savepoint { stop: request.stop.is_some() };
         self.tell("take a savepoint", at, |model, process| model.trigger(process, key, work)).await?;
         Ok(request.trigger_id.into())
     }
@@ -65,15 +65,17 @@ impl Flink for SimulatedClients {
         _: CheckpointFormat,
     ) -> Result<String, Failure> {
         let key = Operation::Checkpoint { job_id: job.into(), trigger_id: trigger_id.into() };
-        self.tell("take a checkpoint", at, |model, process| model.trigger(process, key, Work::Checkpoint))
-            .await?;
+        self.tell("take a checkpoint", at, |model, process| {
+            model.trigger(process, key, OperationKind::Checkpoint)
+        })
+        .await?;
         Ok(trigger_id.into())
     }
 
     async fn dispose(&self, at: &Endpoint, path: &str) -> Result<String, Failure> {
         let trigger_id = self.fresh_id();
         let (key, work) =
-            (Operation::Disposal { trigger_id: trigger_id.clone() }, Work::Disposal(path.into()));
+            (Operation::Disposal { trigger_id: trigger_id.clone() }, OperationKind::Disposal(path.into()));
         self.tell("dispose of a savepoint", at, |model, process| model.trigger(process, key, work)).await?;
         Ok(trigger_id)
     }
@@ -86,12 +88,12 @@ impl Flink for SimulatedClients {
             Arc::new(Program::of_submission(request, status["weir"]["run"]["id"].as_str().unwrap().into()));
         let uploaded = self.tell("upload the jar", at, |_, process| process).await;
         let process = uploaded.map_err(|_| Failure::Refused("the jar could not be uploaded".into()))?;
-        let takes = self.model().delay(Quirk::SlowSubmission, 130, 7_000);
+        let takes = self.model().delay(Variation::SlowSubmission, 130, 7_000);
         let run = |model: &mut Model| {
             if model.reach(at).map_err(Failure::Unsure)? != process {
                 return Err(Failure::Refused("the jar does not exist".into()));
             }
-            model.after(takes, Happening::RunMain(process, program.clone()));
+            model.after(takes, ModelEvent::RunMain(process, program.clone()));
             Ok(model.knows_job(process, &program.job_id))
         };
         let duplicate = self.slow_call(Call::Write("run the jar"), takes + 1, run).await?;

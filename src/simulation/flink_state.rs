@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::history::Spoiled;
+use super::history::SavepointFault;
 use super::owner::OWNERS_SAVEPOINT;
 use super::program::Program;
 use crate::flink::job_state::FlinkJobState;
@@ -62,7 +62,7 @@ impl Job {
 }
 
 #[derive(Clone, PartialEq)]
-pub enum Work {
+pub enum OperationKind {
     Savepoint { stop: bool },
     Checkpoint,
     Disposal(String),
@@ -70,14 +70,14 @@ pub enum Work {
 
 /// An operation that was asked for by a trigger id.
 #[derive(Clone)]
-pub struct Background {
+pub struct AsyncOperation {
     pub uid: u64,
     pub process: u64,
     pub key: Operation,
-    pub work: Work,
+    pub work: OperationKind,
     /// The job's uid and the deployment of its tasks, if they were running.
     pub tasks: Option<(u64, u32)>,
-    pub spoiled: Option<Spoiled>,
+    pub savepoint_fault: Option<SavepointFault>,
     pub result: Option<(Millis, Progress)>,
 }
 
@@ -85,7 +85,7 @@ pub struct Background {
 pub type State = Option<usize>;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Sort {
+pub enum SnapshotKind {
     Checkpoint,
     /// Taken by a job that had last committed this state.
     Savepoint(State),
@@ -94,7 +94,7 @@ pub enum Sort {
 
 #[derive(Clone)]
 pub struct Snapshot {
-    pub sort: Sort,
+    pub kind: SnapshotKind,
     pub id: u64,
     pub at: Millis,
     pub exists: bool,
@@ -103,7 +103,7 @@ pub struct Snapshot {
 
 impl Snapshot {
     pub fn owners() -> Self {
-        Self { sort: Sort::Owners, id: 7, at: 0, exists: true, path: OWNERS_SAVEPOINT.into() }
+        Self { kind: SnapshotKind::Owners, id: 7, at: 0, exists: true, path: OWNERS_SAVEPOINT.into() }
     }
 }
 

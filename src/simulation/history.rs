@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use super::calls::Call;
-use super::owner::{Edit, Quality, Shape, Switch, Wish};
+use super::owner::{ClusterType, DesiredSpec, Edit, Quality, Switch};
 use crate::api::Kind;
 use crate::api::job::{JobState, RestoreStrategy, UpgradeMode};
 use crate::lifecycle::Millis;
@@ -11,16 +11,16 @@ use crate::lifecycle::Millis;
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct History {
     /// The resources are created from this at the start.
-    pub wish: Wish,
-    pub quirks: Vec<Quirk>,
-    pub steps: Vec<Step>,
+    pub desired: DesiredSpec,
+    pub variations: Vec<Variation>,
+    pub steps: Vec<TimedIncident>,
 }
 
-pub type Step = (When, Incident);
+pub type TimedIncident = (When, Incident);
 
 /// Each makes one part of the model slow or brittle, which changes who wins a race.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Quirk {
+pub enum Variation {
     SlowController,
     SlowCollector,
     SlowJobManagerExit,
@@ -68,7 +68,7 @@ pub enum Incident {
     Depose {
         hangs_for: Millis,
     },
-    /// A call hangs while the world moves on.
+    /// A call hangs while Kubernetes and Flink go on.
     Hang(Millis),
     Lag(Watch, Millis),
     /// A watch loses its events, and then lists again.
@@ -82,7 +82,7 @@ pub enum Incident {
     DeleteConfiguration,
     FailJob,
     FinishJob,
-    Spoil(Spoiled),
+    BreakSavepoint(SavepointFault),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -95,7 +95,7 @@ pub enum Watch {
 
 /// What becomes of the next savepoint.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Spoiled {
+pub enum SavepointFault {
     Fails,
     /// It completes after Weir's deadline for it.
     Late,
@@ -129,30 +129,33 @@ const SWITCHES: [(Switch, u8); 10] = [
     (Switch::DeleteOnCancel, 5),
     (Switch::NoCheckpoints, 12),
 ];
-const QUIRKS: [Quirk; 8] = [
-    Quirk::SlowController,
-    Quirk::SlowCollector,
-    Quirk::SlowJobManagerExit,
-    Quirk::SlowTaskManagerExit,
-    Quirk::SlowSavepoints,
-    Quirk::SlowSubmission,
-    Quirk::SlowHaCleanup,
-    Quirk::NoRestartStrategy,
+const VARIATIONS: [Variation; 8] = [
+    Variation::SlowController,
+    Variation::SlowCollector,
+    Variation::SlowJobManagerExit,
+    Variation::SlowTaskManagerExit,
+    Variation::SlowSavepoints,
+    Variation::SlowSubmission,
+    Variation::SlowHaCleanup,
+    Variation::NoRestartStrategy,
 ];
 
 impl History {
     pub fn random(seed: u64) -> Self {
         let rng = &mut Rng::with_seed(seed);
-        let wish = Wish {
-            shape: pick(rng, &[Shape::Native, Shape::Native, Shape::Standalone, Shape::Session]),
+        let desired = DesiredSpec {
+            cluster_type: pick(
+                rng,
+                &[ClusterType::Native, ClusterType::Native, ClusterType::Standalone, ClusterType::Session],
+            ),
             switches: SWITCHES.iter().filter(|(_, share)| rng.u8(..100) < *share).map(|it| it.0).collect(),
             mode: pick(rng, &MODES),
             strategy: (rng.u8(..100) < 20).then(|| pick(rng, &STRATEGIES)),
             initial_path: rng.u8(..100) < 20,
-            ..Wish::default()
+            ..DesiredSpec::default()
         };
-        let quirks = QUIRKS.into_iter().filter(|_| rng.u8(..100) < 20).collect();
-        // In a third of the histories only Weir suffers, and then far more is expected of the ending.
+        let variations = VARIATIONS.into_iter().filter(|_| rng.u8(..100) < 20).collect();
+        // In a third of the histories faults hit only Weir, and then far more is expected of the ending.
         let calm = rng.u8(..3) == 0;
         let mut steps = Vec::new();
         for round in 0..rng.u8(1..=3) {
@@ -173,7 +176,7 @@ impl History {
                 });
             }
         }
-        Self { wish, quirks, steps }
+        Self { desired, variations, steps }
     }
 }
 
@@ -238,6 +241,9 @@ fn damage(rng: &mut Rng) -> Incident {
         60..63 => Incident::DeleteHaData,
         63..75 => Incident::FailJob,
         75..78 => Incident::FinishJob,
-        _ => Incident::Spoil(pick(rng, &[Spoiled::Fails, Spoiled::Late, Spoiled::JobFailsAfter])),
+        _ => Incident::BreakSavepoint(pick(
+            rng,
+            &[SavepointFault::Fails, SavepointFault::Late, SavepointFault::JobFailsAfter],
+        )),
     }
 }

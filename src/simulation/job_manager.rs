@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::flink_state::Process;
-use super::model::{Happening, Model};
+use super::model::{Model, ModelEvent};
 use super::owner::Quality;
 use super::program::Program;
 use crate::lifecycle::Millis;
@@ -21,7 +21,7 @@ impl Model {
     pub fn boot(&mut self, pod: u64, cluster: Arc<Program>) {
         let uid = self.next_serial();
         self.processes.push(Process { uid, pod, cluster, leads: false, started_at: self.now });
-        self.after(BOOT, Happening::SeekLeadership(uid));
+        self.after(BOOT, ModelEvent::SeekLeadership(uid));
     }
 
     pub fn seek_leadership(&mut self, uid: u64) {
@@ -30,10 +30,10 @@ impl Model {
             return;
         }
         if cluster.ha && self.lease_left() > 0 {
-            return self.after(self.lease_left(), Happening::SeekLeadership(uid));
+            return self.after(self.lease_left(), ModelEvent::SeekLeadership(uid));
         }
         if cluster.lacks_rights() {
-            self.after(EXIT, Happening::Exit(uid));
+            self.after(EXIT, ModelEvent::Exit(uid));
             // It cannot even reach its HA data.
             if cluster.ha {
                 return;
@@ -54,7 +54,7 @@ impl Model {
             }
         }
         if cluster.is_job {
-            self.after(MAIN, Happening::RunMain(uid, cluster));
+            self.after(MAIN, ModelEvent::RunMain(uid, cluster));
         }
     }
 

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::flink_state::{Job, JobData, JobEvent, Sort, checkpoint_path};
-use super::history::Quirk;
+use super::flink_state::{Job, JobData, JobEvent, SnapshotKind, checkpoint_path};
+use super::history::Variation;
 use super::job_manager::EXIT;
-use super::model::{Happening, Model};
+use super::model::{Model, ModelEvent};
 use super::owner::Quality;
 use super::program::Program;
 use crate::api::deployment::Role;
@@ -22,8 +22,8 @@ impl Model {
         let (uid, cluster) = (self.next_serial(), self.process(process).unwrap().cluster.clone());
         let (state, started_at) = (FlinkJobState::Initializing, self.now);
         self.jobs.push(Job { uid, process, cluster, program, state, started_at, ..Job::default() });
-        self.judge_overlap();
-        self.after(INITIALIZATION, Happening::Job(uid, JobEvent::Restore));
+        self.check_overlap();
+        self.after(INITIALIZATION, ModelEvent::Job(uid, JobEvent::Restore));
     }
 
     pub fn advance_job(&mut self, uid: u64, event: JobEvent) {
@@ -35,7 +35,7 @@ impl Model {
                 if !job.stopping && job.program.takes_checkpoints {
                     self.checkpoint(at);
                 }
-                self.after(CHECKPOINT_INTERVAL, Happening::Job(uid, event));
+                self.after(CHECKPOINT_INTERVAL, ModelEvent::Job(uid, event));
             }
             JobEvent::Cancelled if job.is_alive() => self.end_job(at, FlinkJobState::Canceled),
             JobEvent::CleanUp => self.clean_up_ha(&job.program.job_id.clone()),
@@ -59,10 +59,10 @@ impl Model {
         let by_path = program.restore_path.as_deref().map(|path| self.snapshot_at(path));
         let state = entry.checkpoint.or(by_path.flatten());
         if state.map_or(by_path.is_some(), |index| !self.snapshots[index].exists) {
-            self.judge_failed_restore(at, state);
+            self.check_failed_restore(at, state);
             return self.fail_to_initialise(at);
         }
-        self.judge_restore(at, state);
+        self.check_restore(at, state);
         self.ha.to_discard.retain(|(_, checkpoint)| Some(*checkpoint) != state);
         self.ha.written_by_flink_2 = cluster.ha.then(|| cluster.image == "flink:2.2");
         if cluster.ha {
@@ -79,7 +79,7 @@ impl Model {
     fn fail_to_initialise(&mut self, at: usize) {
         self.end_job(at, FlinkJobState::Failed);
         if self.jobs[at].cluster.is_job {
-            self.after(EXIT, Happening::Exit(self.jobs[at].process));
+            self.after(EXIT, ModelEvent::Exit(self.jobs[at].process));
         }
     }
 
@@ -119,7 +119,7 @@ impl Model {
         job.tasks_up = job.program.quality != Quality::Crashes;
         job.state = if job.tasks_up { FlinkJobState::Running } else { FlinkJobState::Restarting };
         job.deployments += 1;
-        let first = Happening::Job(job.uid, JobEvent::Checkpoint(job.deployments));
+        let first = ModelEvent::Job(job.uid, JobEvent::Checkpoint(job.deployments));
         self.after(FIRST_CHECKPOINT, first);
         self.knowledge.tasks_ran = true;
         self.knowledge.tasks_first_ran_at.get_or_insert(self.now);
@@ -128,7 +128,7 @@ impl Model {
     pub fn lose_task_manager(&mut self) {
         for at in 0..self.jobs.len() {
             let job = &mut self.jobs[at];
-            if job.tasks_up && self.quirks.contains(&Quirk::NoRestartStrategy) {
+            if job.tasks_up && self.variations.contains(&Variation::NoRestartStrategy) {
                 self.end_job(at, FlinkJobState::Failed);
             } else if job.tasks_up {
                 (job.state, job.tasks_up) = (FlinkJobState::Restarting, false);
@@ -138,7 +138,7 @@ impl Model {
         self.deploy_waiting_jobs();
     }
 
-    pub fn take_snapshot(&mut self, at: usize, sort: Sort) -> usize {
+    pub fn take_snapshot(&mut self, at: usize, kind: SnapshotKind) -> usize {
         self.jobs[at].counter += 1;
         let job_id = self.jobs[at].program.job_id.clone();
         // After a restart without HA the ids repeat, and a checkpoint whose folder is taken fails.
@@ -148,12 +148,12 @@ impl Model {
         while is_taken(self, self.jobs[at].counter) {
             self.jobs[at].counter += 1;
         }
-        self.write_snapshot(sort, &job_id, self.jobs[at].counter)
+        self.write_snapshot(kind, &job_id, self.jobs[at].counter)
     }
 
     /// One checkpoint is kept, so each deletes the one before.
     pub fn checkpoint(&mut self, at: usize) {
-        let index = self.take_snapshot(at, Sort::Checkpoint);
+        let index = self.take_snapshot(at, SnapshotKind::Checkpoint);
         self.commit(at, index);
         let job = &mut self.jobs[at];
         job.completed = Some(index);
@@ -185,7 +185,7 @@ impl Model {
     pub fn end_job(&mut self, at: usize, state: FlinkJobState) {
         self.log(format_args!("the job is {}", state.name()));
         self.oracle.failed |= state == FlinkJobState::Failed;
-        self.after(IDLE_TASK_MANAGER_STAYS, Happening::ReleaseIdleTaskManagers(self.jobs[at].process));
+        self.after(IDLE_TASK_MANAGER_STAYS, ModelEvent::ReleaseIdleTaskManagers(self.jobs[at].process));
         let job = &mut self.jobs[at];
         (job.state, job.tasks_up, job.ended_at) = (state, false, Some(self.now));
         let kept = match state {
@@ -202,8 +202,8 @@ impl Model {
         }
         if job.cluster.ha {
             self.ha.results.push((job.cluster.result_store.clone(), job.program.job_id.clone()));
-            let clean_up = Happening::Job(job.uid, JobEvent::CleanUp);
-            self.after(self.delay(Quirk::SlowHaCleanup, 20, 4_300), clean_up);
+            let clean_up = ModelEvent::Job(job.uid, JobEvent::CleanUp);
+            self.after(self.delay(Variation::SlowHaCleanup, 20, 4_300), clean_up);
         }
     }
 }

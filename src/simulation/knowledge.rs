@@ -51,7 +51,7 @@ pub struct Knowledge {
     pub tasks_first_ran_at: Option<Millis>,
     pub task_manager_ran: bool,
     /// Somebody has killed or evicted a JobManager.
-    pub was_struck: bool,
+    pub was_killed: bool,
     pub state_was_unwanted: bool,
     long_absence: bool,
     deleted_by_another: bool,
@@ -115,7 +115,7 @@ impl Model {
     pub fn run_begins(&mut self) {
         let Knowledge { doubt, disturbed, edited_at, only_ha_data_knows, left_in_ha_data, .. } =
             self.knowledge;
-        let state_was_unwanted = !self.wish.keeps_state();
+        let state_was_unwanted = !self.desired.keeps_state();
         self.knowledge = Knowledge {
             doubt,
             disturbed,
@@ -231,7 +231,7 @@ impl Model {
             false => job.is_some_and(|job| self.end_was_read(job)),
         };
         let is_removed = knowledge.tasks_ran_before_removal.is_some();
-        let by_weir = is_removed && !knowledge.deleted_by_another && !knowledge.was_struck;
+        let by_weir = is_removed && !knowledge.deleted_by_another && !knowledge.was_killed;
         if was_read || self.is_safe_in_ha_data(job, by_weir) {
             None
         } else if knowledge.state_was_unwanted && (by_weir || !process.cluster.is_job) {
@@ -322,7 +322,7 @@ impl Model {
     }
 
     /// Weir may delete an entry that an earlier resource has left only if its owner gives that state up.
-    pub fn judge_ha_deletion(&mut self, entry: &JobData) {
+    pub fn check_ha_deletion(&mut self, entry: &JobData) {
         let is_foreign = matches!(self.knowledge.doubt, Some((Cause::LeftByEarlierResource, _)));
         if is_foreign
             && entry.checkpoint.is_some()

@@ -8,7 +8,7 @@ use k8s_openapi::api::core::v1::ConfigMap;
 use k8s_openapi::api::networking::v1::Ingress;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{ObjectMeta, OwnerReference};
 
-use super::calls::{RAISE, SAVE};
+use super::calls::{RECORD_EVENT, WRITE_STATUS};
 use super::clients::SimulatedClients;
 use super::owner::CLUSTER;
 use super::program::{Program, options_in};
@@ -45,7 +45,7 @@ impl Kubernetes for SimulatedClients {
         raw: &RawResource,
         status: &Status,
     ) -> Result<Arc<RawResource>, Failure> {
-        let written = self.write(SAVE, |model| model.save(kind, raw, status)).await?;
+        let written = self.write(WRITE_STATUS, |model| model.save(kind, raw, status)).await?;
         *self.last_resource.lock().unwrap() = Some(written.clone());
         Ok(written)
     }
@@ -62,7 +62,7 @@ impl Kubernetes for SimulatedClients {
     /// The event of a failed reconcile is no fault point, because nothing follows it but the back-off.
     async fn record_event(&self, _: Kind, _: &RawResource, event: &Event) {
         if event.reason != RECONCILE_ERROR {
-            self.change(RAISE, |model| model.log(format_args!("  {}", event.message))).await.ok();
+            self.change(RECORD_EVENT, |model| model.log(format_args!("  {}", event.message))).await.ok();
         }
     }
 

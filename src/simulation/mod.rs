@@ -26,7 +26,7 @@ mod clients;
 mod engine;
 mod flink;
 mod kubernetes;
-mod reconciler;
+mod weir_process;
 
 // What must hold.
 mod deletion;

@@ -1,15 +1,15 @@
-//! The state of the modelled world, and its clock.
+//! The state of the modelled Kubernetes and Flink, and their clock.
 
 use std::collections::BTreeMap;
 use std::fmt::Arguments;
 use std::sync::Arc;
 
-use super::flink_state::{Background, Ha, Job, JobEvent, Process, Snapshot};
-use super::history::{History, Incident, Quirk, Spoiled};
+use super::flink_state::{AsyncOperation, Ha, Job, JobEvent, Process, Snapshot};
+use super::history::{History, Incident, SavepointFault, Variation};
 use super::knowledge::Knowledge;
 use super::objects::{Configuration, Deployment, Pod};
 use super::oracle::Oracle;
-use super::owner::{SETTINGS, Wish};
+use super::owner::{DesiredSpec, SETTINGS};
 use super::program::Program;
 use crate::api::deployment::Role;
 use crate::api::raw::RawResource;
@@ -22,7 +22,7 @@ pub const START: Millis = 1_790_000_000_000;
 
 /// Something that Kubernetes or Flink will do by itself. Numbers are uids.
 #[derive(Clone, Debug)]
-pub enum Happening {
+pub enum ModelEvent {
     SyncDeployment(Role),
     CollectGarbage,
     StartContainer(u64),
@@ -41,15 +41,15 @@ pub enum Happening {
 #[derive(Clone, Default)]
 pub struct Model {
     pub now: Millis,
-    agenda: BTreeMap<(Millis, u64), Happening>,
+    scheduled: BTreeMap<(Millis, u64), ModelEvent>,
     serial: u64,
-    pub quirks: Vec<Quirk>,
+    pub variations: Vec<Variation>,
 
-    pub wish: Wish,
+    pub desired: DesiredSpec,
     pub defaults_changed: bool,
     /// The FlinkDeployment is being deleted in the foreground.
     pub foreground: bool,
-    pub previous_wish: Wish,
+    pub previous_desired: DesiredSpec,
     /// By kind.
     pub resources: [Option<Arc<RawResource>>; 2],
     pub to_create: [bool; 2],
@@ -63,8 +63,8 @@ pub struct Model {
 
     pub processes: Vec<Process>,
     pub jobs: Vec<Job>,
-    pub operations: Vec<Background>,
-    pub spoiled: Vec<Spoiled>,
+    pub operations: Vec<AsyncOperation>,
+    pub savepoint_faults: Vec<SavepointFault>,
     pub snapshots: Vec<Snapshot>,
     pub ha: Ha,
 
@@ -83,9 +83,9 @@ impl Model {
         let mut model = Self {
             now: START,
             last_write: START,
-            quirks: history.quirks.clone(),
-            wish: history.wish.clone(),
-            previous_wish: history.wish.clone(),
+            variations: history.variations.clone(),
+            desired: history.desired.clone(),
+            previous_desired: history.desired.clone(),
             snapshots: vec![Snapshot::owners()],
             trace: traced.then(Vec::new),
             ..Self::default()
@@ -110,49 +110,49 @@ impl Model {
         }
     }
 
-    pub fn delay(&self, quirk: Quirk, usual: Millis, slow: Millis) -> Millis {
-        if self.quirks.contains(&quirk) { slow } else { usual }
+    pub fn delay(&self, variation: Variation, usual: Millis, slow: Millis) -> Millis {
+        if self.variations.contains(&variation) { slow } else { usual }
     }
 
-    pub fn after(&mut self, delay: Millis, happening: Happening) {
+    pub fn after(&mut self, delay: Millis, event: ModelEvent) {
         let key = (self.now + delay, self.next_serial());
-        self.agenda.insert(key, happening);
+        self.scheduled.insert(key, event);
     }
 
     pub fn next_due(&self) -> Option<Millis> {
-        self.agenda.first_key_value().map(|((due, _), _)| *due)
+        self.scheduled.first_key_value().map(|((due, _), _)| *due)
     }
 
-    pub fn happen(&mut self) {
-        match self.agenda.pop_first().unwrap().1 {
-            Happening::SyncDeployment(role) => self.sync_deployment(role),
-            Happening::CollectGarbage => self.collect_garbage(),
-            Happening::StartContainer(pod) => self.start_container(pod),
-            Happening::EndPod(pod) => self.end_pod(pod),
-            Happening::Exit(process) => self.exit(process),
-            Happening::ReleaseIdleTaskManagers(process) => self.release_idle_task_managers(process),
-            Happening::SeekLeadership(process) => self.seek_leadership(process),
-            Happening::RunMain(process, program) => self.run_main(process, program),
-            Happening::Job(job, event) => self.advance_job(job, event),
-            Happening::SavepointIsRead(job, savepoint) => self.savepoint_is_read(job, savepoint),
-            Happening::Complete(operation) => self.complete(operation),
+    pub fn run_next_event(&mut self) {
+        match self.scheduled.pop_first().unwrap().1 {
+            ModelEvent::SyncDeployment(role) => self.sync_deployment(role),
+            ModelEvent::CollectGarbage => self.collect_garbage(),
+            ModelEvent::StartContainer(pod) => self.start_container(pod),
+            ModelEvent::EndPod(pod) => self.end_pod(pod),
+            ModelEvent::Exit(process) => self.exit(process),
+            ModelEvent::ReleaseIdleTaskManagers(process) => self.release_idle_task_managers(process),
+            ModelEvent::SeekLeadership(process) => self.seek_leadership(process),
+            ModelEvent::RunMain(process, program) => self.run_main(process, program),
+            ModelEvent::Job(job, event) => self.advance_job(job, event),
+            ModelEvent::SavepointIsRead(job, savepoint) => self.savepoint_is_read(job, savepoint),
+            ModelEvent::Complete(operation) => self.complete(operation),
         }
     }
 
     /// The incidents that do not happen to Weir itself.
-    pub fn suffer(&mut self, incident: Incident) {
+    pub fn apply_incident(&mut self, incident: Incident) {
         match incident {
             Incident::Edit(edit) => return self.edit(edit),
             Incident::Delete(kind) => return self.delete(kind, false),
             Incident::DeleteInForeground(kind) => return self.delete(kind, true),
             Incident::Create => return self.create(),
             Incident::KillJobManager => {
-                self.knowledge.was_struck = true;
+                self.knowledge.was_killed = true;
                 self.kill(Role::JobManager);
             }
             Incident::KillTaskManager => self.kill(Role::TaskManager),
             Incident::EvictJobManager => {
-                self.knowledge.was_struck = true;
+                self.knowledge.was_killed = true;
                 self.evict_job_manager();
             }
             Incident::DeleteDeployment => {
@@ -165,7 +165,7 @@ impl Model {
             Incident::DeleteConfiguration => self.configuration = None,
             Incident::FailJob => self.end_running_jobs(FlinkJobState::Failed),
             Incident::FinishJob => self.end_running_jobs(FlinkJobState::Finished),
-            Incident::Spoil(way) => self.spoiled.push(way),
+            Incident::BreakSavepoint(way) => self.savepoint_faults.push(way),
             _ => unreachable!("{incident:?} happens to Weir"),
         }
         (self.oracle.disturbed_since_ready, self.oracle.damaged_at) = (true, self.now);

@@ -2,9 +2,9 @@
 //!
 //! From the status it takes only which run is the current one and which spec Weir has seen.
 
-use super::flink_state::{Sort, State};
+use super::flink_state::{SnapshotKind, State};
 use super::model::Model;
-use super::owner::{Quality, Wish};
+use super::owner::{DesiredSpec, Quality};
 use crate::api::Kind;
 use crate::api::deployment::Role;
 use crate::api::job::RestoreStrategy;
@@ -14,7 +14,7 @@ use crate::lifecycle::Millis;
 
 /// The starts, other than from the newest state, that the owner has asked for.
 #[derive(Clone, Copy, Debug, Default)]
-struct Leave {
+struct AllowedStarts {
     empty: bool,
     owners_savepoint: bool,
     any_savepoint: bool,
@@ -23,7 +23,7 @@ struct Leave {
     empty_after_loss: bool,
 }
 
-impl Leave {
+impl AllowedStarts {
     fn add(&mut self, other: Self) {
         self.empty |= other.empty;
         self.owners_savepoint |= other.owners_savepoint;
@@ -34,7 +34,7 @@ impl Leave {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Origin {
+pub enum StartedFrom {
     Empty,
     Owners,
     Savepoint,
@@ -45,7 +45,7 @@ pub enum Origin {
 pub struct Oracle {
     pub violation: Option<String>,
     /// The release and the state that each run started with.
-    pub starts: Vec<(u32, Origin)>,
+    pub starts: Vec<(u32, StartedFrom)>,
     pub edits: u32,
     pub edits_at_creation: u32,
     /// A savepoint has failed, or something may have made Weir give one up.
@@ -68,17 +68,17 @@ pub struct Oracle {
     /// The current run came to its end by itself.
     pub finished: bool,
 
-    /// The states that a start may take without leave. The last is the newest committed one, and
+    /// The states that a start may take without the owner asking. The last is the newest committed one, and
     /// any others are those that Flink itself went back from.
     newest: Vec<State>,
     /// What `newest` was before a start from the owner's savepoint, until that run commits something.
     before_redeploy: Vec<State>,
     /// Holds until the job first commits something.
-    first: Option<Leave>,
+    first: Option<AllowedStarts>,
     /// For the next run.
-    pending: Leave,
+    pending: AllowedStarts,
     pub run: String,
-    run_leave: Leave,
+    run_allows: AllowedStarts,
     pub run_restored: bool,
     run_began_with: State,
     stopped: bool,
@@ -87,51 +87,52 @@ pub struct Oracle {
 }
 
 impl Oracle {
-    fn standing(&self, wish: &Wish) -> Leave {
+    fn allowed_by(&self, desired: &DesiredSpec) -> AllowedStarts {
         let served = |nonce| {
             let field = |end| format!("\"savepointRedeployNonce\":{nonce}{end}");
             [',', '}'].into_iter().any(|end| self.accepted_spec.contains(&field(end)))
         };
-        let redeploy = wish.redeploy_nonce.is_some_and(|nonce| !served(nonce));
-        let (strategy, stateless) = (wish.strategy(), !wish.mode.is_stateful());
+        let redeploy = desired.redeploy_nonce.is_some_and(|nonce| !served(nonce));
+        let (strategy, stateless) = (desired.strategy(), !desired.mode.is_stateful());
         let by_savepoint = strategy == Some(RestoreStrategy::LatestSavepoint);
         let by_state = strategy == Some(RestoreStrategy::LatestState);
-        Leave {
-            empty: !wish.keeps_state() || stateless && by_savepoint,
-            owners_savepoint: wish.initial_path && (redeploy || !wish.keeps_state()),
+        AllowedStarts {
+            empty: !desired.keeps_state() || stateless && by_savepoint,
+            owners_savepoint: desired.initial_path && (redeploy || !desired.keeps_state()),
             any_savepoint: by_savepoint,
             savepoint_after_loss: by_state,
             empty_after_loss: by_state && stateless,
         }
     }
 
-    pub fn created(&mut self, wish: &Wish) {
-        (self.newest, self.first, self.finished) = (Vec::new(), Some(Leave::default()), false);
-        (self.run, self.accepted_spec, self.pending, self.run_leave) = Default::default();
+    pub fn created(&mut self, desired: &DesiredSpec) {
+        (self.newest, self.first, self.finished) = (Vec::new(), Some(AllowedStarts::default()), false);
+        (self.run, self.accepted_spec, self.pending, self.run_allows) = Default::default();
         (self.edits_at_creation, self.savepoint_to_keep, self.redeploy_nonce) = (self.edits, None, None);
-        self.edited(wish);
+        self.edited(desired);
     }
 
-    pub fn edited(&mut self, wish: &Wish) {
-        self.pending.add(self.standing(wish));
+    pub fn edited(&mut self, desired: &DesiredSpec) {
+        self.pending.add(self.allowed_by(desired));
         if let Some(first) = &mut self.first {
-            first.add(Leave {
-                empty: !wish.initial_path,
-                owners_savepoint: wish.initial_path,
-                ..Leave::default()
+            first.add(AllowedStarts {
+                empty: !desired.initial_path,
+                owners_savepoint: desired.initial_path,
+                ..AllowedStarts::default()
             });
         }
         (self.disturbed_since_ready, self.final_savepoint_due) = (true, false);
-        self.redeploy_taken_back |= self.redeploy_nonce > wish.redeploy_nonce;
+        self.redeploy_taken_back |= self.redeploy_nonce > desired.redeploy_nonce;
         // An invalid spec leaves the last good one in charge, which has no such nonce.
-        self.redeploy_taken_back |=
-            wish.quality == Quality::Invalid && self.standing(wish).owners_savepoint && wish.keeps_state();
-        self.redeploy_nonce = wish.redeploy_nonce;
+        self.redeploy_taken_back |= desired.quality == Quality::Invalid
+            && self.allowed_by(desired).owners_savepoint
+            && desired.keeps_state();
+        self.redeploy_nonce = desired.redeploy_nonce;
     }
 
-    /// A leave that was taken back lapses once Weir has seen that while the job still runs. Returns
+    /// A permission that was taken back lapses once Weir has seen that while the job still runs. Returns
     /// whether a new run has begun.
-    pub fn saved(&mut self, wish: &Wish, status: &Status) -> bool {
+    pub fn saved(&mut self, desired: &DesiredSpec, status: &Status) -> bool {
         let ledger = status.weir.as_ref().unwrap();
         let accepted =
             status.reconciliation_status.as_ref().and_then(|it| it.last_reconciled_spec.as_deref());
@@ -141,15 +142,15 @@ impl Oracle {
         let is_new = run != self.run;
         if is_new {
             if self.run_restored {
-                self.run_leave = Leave::default();
+                self.run_allows = AllowedStarts::default();
             }
-            self.run_leave.add(self.pending);
+            self.run_allows.add(self.pending);
             self.failed = false;
             (self.run, self.run_restored, self.finished) = (run.into(), false, false);
         }
         let refused = status.error.as_ref().is_some_and(|error| error.contains("The spec cannot be run"));
         if !refused && (is_new || ledger["phase"]["name"] == "running") {
-            self.pending = self.standing(wish);
+            self.pending = self.allowed_by(desired);
         }
         is_new
     }
@@ -179,8 +180,8 @@ impl Model {
 
     /// A savepoint that was taken since the last commit is as good as that commit.
     pub fn is_newest(&self, state: State) -> bool {
-        let taken_at = |index: usize| match self.snapshots[index].sort {
-            Sort::Savepoint(base) => Some(base),
+        let taken_at = |index: usize| match self.snapshots[index].kind {
+            SnapshotKind::Savepoint(base) => Some(base),
             _ => None,
         };
         [Some(state), state.and_then(taken_at)].iter().flatten().any(|it| {
@@ -194,7 +195,7 @@ impl Model {
     fn precedes_unread_stop(&self, state: State) -> bool {
         let Some(&Some(newest)) = self.oracle.newest.last() else { return false };
         self.is_in_doubt()
-            && self.snapshots[newest].sort == Sort::Savepoint(state)
+            && self.snapshots[newest].kind == SnapshotKind::Savepoint(state)
             && state.is_some()
             && self.knowledge.left_in_ha_data == state
     }
@@ -206,7 +207,7 @@ impl Model {
             && self.is_in_doubt()
             && oracle.newest.last() == Some(&oracle.run_began_with)
             && state > oracle.run_began_with
-            && state.is_some_and(|index| matches!(self.snapshots[index].sort, Sort::Savepoint(_)))
+            && state.is_some_and(|index| matches!(self.snapshots[index].kind, SnapshotKind::Savepoint(_)))
     }
 
     /// Without HA, the loss of an application's JobManager is itself a return to the run's start.
@@ -220,24 +221,24 @@ impl Model {
         }
     }
 
-    pub fn judge_restore(&mut self, at: usize, state: State) {
+    pub fn check_restore(&mut self, at: usize, state: State) {
         let (program, cluster) = (self.jobs[at].program.clone(), self.jobs[at].cluster.clone());
         self.log(format_args!("release {} restores {state:?}", program.release));
-        let (oracle, mut leave) = (&self.oracle, self.oracle.run_leave);
-        leave.add(oracle.first.unwrap_or_default());
+        let (oracle, mut allowed) = (&self.oracle, self.oracle.run_allows);
+        allowed.add(oracle.first.unwrap_or_default());
         if program.run != oracle.run {
             return self.violate("two runs: one started that is not the recorded one".into());
         }
         let first = !oracle.run_restored;
         let loss = self.cause_of_restore_by_hand().is_some();
-        let (origin, asked) = match state.map(|index| self.snapshots[index].sort) {
-            None => (Origin::Empty, leave.empty || leave.empty_after_loss && loss),
-            Some(Sort::Checkpoint) => (Origin::Checkpoint, leave.empty_after_loss && loss),
-            Some(sort) => (
-                if sort == Sort::Owners { Origin::Owners } else { Origin::Savepoint },
-                leave.any_savepoint
-                    || leave.savepoint_after_loss && loss
-                    || leave.owners_savepoint && sort == Sort::Owners,
+        let (origin, asked) = match state.map(|index| self.snapshots[index].kind) {
+            None => (StartedFrom::Empty, allowed.empty || allowed.empty_after_loss && loss),
+            Some(SnapshotKind::Checkpoint) => (StartedFrom::Checkpoint, allowed.empty_after_loss && loss),
+            Some(kind) => (
+                if kind == SnapshotKind::Owners { StartedFrom::Owners } else { StartedFrom::Savepoint },
+                allowed.any_savepoint
+                    || allowed.savepoint_after_loss && loss
+                    || allowed.owners_savepoint && kind == SnapshotKind::Owners,
             ),
         };
         // With nothing in HA data, a new JobManager runs the application again as it was started.
@@ -255,7 +256,7 @@ impl Model {
             ));
         }
         let earlier = std::mem::replace(&mut self.oracle.newest, vec![state]);
-        if origin == Origin::Owners {
+        if origin == StartedFrom::Owners {
             self.oracle.before_redeploy.extend(earlier);
         }
         self.oracle.run_restored = true;
@@ -263,12 +264,12 @@ impl Model {
             self.oracle.starts.push((program.release, origin));
             self.oracle.run_began_with = state;
             self.oracle.savepoint_to_keep = None;
-            self.oracle.redeploy_taken_back &= origin == Origin::Owners;
+            self.oracle.redeploy_taken_back &= origin == StartedFrom::Owners;
             self.run_has_its_state();
         }
     }
 
-    pub fn judge_failed_restore(&mut self, at: usize, state: State) {
+    pub fn check_failed_restore(&mut self, at: usize, state: State) {
         if !self.oracle.ha_data_lost {
             let path = self.jobs[at].program.restore_path.clone();
             self.violate(format!("restore point gone: nothing is at {path:?} ({state:?})"));
@@ -276,7 +277,7 @@ impl Model {
     }
 
     /// Called when the last of the jobs has just been started.
-    pub fn judge_overlap(&mut self) {
+    pub fn check_overlap(&mut self) {
         let (new, older) = self.jobs.split_last().unwrap();
         let foreign = |pod: &&super::objects::Pod| pod.running && pod.program.run != new.cluster.run;
         if older.iter().any(|job| job.is_alive()) {
@@ -286,25 +287,25 @@ impl Model {
         }
     }
 
-    pub fn judge_disposal(&mut self, snapshot: usize) {
+    pub fn check_disposal(&mut self, snapshot: usize) {
         let is_it = |path: Option<&str>| path.and_then(|path| self.snapshot_at(path)) == Some(snapshot);
         let started_from =
             self.jobs.iter().any(|job| job.is_alive() && is_it(job.program.restore_path.as_deref()));
         let is_last =
-            !self.snapshots[snapshot + 1..].iter().any(|it| it.exists && it.sort != Sort::Checkpoint);
+            !self.snapshots[snapshot + 1..].iter().any(|it| it.exists && it.kind != SnapshotKind::Checkpoint);
         if started_from || is_last || snapshot == 0 || self.oracle.newest.last() == Some(&Some(snapshot)) {
             self.violate(format!("restore point disposed of: {snapshot}"));
         }
     }
 
-    pub fn judge_ha_write(&mut self) {
+    pub fn check_ha_write(&mut self) {
         if self.processes.iter().any(|process| process.cluster.ha && process.leads) {
             self.violate("HA data changed: a JobManager is using it".into());
         }
     }
 
     /// A job that has been healthy all along is never written as not ready.
-    pub fn judge_readiness(&mut self, before: &RawResource, status: &Status) {
+    pub fn check_readiness(&mut self, before: &RawResource, status: &Status) {
         let is_ready = |status: &Status| {
             let mut conditions = status.conditions.iter().flatten();
             conditions.any(|it| it.type_.as_deref() == Some("Ready") && it.status.as_deref() == Some("True"))
@@ -320,7 +321,7 @@ impl Model {
         }
         // A status that was decided just before an incident says nothing of the time after it.
         let is_current = self.weir_had_time(self.knowledge.edited_at.max(self.oracle.damaged_at), 100);
-        let cluster_is_settled = self.wish.job_kind() == Kind::Deployment || self.oracle.edits == 0;
+        let cluster_is_settled = self.desired.job_kind() == Kind::Deployment || self.oracle.edits == 0;
         self.oracle.disturbed_since_ready &=
             !(healthy && is_ready(status) && is_current && cluster_is_settled);
     }

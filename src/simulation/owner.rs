@@ -15,7 +15,7 @@ pub const OWNERS_SAVEPOINT: &str = "s3://owner/savepoint";
 pub const BROKEN_IMAGE: &str = "registry.example.org/missing:1";
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum Shape {
+pub enum ClusterType {
     #[default]
     Native,
     Standalone,
@@ -62,8 +62,8 @@ pub enum Switch {
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Wish {
-    pub shape: Shape,
+pub struct DesiredSpec {
+    pub cluster_type: ClusterType,
     pub switches: Vec<Switch>,
     pub mode: UpgradeMode,
     pub strategy: Option<RestoreStrategy>,
@@ -92,49 +92,49 @@ pub enum Edit {
     /// Applies the spec before the last edit.
     Revert,
     /// Does everything that a status may ask of its owner.
-    Rescue,
+    FixEverything,
 }
 
 pub fn name_of(kind: Kind) -> &'static str {
     if kind == Kind::Deployment { CLUSTER } else { "job" }
 }
 
-impl Wish {
+impl DesiredSpec {
     pub fn has(&self, switch: Switch) -> bool {
         self.switches.contains(&switch)
     }
 
     /// The resource that holds the job.
     pub fn job_kind(&self) -> Kind {
-        if self.shape == Shape::Session { Kind::SessionJob } else { Kind::Deployment }
+        if self.cluster_type == ClusterType::Session { Kind::SessionJob } else { Kind::Deployment }
     }
 
     pub fn kinds(&self) -> &'static [Kind] {
-        if self.shape == Shape::Session { &Kind::ALL } else { &[Kind::Deployment] }
+        if self.cluster_type == ClusterType::Session { &Kind::ALL } else { &[Kind::Deployment] }
     }
 
     /// `serial` is a number that no earlier edit had.
     pub fn edited(&self, edit: Edit, serial: u32, previous: &Self) -> Self {
-        let (mut wish, nonce) = (self.clone(), Some(serial.into()));
+        let (mut desired, nonce) = (self.clone(), Some(serial.into()));
         match edit {
-            Edit::Release(quality) => (wish.release, wish.quality) = (serial, quality),
-            Edit::State(state) => wish.state = state,
-            Edit::Mode(mode) => wish.mode = mode,
-            Edit::Strategy(strategy) => wish.strategy = strategy,
-            Edit::Toggle(switch) if wish.has(switch) => wish.switches.retain(|it| *it != switch),
-            Edit::Toggle(switch) => wish.switches.push(switch),
-            Edit::Restart => wish.restart_nonce = nonce,
-            Edit::Savepoint => wish.savepoint_nonce = nonce,
-            Edit::Checkpoint => wish.checkpoint_nonce = nonce,
-            Edit::Redeploy => (wish.redeploy_nonce, wish.initial_path) = (nonce, true),
-            Edit::Revert => wish = previous.clone(),
-            Edit::Rescue => {
-                (wish.redeploy_nonce, wish.initial_path) = (nonce, true);
-                (wish.quality, wish.state) = (Quality::Good, JobState::Running);
-                wish.switches.retain(|it| ![Switch::Manual, Switch::SavepointOnDeletion].contains(it));
+            Edit::Release(quality) => (desired.release, desired.quality) = (serial, quality),
+            Edit::State(state) => desired.state = state,
+            Edit::Mode(mode) => desired.mode = mode,
+            Edit::Strategy(strategy) => desired.strategy = strategy,
+            Edit::Toggle(switch) if desired.has(switch) => desired.switches.retain(|it| *it != switch),
+            Edit::Toggle(switch) => desired.switches.push(switch),
+            Edit::Restart => desired.restart_nonce = nonce,
+            Edit::Savepoint => desired.savepoint_nonce = nonce,
+            Edit::Checkpoint => desired.checkpoint_nonce = nonce,
+            Edit::Redeploy => (desired.redeploy_nonce, desired.initial_path) = (nonce, true),
+            Edit::Revert => desired = previous.clone(),
+            Edit::FixEverything => {
+                (desired.redeploy_nonce, desired.initial_path) = (nonce, true);
+                (desired.quality, desired.state) = (Quality::Good, JobState::Running);
+                desired.switches.retain(|it| ![Switch::Manual, Switch::SavepointOnDeletion].contains(it));
             }
         }
-        wish
+        desired
     }
 
     /// Whether a start is to carry state over.
@@ -162,11 +162,11 @@ impl Wish {
             options.insert("high-availability.type".into(), json!("kubernetes"));
         }
         let mut spec = json!({"image": image, "flinkVersion": version, "restartNonce": self.restart_nonce});
-        if self.shape != Shape::Session {
+        if self.cluster_type != ClusterType::Session {
             options.extend(self.job_options());
             spec["job"] = self.job();
         }
-        if self.shape == Shape::Standalone {
+        if self.cluster_type == ClusterType::Standalone {
             spec["mode"] = json!("standalone");
         }
         spec["serviceAccount"] = json!("flink");
@@ -175,7 +175,11 @@ impl Wish {
     }
 
     fn job(&self) -> Value {
-        let jar = if self.shape == Shape::Session { "https://example.org/a.jar" } else { "local:///a.jar" };
+        let jar = if self.cluster_type == ClusterType::Session {
+            "https://example.org/a.jar"
+        } else {
+            "local:///a.jar"
+        };
         without_nulls(json!({
             "jarURI": jar,
             "args": [self.release.to_string(), format!("{:?}", self.quality)],
@@ -193,7 +197,7 @@ impl Wish {
     }
 
     fn job_options(&self) -> Map<String, Value> {
-        let (ha, application) = (self.has(Switch::Ha), self.shape != Shape::Session);
+        let (ha, application) = (self.has(Switch::Ha), self.cluster_type != ClusterType::Session);
         let must_cancel = self.mode == UpgradeMode::LastState && !ha && application;
         let flags = [
             (operator::ROLLBACK, self.has(Switch::Rollback) && ha && application),

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use super::engine::Engine;
 use super::history::{History, Incident, When, request};
 use super::model::Model;
-use super::oracle::Origin;
+use super::oracle::StartedFrom;
 use super::owner::{CLUSTER, Edit, NAMESPACE, Quality, name_of};
 use super::search::number;
 use super::search::on_all_cores;
@@ -16,8 +16,8 @@ use crate::lifecycle::{SessionCluster, preview, read_spec};
 use crate::rules::{self, Review, Severity};
 
 fn object(model: &Model, kind: Kind) -> Value {
-    let stored = model.resource(kind).unwrap();
-    let (spec, status): (Value, Value) = (stored.spec().unwrap(), stored.status().unwrap());
+    let raw = model.resource(kind).unwrap();
+    let (spec, status): (Value, Value) = (raw.spec().unwrap(), raw.status().unwrap());
     let metadata = json!({"name": name_of(kind), "namespace": NAMESPACE});
     json!({"apiVersion": crate::api::V1BETA1, "kind": kind.name(), "metadata": metadata, "spec": spec, "status": status})
 }
@@ -25,31 +25,31 @@ fn object(model: &Model, kind: Kind) -> Value {
 /// The plan as the webhook makes it. None when the webhook denies the edit.
 fn printed_plan(model: &Model, kind: Kind, old: &Value) -> Option<String> {
     let (new, settings) = (object(model, kind), model.settings());
-    let spec = (kind == Kind::SessionJob).then(|| read_spec(&model.wish.spec(Kind::Deployment)).unwrap());
+    let spec = (kind == Kind::SessionJob).then(|| read_spec(&model.desired.spec(Kind::Deployment)).unwrap());
     let cluster = spec.as_deref().map_or(rules::SessionCluster::Unknown, rules::SessionCluster::Found);
     let findings = rules::judge(Review { object: &new, old: Some(old), cluster }, settings);
-    let host = spec.map(|spec| SessionCluster {
+    let session_cluster = spec.map(|spec| SessionCluster {
         name: CLUSTER.into(),
         spec: Some(spec),
         ..SessionCluster::default()
     });
     let allowed = findings.iter().all(|finding| finding.severity != Severity::Error);
-    allowed.then(|| preview(old.clone(), new, host, &settings.flink_configuration).unwrap().text)
+    allowed.then(|| preview(old.clone(), new, session_cluster, &settings.flink_configuration).unwrap().text)
 }
 
 /// Plays up to three edits on a settled, undisturbed cluster, and returns how many plans it has checked.
 fn check(seed: u64) -> Result<usize, String> {
-    let history = History { wish: History::random(seed).wish, ..History::default() };
+    let history = History { desired: History::random(seed).desired, ..History::default() };
     let (mut engine, rng) = (Engine::new(Model::new(&history, true)), &mut Rng::with_seed(!seed));
     let is_sound = |incident: &Incident| matches!(incident, Incident::Edit(edit) if !matches!(edit, Edit::Release(quality) if *quality != Quality::Good));
     let mut checked = 0;
     engine.settle()?;
     for edit in std::iter::repeat_with(|| request(rng)).filter(is_sound).take(3) {
-        let kinds = engine.model().wish.kinds();
+        let kinds = engine.model().desired.kinds();
         let olds: Vec<_> = kinds.iter().map(|kind| object(&engine.model(), *kind)).collect();
         let job_runs = engine.model().jobs.iter().any(|job| job.is_alive());
         engine.play(&[(When::After(0), edit)]);
-        let ran_with_state = job_runs && engine.model().wish.keeps_state();
+        let ran_with_state = job_runs && engine.model().desired.keeps_state();
         let (lines, starts) = {
             let model = engine.model();
             (model.trace.as_ref().unwrap().len(), model.oracle.starts.len())
@@ -65,12 +65,12 @@ fn check(seed: u64) -> Result<usize, String> {
         let outcome = engine.settle()?;
         let story = engine.model().trace.as_ref().unwrap()[lines..].join("\n");
         let origin = outcome.starts.get(starts).map(|(_, origin)| *origin);
-        let holds = match *kind == engine.model().wish.job_kind() {
+        let holds = match *kind == engine.model().desired.job_kind() {
             true => is_what_happened(plan, &story, origin),
             false => is_what_happened_to_session_cluster(plan, &story, ran_with_state),
         };
         if !holds {
-            return Err(format!("{:?} after {edit:?}\nplan: {plan}\n{story}", engine.model().wish));
+            return Err(format!("{:?} after {edit:?}\nplan: {plan}\n{story}", engine.model().desired));
         }
         checked += 1;
         if outcome.ending.needs_the_owner() {
@@ -83,7 +83,7 @@ fn check(seed: u64) -> Result<usize, String> {
             if !is_start(start, origin) {
                 return Err(format!(
                     "{:?} resumed from {origin:?}\nplan: {plan}\n{story}",
-                    engine.model().wish
+                    engine.model().desired
                 ));
             }
         }
@@ -100,7 +100,7 @@ fn is_what_happened_to_session_cluster(plan: &str, story: &str, has_stateful_job
     }
 }
 
-fn is_what_happened(plan: &str, story: &str, origin: Option<Origin>) -> bool {
+fn is_what_happened(plan: &str, story: &str, origin: Option<StartedFrom>) -> bool {
     let stop = [
         ("with a savepoint", "the job is FINISHED"),
         ("by cancelling", "the job is CANCELED"),
@@ -117,15 +117,17 @@ fn is_what_happened(plan: &str, story: &str, origin: Option<Origin>) -> bool {
     }
 }
 
-fn is_start(words: &str, origin: Option<Origin>) -> bool {
+fn is_start(words: &str, origin: Option<StartedFrom>) -> bool {
     match origin {
         // A job that takes no checkpoints has what it restored in its place.
-        Some(Origin::Owners | Origin::Savepoint) if words.contains("in its HA data") => true,
+        Some(StartedFrom::Owners | StartedFrom::Savepoint) if words.contains("in its HA data") => true,
         None => words.contains("not known"),
-        Some(Origin::Empty) => words.contains("with empty state"),
-        Some(Origin::Owners) => words.contains("s3://owner/"),
-        Some(Origin::Savepoint) => words.contains("from the savepoint") && !words.contains("s3://owner/"),
-        Some(Origin::Checkpoint) => {
+        Some(StartedFrom::Empty) => words.contains("with empty state"),
+        Some(StartedFrom::Owners) => words.contains("s3://owner/"),
+        Some(StartedFrom::Savepoint) => {
+            words.contains("from the savepoint") && !words.contains("s3://owner/")
+        }
+        Some(StartedFrom::Checkpoint) => {
             words.contains("from the checkpoint") || words.contains("checkpoint in its HA data")
         }
     }

@@ -1,16 +1,16 @@
-//! Races that need several coincidences, which a short random search would miss. Each strikes at a
+//! Races that need several coincidences, which a short random search would miss. Each injects a fault at a
 //! named call, or after every write of a transition in turn, and says how it must end.
 
-use super::calls::{Call, SAVE};
+use super::calls::{Call, WRITE_STATUS};
 use super::ending::Ending;
 use super::ending::Ending::{Deleted, RestoreByHand, Running};
 use super::engine::Engine;
-use super::history::{History, Incident, Quirk, Spoiled, Step, Watch, When};
+use super::history::{History, Incident, SavepointFault, TimedIncident, Variation, Watch, When};
 use super::knowledge::Cause;
 use super::model::Model;
-use super::oracle::Origin;
-use super::oracle::Origin::{Checkpoint, Empty, Owners, Savepoint};
-use super::owner::{Edit, Quality, Shape, Switch, Wish};
+use super::oracle::StartedFrom;
+use super::oracle::StartedFrom::{Checkpoint, Empty, Owners, Savepoint};
+use super::owner::{ClusterType, DesiredSpec, Edit, Quality, Switch};
 use super::search::{describe, play};
 use crate::api::Kind;
 use crate::api::job::{JobState, RestoreStrategy, UpgradeMode};
@@ -22,14 +22,14 @@ const SETTLED: When = When::After(3_000);
 const AT_ONCE: When = When::After(0);
 
 /// An ending, and the state of the last start.
-type End = (Ending, Origin);
+type End = (Ending, StartedFrom);
 
-fn wish(shape: Shape, mode: UpgradeMode, switches: &[Switch]) -> Wish {
-    Wish { shape, mode, switches: switches.into(), ..Wish::default() }
+fn desired(cluster_type: ClusterType, mode: UpgradeMode, switches: &[Switch]) -> DesiredSpec {
+    DesiredSpec { cluster_type, mode, switches: switches.into(), ..DesiredSpec::default() }
 }
 
-fn savepoint_mode(shape: Shape, switches: &[Switch]) -> Wish {
-    wish(shape, UpgradeMode::Savepoint, switches)
+fn savepoint_mode(cluster_type: ClusterType, switches: &[Switch]) -> DesiredSpec {
+    desired(cluster_type, UpgradeMode::Savepoint, switches)
 }
 
 fn state(state: JobState) -> Incident {
@@ -40,8 +40,8 @@ fn owner_must_act(reason: &str) -> Ending {
     Ending::OwnerMustAct(reason.into())
 }
 
-fn history(wish: &Wish, quirks: &[Quirk], steps: &[Step]) -> History {
-    History { wish: wish.clone(), quirks: quirks.into(), steps: steps.into() }
+fn history(desired: &DesiredSpec, variations: &[Variation], steps: &[TimedIncident]) -> History {
+    History { desired: desired.clone(), variations: variations.into(), steps: steps.into() }
 }
 
 fn end_of(history: &History) -> End {
@@ -50,16 +50,22 @@ fn end_of(history: &History) -> End {
 }
 
 #[track_caller]
-fn check(wish: &Wish, quirks: &[Quirk], steps: &[Step], end: End) {
-    let history = history(wish, quirks, steps);
+fn check(desired: &DesiredSpec, variations: &[Variation], steps: &[TimedIncident], end: End) {
+    let history = history(desired, variations, steps);
     assert_eq!(end_of(&history), end, "{}", describe(&history));
 }
 
-/// Plays `before`, strikes after one of the writes that follow, and plays `after`. Over all those
+/// Plays `before`, injects an incident after one of the writes that follow, and plays `after`. Over all those
 /// writes, exactly the given ends must come about.
 #[track_caller]
-fn sweep(wish: &Wish, before: &[Step], strike: Incident, after: &[Step], ends: &[End]) {
-    let mut engine = Engine::new(Model::new(&history(wish, &[], &[]), false));
+fn sweep(
+    desired: &DesiredSpec,
+    before: &[TimedIncident],
+    incident: Incident,
+    after: &[TimedIncident],
+    ends: &[End],
+) {
+    let mut engine = Engine::new(Model::new(&history(desired, &[], &[]), false));
     engine.play(before);
     let earlier = engine.model().writes;
     engine.settle().unwrap();
@@ -67,7 +73,7 @@ fn sweep(wish: &Wish, before: &[Step], strike: Incident, after: &[Step], ends: &
     let mut missing = ends.to_vec();
     for write in 0..writes {
         let history =
-            history(wish, &[], &[before, &[(When::WritePoint(2 * write + 1), strike)], after].concat());
+            history(desired, &[], &[before, &[(When::WritePoint(2 * write + 1), incident)], after].concat());
         let end = end_of(&history);
         assert!(ends.contains(&end), "{end:?}\n{}", describe(&history));
         missing.retain(|it| *it != end);
@@ -79,22 +85,22 @@ fn sweep(wish: &Wish, before: &[Step], strike: Incident, after: &[Step], ends: &
 fn a_redeploy_that_is_taken_back_returns_to_the_jobs_own_state_until_it_has_run() {
     let redeploy = [(SETTLED, Incident::Edit(Edit::Redeploy))];
     let ends = [(Running, Checkpoint), (Running, Owners)];
-    sweep(&savepoint_mode(Shape::Native, &[]), &redeploy, REVERT, &[], &ends);
+    sweep(&savepoint_mode(ClusterType::Native, &[]), &redeploy, REVERT, &[], &ends);
 }
 
 #[test]
 fn reverting_a_bad_release_brings_the_job_back_with_its_state() {
-    for shape in [Shape::Native, Shape::Standalone, Shape::Session] {
+    for cluster_type in [ClusterType::Native, ClusterType::Standalone, ClusterType::Session] {
         for (mode, switches, origin) in [
             (UpgradeMode::Savepoint, &[][..], Savepoint),
             (UpgradeMode::Savepoint, &[Switch::Ha], Savepoint),
             (UpgradeMode::LastState, &[Switch::Ha], Checkpoint),
         ] {
-            let of_cluster = (shape == Shape::Native).then_some(Quality::NoRights);
+            let of_cluster = (cluster_type == ClusterType::Native).then_some(Quality::NoRights);
             for quality in [Quality::Throws, Quality::FailsToInitialise].into_iter().chain(of_cluster) {
                 let steps =
                     [(SETTLED, Incident::Edit(Edit::Release(quality))), (When::After(40_000), REVERT)];
-                check(&wish(shape, mode, switches), &[], &steps, (Running, origin));
+                check(&desired(cluster_type, mode, switches), &[], &steps, (Running, origin));
             }
         }
     }
@@ -104,18 +110,18 @@ fn reverting_a_bad_release_brings_the_job_back_with_its_state() {
 fn a_release_that_fails_while_initialising_is_rolled_back_with_its_state() {
     let steps = [(When::After(6_000), Incident::Edit(Edit::Release(Quality::FailsToInitialise)))];
     for (mode, origin) in [(UpgradeMode::Savepoint, Savepoint), (UpgradeMode::LastState, Checkpoint)] {
-        let wish = wish(Shape::Native, mode, &[Switch::Ha, Switch::Rollback]);
-        check(&wish, &[], &steps, (owner_must_act("Rollback"), origin));
+        let desired = desired(ClusterType::Native, mode, &[Switch::Ha, Switch::Rollback]);
+        check(&desired, &[], &steps, (owner_must_act("Rollback"), origin));
     }
 }
 
 #[test]
 fn a_job_without_checkpoints_is_recovered_from_its_savepoint() {
-    let wish = savepoint_mode(Shape::Native, &[Switch::Ha, Switch::NoCheckpoints]);
+    let desired = savepoint_mode(ClusterType::Native, &[Switch::Ha, Switch::NoCheckpoints]);
     let lose_cluster =
         [(SETTLED, Incident::Edit(Edit::Savepoint)), (When::After(6_000), Incident::DeleteDeployment)];
-    check(&wish, &[], &lose_cluster, (Running, Savepoint));
-    check(&wish, &[], &[&[(SETTLED, RELEASE)], &lose_cluster[..]].concat(), (Running, Savepoint));
+    check(&desired, &[], &lose_cluster, (Running, Savepoint));
+    check(&desired, &[], &[&[(SETTLED, RELEASE)], &lose_cluster[..]].concat(), (Running, Savepoint));
 }
 
 #[test]
@@ -125,7 +131,7 @@ fn a_job_manager_that_is_scaled_up_late_has_not_run_for_all_that() {
         (When::Within(Call::Write("create the configuration")), Incident::Crash { down_for: 60_000 }),
         (When::After(70_000), REVERT),
     ];
-    check(&savepoint_mode(Shape::Standalone, &[]), &[], &steps, (Running, Savepoint));
+    check(&savepoint_mode(ClusterType::Standalone, &[]), &[], &steps, (Running, Savepoint));
 }
 
 #[test]
@@ -136,7 +142,7 @@ fn a_job_manager_that_starts_late_is_watched_as_closely_as_any() {
         (When::After(440_000), REVERT),
     ];
     check(
-        &wish(Shape::Standalone, UpgradeMode::LastState, &[Switch::Ha]),
+        &desired(ClusterType::Standalone, UpgradeMode::LastState, &[Switch::Ha]),
         &[],
         &steps,
         (Running, Checkpoint),
@@ -147,8 +153,9 @@ fn a_job_manager_that_starts_late_is_watched_as_closely_as_any() {
 fn a_late_first_list_and_changed_defaults_leave_a_healthy_job_alone() {
     let late_lists = Watch::ALL.map(|watch| Incident::RestartWithLateList(watch, 2_000));
     for incident in late_lists.into_iter().chain([Incident::ChangeDefaults]) {
-        for shape in [Shape::Standalone, Shape::Session] {
-            let history = history(&savepoint_mode(shape, &[]), &[], &[(When::After(10_000), incident)]);
+        for cluster_type in [ClusterType::Standalone, ClusterType::Session] {
+            let history =
+                history(&savepoint_mode(cluster_type, &[]), &[], &[(When::After(10_000), incident)]);
             let (outcome, engine) = play(&history, false);
             assert_eq!(outcome.map(|it| it.ending), Ok(Running), "{}", describe(&history));
             assert!(engine.model().last_write < super::model::START + 10_000, "{}", describe(&history));
@@ -164,7 +171,7 @@ fn a_session_job_that_may_have_run_is_not_submitted_again_from_its_old_state() {
         (When::After(3_000), Incident::KillJobManager),
     ];
     check(
-        &savepoint_mode(Shape::Session, &[]),
+        &savepoint_mode(ClusterType::Session, &[]),
         &[],
         &steps,
         (RestoreByHand(Cause::JobManagerLost), Savepoint),
@@ -177,17 +184,18 @@ fn a_job_manager_that_comes_up_after_it_was_given_up_has_run() {
         (When::Within(Call::Write("scale")), RELEASE),
         (When::Before(Call::Write("scale to zero")), Incident::Crash { down_for: 4_000 }),
     ];
-    check(&savepoint_mode(Shape::Native, &[]), &[], &steps, (Running, Savepoint));
+    check(&savepoint_mode(ClusterType::Native, &[]), &[], &steps, (Running, Savepoint));
 }
 
 #[test]
 fn hazard_16_a_stale_resource_causes_no_second_stop() {
     // The old leader has decided to stop the job, and wakes when the new one has asked for that.
     for hangs_for in [50, 150] {
-        let steps = [(SETTLED, RELEASE), (When::Before(Call::Write(SAVE)), Incident::Depose { hangs_for })];
-        let wish = savepoint_mode(Shape::Native, &[]);
-        check(&wish, &[], &steps, (Running, Savepoint));
-        let story = describe(&history(&wish, &[], &steps));
+        let steps =
+            [(SETTLED, RELEASE), (When::Before(Call::Write(WRITE_STATUS)), Incident::Depose { hangs_for })];
+        let desired = savepoint_mode(ClusterType::Native, &[]);
+        check(&desired, &[], &steps, (Running, Savepoint));
+        let story = describe(&history(&desired, &[], &steps));
         assert_eq!(story.matches("Weir: take a savepoint").count(), 1, "{story}");
     }
 }
@@ -200,7 +208,7 @@ fn hazard_17_a_deposed_leaders_objects_do_not_replace_those_of_the_next_run() {
             (When::After(2_000), RELEASE),
             (When::After(4_000), Incident::KillJobManager),
         ];
-        check(&savepoint_mode(Shape::Native, &[]), &[], &steps, (Running, Savepoint));
+        check(&savepoint_mode(ClusterType::Native, &[]), &[], &steps, (Running, Savepoint));
     }
 }
 
@@ -210,8 +218,8 @@ fn a_deposed_leaders_task_managers_do_not_block_the_next_run() {
         (When::Within(Call::Write("create the configuration")), Incident::Depose { hangs_for: 3_500 }),
         (When::After(2_000), RELEASE),
     ];
-    let wish = wish(Shape::Standalone, UpgradeMode::Stateless, &[]);
-    sweep(&wish, &before, Incident::Hang(4_000), &[], &[(Running, Empty)]);
+    let desired = desired(ClusterType::Standalone, UpgradeMode::Stateless, &[]);
+    sweep(&desired, &before, Incident::Hang(4_000), &[], &[(Running, Empty)]);
 }
 
 #[test]
@@ -222,27 +230,27 @@ fn a_session_job_is_cancelled_when_its_cluster_restarts_during_the_deletion_of_b
         (AT_ONCE, Incident::Delete(Kind::SessionJob)),
     ];
     let crash = Incident::Crash { down_for: 20_000 };
-    sweep(&savepoint_mode(Shape::Session, &[Switch::Ha]), &before, crash, &[], &[(Deleted, Empty)]);
+    sweep(&savepoint_mode(ClusterType::Session, &[Switch::Ha]), &before, crash, &[], &[(Deleted, Empty)]);
 }
 
 #[test]
 fn a_checkpoint_that_completes_just_before_the_cancel_is_the_restore_point() {
     let steps = [(SETTLED, RELEASE), (When::Before(Call::Write("cancel")), Incident::Hang(2_100))];
-    check(&wish(Shape::Native, UpgradeMode::LastState, &[]), &[], &steps, (Running, Checkpoint));
+    check(&desired(ClusterType::Native, UpgradeMode::LastState, &[]), &[], &steps, (Running, Checkpoint));
 }
 
 #[test]
 fn a_job_manager_never_sees_its_task_managers_go() {
-    let quirks = [Quirk::NoRestartStrategy, Quirk::SlowJobManagerExit];
-    let wish = wish(Shape::Native, UpgradeMode::LastState, &[Switch::Ha]);
-    check(&wish, &quirks, &[(SETTLED, RELEASE)], (Running, Checkpoint));
+    let variations = [Variation::NoRestartStrategy, Variation::SlowJobManagerExit];
+    let desired = desired(ClusterType::Native, UpgradeMode::LastState, &[Switch::Ha]);
+    check(&desired, &variations, &[(SETTLED, RELEASE)], (Running, Checkpoint));
 }
 
 #[test]
 fn a_lagging_cache_decides_nothing() {
     let steps =
         [(When::Before(Call::Write("create a Deployment")), Incident::Lag(Watch::Deployments, 5_000))];
-    check(&savepoint_mode(Shape::Native, &[]), &[], &steps, (Running, Empty));
+    check(&savepoint_mode(ClusterType::Native, &[]), &[], &steps, (Running, Empty));
 }
 
 #[test]
@@ -251,15 +259,15 @@ fn a_session_job_outlasts_its_terminating_job_manager() {
         (SETTLED, RESTART),
         (When::Within(Call::Write("scale to zero")), Incident::Delete(Kind::SessionJob)),
     ];
-    let wish = wish(Shape::Session, UpgradeMode::Stateless, &[]);
-    check(&wish, &[Quirk::SlowJobManagerExit], &steps, (Deleted, Empty));
+    let desired = desired(ClusterType::Session, UpgradeMode::Stateless, &[]);
+    check(&desired, &[Variation::SlowJobManagerExit], &steps, (Deleted, Empty));
 }
 
 #[test]
 fn a_job_manager_that_lists_no_job_is_reported() {
     let steps = [(SETTLED, Incident::FailJob), (AT_ONCE, Incident::KillJobManager)];
-    let wish = wish(Shape::Native, UpgradeMode::Stateless, &[Switch::Ha]);
-    check(&wish, &[], &steps, (RestoreByHand(Cause::JobManagerLost), Empty));
+    let desired = desired(ClusterType::Native, UpgradeMode::Stateless, &[Switch::Ha]);
+    check(&desired, &[], &steps, (RestoreByHand(Cause::JobManagerLost), Empty));
 }
 
 #[test]
@@ -267,31 +275,36 @@ fn a_new_flink_version_during_a_recovery_does_not_restart_the_job_without_end() 
     let (lost, new_version) =
         ([(SETTLED, Incident::DeleteDeployment)], Incident::Edit(Edit::Toggle(Switch::Flink2)));
     let ends = [(Running, Savepoint), (Running, Checkpoint)];
-    sweep(&savepoint_mode(Shape::Native, &[Switch::Ha]), &lost, new_version, &[], &ends);
+    sweep(&savepoint_mode(ClusterType::Native, &[Switch::Ha]), &lost, new_version, &[], &ends);
 }
 
 #[test]
 fn a_session_job_is_not_cancelled_while_a_new_job_manager_recovers_it() {
-    let wish = wish(Shape::Session, UpgradeMode::LastState, &[Switch::Ha]);
-    sweep(&wish, &[(SETTLED, RESTART)], RELEASE, &[], &[(Running, Checkpoint)]);
+    let desired = desired(ClusterType::Session, UpgradeMode::LastState, &[Switch::Ha]);
+    sweep(&desired, &[(SETTLED, RESTART)], RELEASE, &[], &[(Running, Checkpoint)]);
     // With a slow submission the restart follows at once, before the job was seen to run.
     let steps = [(When::After(4_000), RESTART), (When::Within(Call::Write("scale to zero")), RELEASE)];
-    check(&wish, &[Quirk::SlowJobManagerExit, Quirk::SlowSubmission], &steps, (Running, Checkpoint));
+    check(
+        &desired,
+        &[Variation::SlowJobManagerExit, Variation::SlowSubmission],
+        &steps,
+        (Running, Checkpoint),
+    );
 }
 
 #[test]
 fn a_session_job_that_its_owner_cancels_during_a_recovery_keeps_its_checkpoint() {
-    let wish = wish(Shape::Session, UpgradeMode::LastState, &[Switch::Ha]);
+    let desired = desired(ClusterType::Session, UpgradeMode::LastState, &[Switch::Ha]);
     let resume = [(When::After(9_000), state(JobState::Running))];
-    sweep(&wish, &[(SETTLED, RESTART)], state(JobState::Cancelled), &resume, &[(Running, Checkpoint)]);
+    sweep(&desired, &[(SETTLED, RESTART)], state(JobState::Cancelled), &resume, &[(Running, Checkpoint)]);
 }
 
 #[test]
 fn an_edit_during_a_session_clusters_restart_does_not_erase_its_jobs() {
     for switch in [Switch::Flink2, Switch::Ha] {
-        let (wish, edit) =
-            (savepoint_mode(Shape::Session, &[Switch::Ha]), Incident::Edit(Edit::Toggle(switch)));
-        sweep(&wish, &[(SETTLED, RESTART)], edit, &[], &[(owner_must_act("UpgradeBlocked"), Empty)]);
+        let (desired, edit) =
+            (savepoint_mode(ClusterType::Session, &[Switch::Ha]), Incident::Edit(Edit::Toggle(switch)));
+        sweep(&desired, &[(SETTLED, RESTART)], edit, &[], &[(owner_must_act("UpgradeBlocked"), Empty)]);
     }
 }
 
@@ -304,28 +317,33 @@ fn an_invalid_edit_during_a_savepoint_does_not_bring_the_earlier_nonce_back() {
         (SETTLED, savepoint),
         (When::Within(Call::Write("take a savepoint")), invalid),
     ];
-    check(&Wish::default(), &[], &steps, (owner_must_act("ValidationError"), Empty));
+    check(&DesiredSpec::default(), &[], &steps, (owner_must_act("ValidationError"), Empty));
 }
 
 #[test]
 fn a_job_that_is_being_submitted_takes_no_checkpoint_unseen() {
-    let wish = Wish { strategy: Some(RestoreStrategy::LatestState), ..Wish::default() };
+    let desired = DesiredSpec { strategy: Some(RestoreStrategy::LatestState), ..DesiredSpec::default() };
     let steps = [
         (SETTLED, Incident::Edit(Edit::Redeploy)),
         (When::Within(Call::Write("scale")), Incident::Hang(0)),
         (When::Within(Call::Ask("jobs")), RELEASE),
     ];
-    check(&wish, &[Quirk::SlowJobManagerExit, Quirk::SlowTaskManagerExit], &steps, (Running, Owners));
+    check(
+        &desired,
+        &[Variation::SlowJobManagerExit, Variation::SlowTaskManagerExit],
+        &steps,
+        (Running, Owners),
+    );
 }
 
 #[test]
 fn a_session_job_that_outlives_a_reverted_redeploy_does_not_start_empty() {
     let steps = [
         (SETTLED, Incident::Edit(Edit::Redeploy)),
-        (When::Within(Call::Write(SAVE)), Incident::Crash { down_for: 20_000 }),
+        (When::Within(Call::Write(WRITE_STATUS)), Incident::Crash { down_for: 20_000 }),
         (When::After(100), REVERT),
     ];
-    check(&savepoint_mode(Shape::Session, &[]), &[], &steps, (Running, Checkpoint));
+    check(&savepoint_mode(ClusterType::Session, &[]), &[], &steps, (Running, Checkpoint));
 }
 
 #[test]
@@ -335,18 +353,18 @@ fn an_application_that_ran_unseen_is_not_cancelled_while_it_is_recovered() {
         (When::After(6_000), Incident::KillJobManager),
         (AT_ONCE, Incident::Edit(Edit::Toggle(Switch::Ha))),
     ];
-    check(&savepoint_mode(Shape::Native, &[Switch::Ha]), &[], &steps, (Running, Savepoint));
+    check(&savepoint_mode(ClusterType::Native, &[Switch::Ha]), &[], &steps, (Running, Savepoint));
 }
 
 #[test]
 fn a_failed_job_stays_failed_when_its_job_manager_runs_it_again() {
     let steps = [
         (SETTLED, Incident::FailJob),
-        (When::Within(Call::Write(SAVE)), Incident::Hang(5_000)),
+        (When::Within(Call::Write(WRITE_STATUS)), Incident::Hang(5_000)),
         (When::After(1_000), Incident::KillJobManager),
     ];
     let end = (owner_must_act("JobFailed"), Empty);
-    check(&wish(Shape::Native, UpgradeMode::LastState, &[]), &[], &steps, end);
+    check(&desired(ClusterType::Native, UpgradeMode::LastState, &[]), &[], &steps, end);
 }
 
 #[test]
@@ -358,7 +376,7 @@ fn a_job_that_fails_during_its_stop_and_is_then_forgotten_is_reported() {
         (AT_ONCE, Incident::EvictJobManager),
     ];
     let end = (RestoreByHand(Cause::JobManagerLost), Empty);
-    check(&savepoint_mode(Shape::Native, &[Switch::Ha]), &[Quirk::SlowSavepoints], &steps, end);
+    check(&savepoint_mode(ClusterType::Native, &[Switch::Ha]), &[Variation::SlowSavepoints], &steps, end);
 }
 
 #[test]
@@ -369,7 +387,7 @@ fn one_lost_call_does_not_cost_a_cancelled_job_its_checkpoint() {
             (When::Before(call), Incident::Lose),
             (When::After(10_000), state(JobState::Running)),
         ];
-        check(&wish(Shape::Native, UpgradeMode::LastState, &[]), &[], &steps, (Running, Checkpoint));
+        check(&desired(ClusterType::Native, UpgradeMode::LastState, &[]), &[], &steps, (Running, Checkpoint));
     }
 }
 
@@ -380,16 +398,21 @@ fn a_deployment_that_comes_and_goes_unwatched_is_made_again() {
         (When::Within(Call::Write("scale")), Incident::Hang(0)),
         (When::After(100), Incident::DeleteDeployment),
     ];
-    check(&Wish::default(), &[Quirk::SlowController], &steps, (Running, Empty));
+    check(&DesiredSpec::default(), &[Variation::SlowController], &steps, (Running, Empty));
 }
 
 #[test]
 fn a_failed_job_is_named_before_an_older_failed_savepoint() {
     let steps = [
-        (SETTLED, Incident::Spoil(Spoiled::Fails)),
+        (SETTLED, Incident::BreakSavepoint(SavepointFault::Fails)),
         (AT_ONCE, Incident::Edit(Edit::Savepoint)),
         (SETTLED, Incident::KillTaskManager),
-        (When::Within(Call::Write(SAVE)), Incident::KillJobManager),
+        (When::Within(Call::Write(WRITE_STATUS)), Incident::KillJobManager),
     ];
-    check(&Wish::default(), &[Quirk::NoRestartStrategy], &steps, (owner_must_act("JobFailed"), Empty));
+    check(
+        &DesiredSpec::default(),
+        &[Variation::NoRestartStrategy],
+        &steps,
+        (owner_must_act("JobFailed"), Empty),
+    );
 }

@@ -15,7 +15,7 @@ const RECORDING: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/src/simulation/rec
 
 /// One line for each write, after the number of reads from Kubernetes and from Flink that led to it.
 fn calls_of(transition: &Transition) -> String {
-    let history = History { wish: transition.wish.clone(), ..History::default() };
+    let history = History { desired: transition.desired.clone(), ..History::default() };
     let mut engine = Engine::new(Model::new(&history, false));
     engine.points = Some(Vec::new());
     for incidents in &transition.incidents {

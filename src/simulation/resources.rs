@@ -19,24 +19,24 @@ impl Model {
     }
 
     /// An object that is being deleted goes with its last finalizer.
-    fn store(&mut self, kind: Kind, mut stored: RawResource) -> Arc<RawResource> {
-        stored.metadata.resource_version = Some(self.next_serial().to_string());
-        let stored = Arc::new(stored);
-        let gone = stored.is_deleting() && !stored.has_finalizer(kind);
-        self.resources[kind as usize] = (!gone).then(|| stored.clone());
+    fn store(&mut self, kind: Kind, mut raw: RawResource) -> Arc<RawResource> {
+        raw.metadata.resource_version = Some(self.next_serial().to_string());
+        let raw = Arc::new(raw);
+        let gone = raw.is_deleting() && !raw.has_finalizer(kind);
+        self.resources[kind as usize] = (!gone).then(|| raw.clone());
         self.touched = true;
         if gone {
             self.log(format_args!("the {} is gone", kind.name()));
             self.foreground &= kind != Kind::Deployment;
             self.schedule_garbage_collection();
-            self.judge_removal(kind);
+            self.check_removal(kind);
             self.create_wanted();
         }
-        stored
+        raw
     }
 
     pub fn create(&mut self) {
-        for &kind in self.wish.kinds() {
+        for &kind in self.desired.kinds() {
             self.to_create[kind as usize] = self.resource(kind).is_none_or(|it| it.is_deleting());
         }
         self.create_wanted();
@@ -56,10 +56,10 @@ impl Model {
             };
             self.store(
                 kind,
-                RawResource { metadata, spec: Some(JsonText::of(&self.wish.spec(kind))), status: None },
+                RawResource { metadata, spec: Some(JsonText::of(&self.desired.spec(kind))), status: None },
             );
-            if kind == self.wish.job_kind() {
-                self.oracle.created(&self.wish);
+            if kind == self.desired.job_kind() {
+                self.oracle.created(&self.desired);
                 self.published = None;
                 self.resource_is_created();
             }
@@ -68,35 +68,35 @@ impl Model {
 
     pub fn edit(&mut self, edit: Edit) {
         self.oracle.edits += 1;
-        let wish = self.wish.edited(edit, self.oracle.edits, &self.previous_wish);
-        self.previous_wish = std::mem::replace(&mut self.wish, wish);
-        self.oracle.edited(&self.wish);
+        let desired = self.desired.edited(edit, self.oracle.edits, &self.previous_desired);
+        self.previous_desired = std::mem::replace(&mut self.desired, desired);
+        self.oracle.edited(&self.desired);
         self.knowledge.edited_at = self.now;
-        self.knowledge.state_was_unwanted |= !self.wish.keeps_state();
+        self.knowledge.state_was_unwanted |= !self.desired.keeps_state();
         for kind in Kind::ALL {
-            let Some(stored) = self.resource(kind) else { continue };
-            let spec = Some(JsonText::of(&self.wish.spec(kind)));
-            if stored.spec != spec {
-                let mut stored = RawResource { spec, ..RawResource::clone(stored) };
-                stored.metadata.generation = stored.metadata.generation.map(|it| it + 1);
-                self.store(kind, stored);
+            let Some(raw) = self.resource(kind) else { continue };
+            let spec = Some(JsonText::of(&self.desired.spec(kind)));
+            if raw.spec != spec {
+                let mut raw = RawResource { spec, ..RawResource::clone(raw) };
+                raw.metadata.generation = raw.metadata.generation.map(|it| it + 1);
+                self.store(kind, raw);
             }
         }
     }
 
     pub fn delete(&mut self, kind: Kind, in_foreground: bool) {
-        let kind = if self.wish.kinds().contains(&kind) { kind } else { Kind::Deployment };
+        let kind = if self.desired.kinds().contains(&kind) { kind } else { Kind::Deployment };
         self.to_create[kind as usize] = false;
-        let Some(stored) = self.resource(kind).filter(|it| !it.is_deleting()) else { return };
-        let mut stored = RawResource::clone(stored);
+        let Some(raw) = self.resource(kind).filter(|it| !it.is_deleting()) else { return };
+        let mut raw = RawResource::clone(raw);
         self.deletion_begins(kind);
         if in_foreground && kind == Kind::Deployment {
             self.foreground = true;
             self.schedule_garbage_collection();
         }
-        stored.metadata.deletion_timestamp = jiff::Timestamp::from_millisecond(self.now).ok().map(Time);
-        stored.metadata.generation = stored.metadata.generation.map(|it| it + 1);
-        self.store(kind, stored);
+        raw.metadata.deletion_timestamp = jiff::Timestamp::from_millisecond(self.now).ok().map(Time);
+        raw.metadata.generation = raw.metadata.generation.map(|it| it + 1);
+        self.store(kind, raw);
     }
 
     fn unchanged_since(&self, kind: Kind, seen: &RawResource) -> Result<RawResource, Failure> {
@@ -110,7 +110,7 @@ impl Model {
         seen: &RawResource,
         status: &Status,
     ) -> Result<Arc<RawResource>, Failure> {
-        let stored = RawResource { status: Some(JsonText::of(status)), ..self.unchanged_since(kind, seen)? };
+        let raw = RawResource { status: Some(JsonText::of(status)), ..self.unchanged_since(kind, seen)? };
         if self.trace.is_some() {
             let state = status.weir.clone().unwrap_or_default();
             let [phase, restore, cause] = [&state["phase"], &state["restore"], &state["transition"]["cause"]];
@@ -120,13 +120,13 @@ impl Model {
             let (name, error) = (name_of(kind), &status.error);
             self.log(format_args!("  {name}: {phase} {restore} {cause} {lifecycle} {reasons:?} {error:?}"));
         }
-        if kind == self.wish.job_kind() {
-            self.judge_readiness(seen, status);
-            if self.oracle.saved(&self.wish, status) {
+        if kind == self.desired.job_kind() {
+            self.check_readiness(seen, status);
+            if self.oracle.saved(&self.desired, status) {
                 self.run_begins();
             }
         }
-        Ok(self.store(kind, stored))
+        Ok(self.store(kind, raw))
     }
 
     pub fn set_finalizer(
@@ -135,8 +135,8 @@ impl Model {
         seen: &RawResource,
         present: bool,
     ) -> Result<Arc<RawResource>, Failure> {
-        let mut stored = self.unchanged_since(kind, seen)?;
-        stored.metadata.finalizers = present.then(|| vec![finalizer(kind)]);
-        Ok(self.store(kind, stored))
+        let mut raw = self.unchanged_since(kind, seen)?;
+        raw.metadata.finalizers = present.then(|| vec![finalizer(kind)]);
+        Ok(self.store(kind, raw))
     }
 }

@@ -2,11 +2,11 @@
 
 use std::net::IpAddr;
 
-use super::flink_state::{Background, JobEvent, Sort, Work};
-use super::history::{Quirk, Spoiled};
+use super::flink_state::{AsyncOperation, JobEvent, OperationKind, SnapshotKind};
+use super::history::{SavepointFault, Variation};
 use super::jobs::CHECKPOINT_INTERVAL;
 use super::knowledge::READ_WITHIN;
-use super::model::{Happening, Model};
+use super::model::{Model, ModelEvent};
 use crate::flink::job_state::FlinkJobState;
 use crate::lifecycle::{self, Answer, Checkpoints, Endpoint, Millis, Operation, Progress};
 
@@ -72,7 +72,7 @@ impl Model {
         let Some(job) = self.find_job(process, id).map(|at| &mut self.jobs[at]) else { return };
         if job.is_alive() {
             (job.state, job.tasks_up) = (FlinkJobState::Cancelling, false);
-            let end = Happening::Job(job.uid, JobEvent::Cancelled);
+            let end = ModelEvent::Job(job.uid, JobEvent::Cancelled);
             self.after(CANCELLING, end);
         }
     }
@@ -86,7 +86,7 @@ impl Model {
     }
 
     /// A trigger id that is known already starts nothing.
-    pub fn trigger(&mut self, process: u64, key: Operation, work: Work) {
+    pub fn trigger(&mut self, process: u64, key: Operation, work: OperationKind) {
         if self.progress(process, &key) != Progress::Unknown {
             return;
         }
@@ -98,61 +98,72 @@ impl Model {
         };
         let job = job.map(|at| &mut self.jobs[at]).filter(|job| job.tasks_up && !job.stopping);
         let tasks = job.map(|job| {
-            job.stopping = work == Work::Savepoint { stop: true };
+            job.stopping = work == OperationKind::Savepoint { stop: true };
             (job.uid, job.deployments)
         });
-        let is_savepoint = matches!(work, Work::Savepoint { .. }) && tasks.is_some();
-        let spoiled = if is_savepoint { self.spoiled.pop() } else { None };
-        let takes = match spoiled {
-            Some(Spoiled::Late) => 14_000,
-            _ if is_savepoint => self.delay(Quirk::SlowSavepoints, 160, 2_300),
+        let is_savepoint = matches!(work, OperationKind::Savepoint { .. }) && tasks.is_some();
+        let savepoint_fault = if is_savepoint { self.savepoint_faults.pop() } else { None };
+        let takes = match savepoint_fault {
+            Some(SavepointFault::Late) => 14_000,
+            _ if is_savepoint => self.delay(Variation::SlowSavepoints, 160, 2_300),
             _ => 60,
         };
         let uid = self.next_serial();
         self.operations.retain(|it| it.key != key);
-        self.operations.push(Background { uid, process, key, work, tasks, spoiled, result: None });
-        self.after(takes, Happening::Complete(uid));
+        self.operations.push(AsyncOperation {
+            uid,
+            process,
+            key,
+            work,
+            tasks,
+            savepoint_fault,
+            result: None,
+        });
+        self.after(takes, ModelEvent::Complete(uid));
     }
 
     pub fn complete(&mut self, uid: u64) {
         let Some(position) = self.operations.iter().position(|it| it.uid == uid) else { return };
-        let Background { work, tasks, spoiled, .. } = self.operations[position].clone();
+        let AsyncOperation { work, tasks, savepoint_fault, .. } = self.operations[position].clone();
         let at = tasks.and_then(|(uid, _)| self.jobs.iter().position(|job| job.uid == uid));
-        if let Some(at) = at.filter(|_| work == Work::Savepoint { stop: true }) {
+        if let Some(at) = at.filter(|_| work == OperationKind::Savepoint { stop: true }) {
             self.jobs[at].stopping = false;
         }
         let undisturbed = |at: &usize| {
             let job = &self.jobs[*at];
-            job.tasks_up && tasks == Some((job.uid, job.deployments)) && spoiled != Some(Spoiled::Fails)
+            job.tasks_up
+                && tasks == Some((job.uid, job.deployments))
+                && savepoint_fault != Some(SavepointFault::Fails)
         };
         let result = match (work, at.filter(undisturbed)) {
-            (Work::Disposal(path), _) => self.dispose(&path),
+            (OperationKind::Disposal(path), _) => self.dispose(&path),
             (_, None) => Progress::Failed { cause: "CheckpointException".into() },
-            (Work::Checkpoint, Some(at)) => {
+            (OperationKind::Checkpoint, Some(at)) => {
                 self.checkpoint(at);
                 Progress::Done { location: None }
             }
-            (Work::Savepoint { stop }, Some(at)) => self.savepoint(at, stop, spoiled),
+            (OperationKind::Savepoint { stop }, Some(at)) => self.savepoint(at, stop, savepoint_fault),
         };
-        self.oracle.savepoint_troubled |= spoiled.is_some() || matches!(result, Progress::Failed { .. });
+        self.oracle.savepoint_troubled |=
+            savepoint_fault.is_some() || matches!(result, Progress::Failed { .. });
         self.log(format_args!("an operation ends: {result:?}"));
         self.operations[position].result = Some((self.now, result));
     }
 
     /// Only a savepoint that stops the job commits its output. HA data never holds one.
-    fn savepoint(&mut self, at: usize, stop: bool, spoiled: Option<Spoiled>) -> Progress {
-        let index = self.take_snapshot(at, Sort::Savepoint(self.jobs[at].committed));
+    fn savepoint(&mut self, at: usize, stop: bool, savepoint_fault: Option<SavepointFault>) -> Progress {
+        let index = self.take_snapshot(at, SnapshotKind::Savepoint(self.jobs[at].committed));
         self.jobs[at].savepoint = Some(index);
         let location = self.path_of(index);
         if stop {
             self.commit(at, index);
-            if spoiled == Some(Spoiled::JobFailsAfter) {
+            if savepoint_fault == Some(SavepointFault::JobFailsAfter) {
                 self.end_job(at, FlinkJobState::Failed);
                 return Progress::FailedAfterSavepoint { location };
             }
             self.end_job(at, FlinkJobState::Finished);
-        } else if !self.jobs[at].program.takes_checkpoints && spoiled.is_none() {
-            self.after(READ_WITHIN, Happening::SavepointIsRead(self.jobs[at].uid, index));
+        } else if !self.jobs[at].program.takes_checkpoints && savepoint_fault.is_none() {
+            self.after(READ_WITHIN, ModelEvent::SavepointIsRead(self.jobs[at].uid, index));
         }
         Progress::Done { location: Some(location) }
     }
@@ -160,7 +171,7 @@ impl Model {
     fn dispose(&mut self, path: &str) -> Progress {
         match self.snapshot_at(path).filter(|index| self.snapshots[*index].exists) {
             Some(index) => {
-                self.judge_disposal(index);
+                self.check_disposal(index);
                 self.snapshots[index].exists = false;
                 Progress::Done { location: None }
             }

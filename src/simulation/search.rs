@@ -18,7 +18,7 @@ pub fn play(history: &History, traced: bool) -> (Result<Outcome, String>, Engine
     let mut engine = Engine::new(Model::new(history, traced));
     engine.play(&history.steps);
     let outcome = engine.settle().and_then(|outcome| match outcome.ending.needs_the_owner() {
-        true => engine.rescue().map(|()| outcome),
+        true => engine.fix_as_owner().map(|()| outcome),
         false => Ok(outcome),
     });
     (outcome, engine)
@@ -67,7 +67,7 @@ fn report(seed: u64) -> String {
 /// A history, how it ends, and what happened in it.
 pub fn describe(history: &History) -> String {
     let (outcome, engine) = play(history, true);
-    let mut text = format!("{outcome:?}\n{:?}\n{:?}\n", history.wish, history.quirks);
+    let mut text = format!("{outcome:?}\n{:?}\n{:?}\n", history.desired, history.variations);
     history.steps.iter().for_each(|step| writeln!(text, "  {step:?}").unwrap());
     engine.model().trace.iter().flatten().take(600).for_each(|line| writeln!(text, "{line}").unwrap());
     text
@@ -99,11 +99,11 @@ fn simpler(history: &History) -> Vec<History> {
             }
         });
     }
-    (0..history.quirks.len()).for_each(|at| with(&|it| _ = it.quirks.remove(at)));
-    (0..history.wish.switches.len()).for_each(|at| with(&|it| _ = it.wish.switches.remove(at)));
-    with(&|it| it.wish.strategy = None);
-    with(&|it| it.wish.initial_path = false);
-    with(&|it| it.wish.shape = Default::default());
+    (0..history.variations.len()).for_each(|at| with(&|it| _ = it.variations.remove(at)));
+    (0..history.desired.switches.len()).for_each(|at| with(&|it| _ = it.desired.switches.remove(at)));
+    with(&|it| it.desired.strategy = None);
+    with(&|it| it.desired.initial_path = false);
+    with(&|it| it.desired.cluster_type = Default::default());
     candidates
 }
 

@@ -1,6 +1,6 @@
 //! What outlives a JobManager: snapshots in a bucket, HA data in ConfigMaps, and job results.
 
-use super::flink_state::{ClusterData, ConfigMap, JobData, Snapshot, Sort, State, checkpoint_path};
+use super::flink_state::{ClusterData, ConfigMap, JobData, Snapshot, SnapshotKind, State, checkpoint_path};
 use super::model::Model;
 use crate::lifecycle::{self, Failure, HaData, HaObject, Millis};
 
@@ -16,19 +16,19 @@ impl Model {
         self.snapshots.iter().rposition(|snapshot| *snapshot.path == *path)
     }
 
-    pub fn write_snapshot(&mut self, sort: Sort, job_id: &str, id: u64) -> usize {
+    pub fn write_snapshot(&mut self, kind: SnapshotKind, job_id: &str, id: u64) -> usize {
         let index = self.snapshots.len();
-        let path = match sort {
-            Sort::Checkpoint => checkpoint_path(job_id, id),
+        let path = match kind {
+            SnapshotKind::Checkpoint => checkpoint_path(job_id, id),
             _ => format!("s3://state/savepoints/{index}"),
         };
-        self.snapshots.push(Snapshot { sort, id, at: self.now, exists: true, path: path.into() });
+        self.snapshots.push(Snapshot { kind, id, at: self.now, exists: true, path: path.into() });
         index
     }
 
     pub fn view_snapshot(&self, index: usize) -> lifecycle::Snapshot {
-        let Snapshot { sort, id, at, exists, .. } = self.snapshots[index];
-        let savepoint = sort != Sort::Checkpoint;
+        let Snapshot { kind, id, at, exists, .. } = self.snapshots[index];
+        let savepoint = kind != SnapshotKind::Checkpoint;
         lifecycle::Snapshot { id, path: (exists || savepoint).then(|| self.path_of(index)), savepoint, at }
     }
 
@@ -85,18 +85,18 @@ impl Model {
     pub fn delete_ha_object(&mut self, uid: u64) {
         let count = self.ha.jobs.len();
         if let Some(entry) = self.ha.jobs.iter().find(|map| map.uid == uid).map(|map| map.data.clone()) {
-            self.judge_ha_deletion(&entry);
+            self.check_ha_deletion(&entry);
         }
         self.ha.jobs.retain(|map| map.uid != uid);
         if self.ha.cluster.take_if(|map| map.uid == uid).is_some() || self.ha.jobs.len() < count {
-            self.judge_ha_write();
+            self.check_ha_write();
         }
     }
 
     pub fn release_ha_object(&mut self, object: &HaObject, drop_graph: bool) -> Result<(), Failure> {
         let revision = object.revision.parse::<u64>().unwrap();
         if self.ha.cluster.as_ref().is_some_and(|map| map.revision == revision) {
-            self.judge_ha_write();
+            self.check_ha_write();
             let data = self.cluster_data();
             data.leader = None;
             data.graphs.retain(|_| !drop_graph);

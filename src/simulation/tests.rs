@@ -1,38 +1,38 @@
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::calls::{Call, Point, RAISE, SAVE};
+use super::calls::{Call, Point, RECORD_EVENT, WRITE_STATUS};
 use super::ending::Ending;
 use super::engine::Engine;
-use super::history::{History, Incident, Step, When};
+use super::history::{History, Incident, TimedIncident, When};
 use super::model::Model;
 use super::search::{describe, number, on_all_cores, play, search};
 use super::transitions::{self, Transition};
 use crate::lifecycle::Millis;
 
-fn at_once(incidents: &[Incident]) -> Vec<Step> {
+fn at_once(incidents: &[Incident]) -> Vec<TimedIncident> {
     incidents.iter().map(|incident| (When::After(0), *incident)).collect()
 }
 
 const CRASH: Incident = Incident::Crash { down_for: 300 };
 
 /// Chooses the faults to try from the points of an undisturbed transition.
-type Choice = fn(&[(Millis, Point)]) -> Vec<Step>;
+type Choice = fn(&[(Millis, Point)]) -> Vec<TimedIncident>;
 
-fn all_faults(points: &[(Millis, Point)]) -> Vec<Step> {
+fn all_faults(points: &[(Millis, Point)]) -> Vec<TimedIncident> {
     let incidents = [CRASH, Incident::Lose, Incident::Depose { hangs_for: 1_500 }];
     (0..points.len() as u32).flat_map(|count| incidents.map(|it| (When::Point(count), it))).collect()
 }
 
 /// A crash forgets every read, so any crash leaves what the one after the last write leaves. A
-/// lost read from Kubernetes or a lost save ends the pass as a crash does.
-fn distinct_faults(points: &[(Millis, Point)]) -> Vec<Step> {
+/// lost read from Kubernetes or a lost save ends the reconcile as a crash does.
+fn distinct_faults(points: &[(Millis, Point)]) -> Vec<TimedIncident> {
     let (mut faults, mut asked) = (vec![(When::Point(0), CRASH)], Vec::new());
     for (count, (_, point)) in (0..).zip(points) {
         let mut add = |incident| faults.push((When::Point(count), incident));
         match (point.call, point.took_effect) {
-            (Call::Write(RAISE), _) | (Call::Write(SAVE), false) => {}
-            (Call::Write(SAVE), true) => add(CRASH),
+            (Call::Write(RECORD_EVENT), _) | (Call::Write(WRITE_STATUS), false) => {}
+            (Call::Write(WRITE_STATUS), true) => add(CRASH),
             (Call::Write(_), false) => add(Incident::Lose),
             (Call::Write(_), true) => {
                 asked.clear();
@@ -52,7 +52,7 @@ fn distinct_faults(points: &[(Millis, Point)]) -> Vec<Step> {
 /// Plays the transition once for each fault, and returns how many that were.
 fn disturb(transition: &Transition, choose: Choice) -> usize {
     let name = &transition.name;
-    let history = History { wish: transition.wish.clone(), ..History::default() };
+    let history = History { desired: transition.desired.clone(), ..History::default() };
     let (mut engine, mut last) = (Engine::new(Model::new(&history, false)), Vec::new());
     for incidents in &transition.incidents {
         engine.play(&last);
@@ -60,7 +60,7 @@ fn disturb(transition: &Transition, choose: Choice) -> usize {
         last = at_once(incidents);
     }
     let before = engine.model().clone();
-    let play = |fault: Option<Step>, traced: bool| {
+    let play = |fault: Option<TimedIncident>, traced: bool| {
         let mut engine = Engine::new(before.clone());
         engine.model().trace = traced.then(Vec::new);
         engine.points = traced.then(Vec::new);
@@ -120,7 +120,7 @@ fn soak_every_point() {
     disturb_all(all_faults);
 }
 
-fn judge(endings: &BTreeMap<Ending, u64>) {
+fn check_endings(endings: &BTreeMap<Ending, u64>) {
     endings.iter().for_each(|(ending, count)| println!("{count:>8} {ending:?}"));
     let by_hand = endings.iter().filter(|(ending, _)| matches!(ending, Ending::RestoreByHand(_)));
     let by_hand: u64 = by_hand.map(|(_, count)| count).sum();
@@ -133,7 +133,7 @@ fn judge(endings: &BTreeMap<Ending, u64>) {
 
 #[test]
 fn random_histories_keep_every_invariant() {
-    judge(&search(0..100));
+    check_endings(&search(0..100));
 }
 
 #[test]
@@ -147,7 +147,7 @@ fn a_history_plays_the_same_each_time() {
 #[ignore = "takes long; see docs/simulation.md"]
 fn soak_random_histories() {
     let (first, count) = (number("WEIR_SEED", 0), number("WEIR_HISTORIES", 1_000_000));
-    judge(&search(first..first + count));
+    check_endings(&search(first..first + count));
 }
 
 #[test]

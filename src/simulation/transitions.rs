@@ -1,20 +1,20 @@
 //! The transitions whose every crash point is tried, each with the outcome that it must have.
 
 use super::ending::Ending;
-use super::history::{Incident, Spoiled};
-use super::oracle::Origin;
-use super::owner::{Edit, Quality, Shape, Switch, Wish};
+use super::history::{Incident, SavepointFault};
+use super::oracle::StartedFrom;
+use super::owner::{ClusterType, DesiredSpec, Edit, Quality, Switch};
 use crate::api::Kind;
 use crate::api::job::{JobState, RestoreStrategy, UpgradeMode};
 
 pub struct Transition {
     pub name: String,
-    pub wish: Wish,
+    pub desired: DesiredSpec,
     /// Each settles before the next. Only the last are disturbed; with none, the first start is.
     pub incidents: Vec<Vec<Incident>>,
     pub ending: Ending,
     /// The state of each start after the first.
-    pub starts: Vec<Origin>,
+    pub starts: Vec<StartedFrom>,
 }
 
 const RELEASE: Incident = Incident::Edit(Edit::Release(Quality::Good));
@@ -26,9 +26,9 @@ const SAVEPOINT: Incident = Incident::Edit(Edit::Savepoint);
 #[rustfmt::skip]
 pub fn all() -> Vec<Transition> {
     use Ending::{Deleted, Running, Stopped};
-    use Incident::{Create, Delete, DeleteDeployment, FailJob, Spoil};
-    use Origin::{Checkpoint, Empty, Owners, Savepoint};
-    use Shape::{Native, Session, Standalone};
+    use Incident::{Create, Delete, DeleteDeployment, FailJob, BreakSavepoint};
+    use StartedFrom::{Checkpoint, Empty, Owners, Savepoint};
+    use ClusterType::{Native, Session, Standalone};
     use Switch::{Flink2, Ha, RestartFailed, Rollback, SavepointOnDeletion};
     let (stateless, savepoint, last_state) = (UpgradeMode::Stateless, UpgradeMode::Savepoint, UpgradeMode::LastState);
     let edit = Incident::Edit;
@@ -37,10 +37,10 @@ pub fn all() -> Vec<Transition> {
     let (cluster, job) = (Delete(Kind::Deployment), Delete(Kind::SessionJob));
 
     let mut all = Vec::new();
-    let mut add = |name, shape, mode, switches: &[Switch], incidents: &[&[Incident]], ending, starts: &[Origin]| {
+    let mut add = |name, cluster_type, mode, switches: &[Switch], incidents: &[&[Incident]], ending, starts: &[StartedFrom]| {
         all.push(Transition {
-            name: format!("{name} ({shape:?}, {mode:?}, {switches:?})"),
-            wish: Wish { shape, mode, switches: switches.into(), ..Wish::default() },
+            name: format!("{name} ({cluster_type:?}, {mode:?}, {switches:?})"),
+            desired: DesiredSpec { cluster_type, mode, switches: switches.into(), ..DesiredSpec::default() },
             incidents: incidents.iter().map(|it| it.to_vec()).collect(),
             ending,
             starts: starts.into(),
@@ -58,7 +58,7 @@ pub fn all() -> Vec<Transition> {
     add("upgrade", Session, savepoint, &[], &[&[RELEASE]], Running, &[Savepoint]);
     add("upgrade", Session, last_state, &[Ha], &[&[RELEASE]], Running, &[Checkpoint]);
     add("new Flink version", Native, last_state, &[Ha], &[&[edit(Edit::Toggle(Flink2))]], Running, &[Savepoint]);
-    add("failed savepoint", Native, savepoint, &[], &[&[Spoil(Spoiled::Fails), RELEASE]], Running, &[Savepoint]);
+    add("failed savepoint", Native, savepoint, &[], &[&[BreakSavepoint(SavepointFault::Fails), RELEASE]], Running, &[Savepoint]);
     add("cluster restart", Session, last_state, &[Ha], &[&[edit(Edit::Restart)]], Running, &[]);
     add("suspend", Native, savepoint, &[Ha], &[&[SUSPEND]], Stopped, &[]);
     add("suspend", Native, last_state, &[Ha], &[&[SUSPEND]], Stopped, &[]);

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::history::Quirk;
-use super::model::{Happening, Model};
+use super::history::Variation;
+use super::model::{Model, ModelEvent};
 use super::objects::{Configuration, Deployment, Pod};
 use super::owner::{BROKEN_IMAGE, CLUSTER};
 use super::program::{Options, Program};
@@ -121,11 +121,11 @@ impl Model {
 
     fn schedule_sync(&mut self, role: Role) {
         self.touched = true;
-        self.after(self.delay(Quirk::SlowController, 30, 1_300), Happening::SyncDeployment(role));
+        self.after(self.delay(Variation::SlowController, 30, 1_300), ModelEvent::SyncDeployment(role));
     }
 
     pub fn schedule_garbage_collection(&mut self) {
-        self.after(self.delay(Quirk::SlowCollector, 50, 2_500), Happening::CollectGarbage);
+        self.after(self.delay(Variation::SlowCollector, 50, 2_500), ModelEvent::CollectGarbage);
     }
 
     pub fn sync_deployment(&mut self, role: Role) {
@@ -178,7 +178,7 @@ impl Model {
             released: false,
         });
         self.touched = true;
-        self.after(POD_START, Happening::StartContainer(uid));
+        self.after(POD_START, ModelEvent::StartContainer(uid));
         self.schedule_garbage_collection();
     }
 
@@ -188,10 +188,10 @@ impl Model {
         pod.terminating = true;
         let role = pod.role;
         let grace = match role {
-            Role::JobManager => self.delay(Quirk::SlowJobManagerExit, 170, 2_700),
-            Role::TaskManager => self.delay(Quirk::SlowTaskManagerExit, 110, 3_100),
+            Role::JobManager => self.delay(Variation::SlowJobManagerExit, 170, 2_700),
+            Role::TaskManager => self.delay(Variation::SlowTaskManagerExit, 110, 3_100),
         };
-        self.after(grace, Happening::EndPod(uid));
+        self.after(grace, ModelEvent::EndPod(uid));
         self.schedule_sync(role);
     }
 
@@ -199,7 +199,7 @@ impl Model {
         let Some(pod) = self.pods.iter_mut().find(|pod| pod.uid == uid && !pod.terminating) else { return };
         self.touched = true;
         let Some(configuration) = &self.configuration else {
-            return self.after(1_000, Happening::StartContainer(uid));
+            return self.after(1_000, ModelEvent::StartContainer(uid));
         };
         if pod.program.image == BROKEN_IMAGE {
             pod.cannot_pull = true;
@@ -225,7 +225,7 @@ impl Model {
         self.stop_container(uid, false);
         let restarts = self.pods.iter().find(|pod| pod.uid == uid).map_or(0, |pod| pod.restarts);
         let pause = if restarts < 2 { CONTAINER_RESTART } else { (5_000 << restarts.min(7)).min(300_000) };
-        self.after(pause, Happening::StartContainer(uid));
+        self.after(pause, ModelEvent::StartContainer(uid));
     }
 
     pub fn end_pod(&mut self, uid: u64) {
@@ -238,7 +238,7 @@ impl Model {
                 self.excuse_flinks_rewind();
             }
             self.stop_container(uid, false);
-            self.after(CONTAINER_RESTART, Happening::StartContainer(uid));
+            self.after(CONTAINER_RESTART, ModelEvent::StartContainer(uid));
         }
     }
 

@@ -98,7 +98,7 @@ impl Task {
     }
 }
 
-pub struct Reconciler {
+pub struct WeirProcess {
     model: Arc<Mutex<Model>>,
     shared: Rc<Shared>,
     new_resources: mpsc::UnboundedReceiver<NewResource>,
@@ -107,11 +107,11 @@ pub struct Reconciler {
     pub dropped_at: Option<Millis>,
 }
 
-impl Reconciler {
+impl WeirProcess {
     pub fn new(model: &Arc<Mutex<Model>>, starts_at: Millis) -> Self {
         let (sender, new_resources) = mpsc::unbounded_channel();
         let settings = model.lock().unwrap().settings();
-        let mut reconciler = Self {
+        let mut process = Self {
             model: model.clone(),
             shared: Rc::new(Shared::new(settings.clone(), Arc::new(Cache::new(sender)))),
             new_resources,
@@ -119,9 +119,9 @@ impl Reconciler {
             tasks: Vec::new(),
             dropped_at: None,
         };
-        Watch::ALL.into_iter().for_each(|watch| reconciler.hold(watch, starts_at, true));
-        reconciler.notice(&model.lock().unwrap());
-        reconciler
+        Watch::ALL.into_iter().for_each(|watch| process.hold(watch, starts_at, true));
+        process.notice(&model.lock().unwrap());
+        process
     }
 
     pub fn hold(&mut self, watch: Watch, until: Millis, relists: bool) {
