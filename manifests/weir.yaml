@@ -1316,7 +1316,7 @@ rules:
     verbs: [get, create, patch, delete]
   - apiGroups: [""]
     resources: [events]
-    verbs: [create, list]
+    verbs: [create, list, patch]
   - apiGroups: [networking.k8s.io]
     resources: [ingresses]
     verbs: [get, create, patch, delete]
