@@ -221,7 +221,7 @@ impl Cache {
         self.lock().resources.get_mut(key).is_some_and(|entry| std::mem::take(&mut entry.status_overwritten))
     }
 
-    /// Whether this generation differs from the one of the last call.
+    /// Notes the generation that is about to be parsed, and says whether it differs from the last.
     pub fn is_new_generation(&self, key: &ResourceKey, generation: Option<i64>) -> bool {
         self.lock()
             .resources

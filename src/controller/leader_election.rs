@@ -48,7 +48,7 @@ impl Candidate {
                 biased;
                 () = stop.cancelled() => {}
                 cause = self.hold(&mut lease, renewed) => tracing::warn!(cause, "stopped leading"),
-                // A fault in the reconciler must not take the webhooks down with it.
+                // A panic in the reconciler must not take the webhooks down with it.
                 _ = AssertUnwindSafe(work()).catch_unwind() => tracing::error!("the reconciler ended; starting it again"),
             }
             metrics.set_leader(false);

@@ -168,7 +168,7 @@ impl Model {
         }
     }
 
-    /// Whether the reason asks something of the owner, and the world bears it out.
+    /// Whether the reason asks something of the owner, and the model bears it out.
     fn is_owners_move(&self, kind: Kind, reason: &str) -> bool {
         let (desired, oracle) = (&self.desired, &self.oracle);
         let healthy = self.jobs.iter().any(|job| job.tasks_up);

@@ -1,6 +1,7 @@
 //! Weir is restarted, often with other settings, beside jobs that run. The tests run one at a time.
 
 mod defaults;
+mod odd_objects;
 mod readiness;
 mod rules;
 
