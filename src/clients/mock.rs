@@ -35,6 +35,8 @@ impl MockApiServer {
         let (requests, watches) = (Arc::<Mutex<Vec<_>>>::default(), Arc::<Mutex<Watches>>::default());
         let state = Arc::new((reply, requests.clone(), watches.clone()));
         let handle = move |method: Method, uri: Uri, body: String| async move {
+            // A real request suspends its task, which may then go on in another thread.
+            tokio::task::yield_now().await;
             let (reply, requests, watches) = &*state;
             if uri.query().is_some_and(|query| query.contains("watch=true")) {
                 let (sender, mut events) = mpsc::unbounded_channel();

@@ -131,10 +131,11 @@ fn api_server_with(first: Value) -> MockApiServer {
 #[tokio::test(flavor = "multi_thread", worker_threads = 1)]
 async fn a_render_that_hangs_or_panics_stops_no_other_resource_nor_the_lease() {
     static HANGING: AtomicBool = AtomicBool::new(false);
+    static HAS_HUNG: AtomicBool = AtomicBool::new(false);
     static PANICS: AtomicUsize = AtomicUsize::new(0);
     BEFORE_RENDER.get_or_init(|| {
         |name| {
-            if name == "hangs" {
+            if name == "hangs" && !HAS_HUNG.swap(true, SeqCst) {
                 HANGING.store(true, SeqCst);
                 (0..3_000)
                     .take_while(|_| HANGING.load(SeqCst))
