@@ -1,5 +1,5 @@
-//! What must hold for any bytes that reach one of Weir's parsers. `fuzz/run` searches for an
-//! exception, and `cargo test` replays `fuzz/seeds`, where each finding is kept.
+//! The fuzz targets: properties that must hold for any bytes that reach one of Weir's parsers.
+//! `fuzz/run` searches for a counterexample, and `cargo test` replays the inputs in `fuzz/seeds`.
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::de::IgnoredAny;
@@ -10,15 +10,14 @@ use crate::conversion::convert;
 use crate::flink::schedule::Schedule;
 use crate::flink::{structured, units};
 use crate::lifecycle::{FlinkResource, Launch, RestorePoint, read_spec};
-use crate::offline::{self, Submission};
+use crate::offline::{self, DryRun};
 use crate::rules::{Finding, Severity};
 use crate::settings::Settings;
-use crate::webhook::conversion::Batch;
-use crate::webhook::review::{Cluster, Stage};
+use crate::webhook::review::{CachedCluster, Stage};
 use crate::webhook::{admission, conversion};
 use crate::{manifest, render};
 
-/// One value: a size, a duration, a quantity, a schedule, or a list.
+/// Reads the input as a size, a duration, a quantity, a schedule and a list.
 pub fn units(bytes: &[u8]) {
     let Ok(text) = str::from_utf8(bytes) else { return };
     let memory = units::resource_memory(text);
@@ -38,7 +37,8 @@ pub fn units(bytes: &[u8]) {
     }
 }
 
-/// A Flink version, then a line `key: value` for each option of a job that is otherwise sound.
+/// Reads the input as a Flink version followed by one `key: value` line for each option of an otherwise
+/// valid job.
 pub fn options(bytes: &[u8]) {
     let text = String::from_utf8_lossy(bytes);
     let option = |line: &str| {
@@ -51,29 +51,30 @@ pub fn options(bytes: &[u8]) {
         "flinkConfiguration": Value::Object(text.lines().filter_map(option).collect()),
         "jobManager": role, "taskManager": role, "job": {"jarURI": "local:///job.jar"},
     });
-    judge_and_render(
+    validate_and_render(
         json!({"apiVersion": V1BETA1, "kind": "FlinkDeployment", "metadata": {"name": "a"}, "spec": spec}),
     );
 }
 
-/// A file, as `weir check` reads it.
+/// Reads the input as a manifest file, as `weir check` does.
 pub fn manifest(bytes: &[u8]) {
     let contents = manifest::parse(bytes);
     let lines = contents.text.lines().count();
     for document in contents.documents.iter().filter(|document| document.is_flink()) {
-        for finding in judge_and_render(document.value.clone()) {
+        for finding in validate_and_render(document.value.clone()) {
             assert!(document.locate(&finding.path).line <= lines, "{finding:?}");
         }
     }
 }
 
-/// Whatever is admitted can be rendered, and its `config.yaml` is one sound YAML document.
-fn judge_and_render(object: Value) -> Vec<Finding> {
+/// Asserts that an admitted object can be rendered, and that its `config.yaml` is one valid YAML
+/// document.
+fn validate_and_render(object: Value) -> Vec<Finding> {
     let settings = Settings::default();
-    let submission = Submission::new(object, &settings);
-    let findings = submission.judge(None, None, &settings);
+    let dry_run = DryRun::new(object, &settings);
+    let findings = dry_run.validate(None, None, &settings);
     let is_deployment = |object: &Value| object["kind"] == Kind::Deployment.name();
-    let spec = submission.stored.filter(is_deployment).and_then(|object| read_spec(&object["spec"]).ok());
+    let spec = dry_run.stored.filter(is_deployment).and_then(|object| read_spec(&object["spec"]).ok());
     let Some(spec) = spec else { return findings };
     let resource = FlinkResource {
         kind: Kind::Deployment,
@@ -103,20 +104,16 @@ fn judge_and_render(object: Value) -> Vec<Finding> {
         let objects = rendered.unwrap_or_else(|cause| panic!("admitted, and not rendered: {cause}"));
         for file in objects.iter().filter_map(|object| object["data"]["config.yaml"].as_str()) {
             let read = manifest::parse(file.as_bytes());
-            assert!(read.flaws.is_empty() && read.documents.len() == 1, "{:?}\n{file}", read.flaws);
+            assert!(read.errors.is_empty() && read.documents.len() == 1, "{:?}\n{file}", read.errors);
         }
     }
     findings
 }
 
-/// The body of a `ConversionReview`. An object that the API server could hold comes back whole.
+/// Reads the input as a `ConversionReview`. An object that the API server could store must survive a
+/// round trip.
 pub fn conversion(bytes: &[u8]) {
     let Ok(body) = str::from_utf8(bytes) else { return };
-    let is_json = |text: &&str| serde_json::from_str::<IgnoredAny>(text).is_ok();
-    if let Some(mut guess) = Batch::guess(body).filter(|guess| guess.objects.iter().all(is_json)) {
-        guess.objects.iter_mut().for_each(|object| *object = object.trim());
-        assert_eq!(Batch::read(body), Ok(guess));
-    }
     let Ok(answer) = conversion::answer(body) else { return };
     serde_json::from_slice::<IgnoredAny>(&answer.reply.concat()).expect("the reply is JSON");
     let review: Value = serde_json::from_slice(bytes).unwrap_or_default();
@@ -131,11 +128,13 @@ pub fn conversion(bytes: &[u8]) {
     }
 }
 
-/// The body of an `AdmissionReview`. The patch applies, and no warning is one that would be dropped.
+/// Reads the input as an `AdmissionReview`. The patch must apply, and no warning may hold a control
+/// character.
 pub fn review(bytes: &[u8]) {
     let Ok(body) = str::from_utf8(bytes) else { return };
     for stage in [Stage::Mutate, Stage::Validate] {
-        let Ok(answer) = admission::answer(stage, body, &Settings::default(), |_, _| Cluster::Absent) else {
+        let Ok(answer) = admission::answer(stage, body, &Settings::default(), |_, _| CachedCluster::Absent)
+        else {
             return;
         };
         let reply: Value = serde_json::from_slice(&answer.reply).expect("the reply is JSON");

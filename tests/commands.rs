@@ -217,13 +217,13 @@ fn old_makes_it_an_update_of_the_resource_with_that_name() {
     );
     let unrelated = folder.weir("check new --old other --output json");
     assert_eq!(unrelated.verdict(), (0, vec![]));
-    assert!(unrelated.stderr.contains("judged as new"));
+    assert!(unrelated.stderr.contains("validated as new"));
     folder.weir("check new --old broken").refuses("broken:1:");
     folder.weir("check - --old -").refuses("only once");
 }
 
 #[test]
-fn a_session_job_is_judged_with_its_cluster_when_that_is_certain() {
+fn a_session_job_is_validated_with_its_cluster_when_that_is_certain() {
     let application = format!("{SOUND}{JOB}");
     let elsewhere = application.replace("name: orders", "name: orders\n  namespace: shop");
     let folder = Folder::with(&[

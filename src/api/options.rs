@@ -1,17 +1,17 @@
-//! The bound on nested `flinkConfiguration`. Flattening repeats a group's name for everything in it,
-//! so a few hundred kilobytes could spell out to gigabytes.
+//! A limit on nested `flinkConfiguration`. Flattening repeats a group's name for each option in the
+//! group, so a few hundred kilobytes could expand to gigabytes.
 
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 use serde_json::{Map, Value};
 
-/// No ConfigMap holds more.
-const MAX_SPELT_NAMES: usize = 1 << 20;
+/// A ConfigMap holds at most 1 MiB, so a larger configuration could never run.
+const MAX_FLAT_NAME_BYTES: usize = 1 << 20;
 pub const TOO_WIDE: &str = "has nested options whose full names come to more than 1 MiB";
 
 pub fn are_too_wide(options: &Map<String, Value>) -> bool {
     let names = options.iter().map(|(name, value)| names_within(name.len(), value));
-    names.fold(0, usize::saturating_add) > MAX_SPELT_NAMES
+    names.fold(0, usize::saturating_add) > MAX_FLAT_NAME_BYTES
 }
 
 pub fn is_too_wide(configuration: &Value) -> bool {

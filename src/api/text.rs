@@ -8,11 +8,12 @@ use serde::{Deserialize, Deserializer, Serialize};
 /// serde_json gives up at 128 levels, and a list of resources takes three of them.
 const DEEPEST: usize = 123;
 
-/// A tenth of the size of a tree. No JSON fails to become one, so no object can fail its list.
+/// A JSON value as text, which takes a tenth of the memory of a parsed tree. Any JSON deserializes into
+/// this type, so one odd object cannot fail a whole list.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct JsonText {
     text: Box<str>,
-    /// What lay deeper than [`DEEPEST`] is missing.
+    /// Whether values nested deeper than [`DEEPEST`] were dropped.
     is_cut: bool,
 }
 
@@ -32,7 +33,7 @@ impl JsonText {
 
 impl<'de> Deserialize<'de> for JsonText {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let mut copy = Transcript::default();
+        let mut copy = JsonWriter::default();
         (&mut copy).deserialize(deserializer)?;
         copy.text.pop();
         let text = String::from_utf8(copy.text).map_err(Error::custom)?;
@@ -42,13 +43,13 @@ impl<'de> Deserialize<'de> for JsonText {
 
 /// Writes each value that it visits, and a comma after it.
 #[derive(Default)]
-struct Transcript {
+struct JsonWriter {
     text: Vec<u8>,
     depth: usize,
     is_cut: bool,
 }
 
-impl Transcript {
+impl JsonWriter {
     fn write<E: Error>(&mut self, value: impl Serialize, then: u8) -> Result<(), E> {
         serde_json::to_writer(&mut self.text, &value).map_err(E::custom)?;
         self.text.push(then);
@@ -67,7 +68,7 @@ impl Transcript {
     }
 }
 
-impl<'de> DeserializeSeed<'de> for &mut Transcript {
+impl<'de> DeserializeSeed<'de> for &mut JsonWriter {
     type Value = ();
 
     fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<(), D::Error> {
@@ -75,13 +76,13 @@ impl<'de> DeserializeSeed<'de> for &mut Transcript {
             return deserializer.deserialize_any(self);
         }
         self.is_cut = true;
-        // Skipping has no limit on depth.
+        // serde_json skips a value of any depth.
         IgnoredAny::deserialize(deserializer)?;
         self.write((), b',')
     }
 }
 
-impl<'de> Visitor<'de> for &mut Transcript {
+impl<'de> Visitor<'de> for &mut JsonWriter {
     type Value = ();
 
     fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::config::ConfigFile;
 use super::input::{self, Unreadable};
-use super::{Outcome, UNUSABLE, output};
+use super::output::{self, Outcome, UNUSABLE};
 use crate::api::{V1ALPHA1, V1BETA1};
 use crate::conversion::{self, ConversionError};
 use crate::defaults;
@@ -64,7 +64,8 @@ pub fn run(arguments: &Arguments) -> Outcome {
             }
         }
     }
-    // Part of the output, piped into `kubectl apply --prune`, would delete the rest.
+    // Print nothing on an error: partial output, piped into `kubectl apply --prune`, would delete the
+    // missing resources.
     if !inputs.unreadable.is_empty() {
         inputs.unreadable.iter().for_each(|unreadable| output::note(format_args!("error: {unreadable}")));
         return Ok(ExitCode::from(UNUSABLE));

@@ -1,4 +1,5 @@
-//! The command line.
+//! The command line, with a file or folder for each command. `config`, `input` and `output` are shared
+//! by the commands. May import every other module.
 
 mod check;
 mod config;
@@ -11,16 +12,11 @@ mod output;
 mod plan;
 mod serve;
 
-use std::error::Error;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-/// The exit code for unreadable input or wrong usage, as clap's own.
-const UNUSABLE: u8 = 2;
-
-/// How a command ended. An error is printed and ends the process with [`UNUSABLE`].
-type Outcome = Result<ExitCode, Box<dyn Error>>;
+use self::output::{Outcome, UNUSABLE};
 
 /// Admission webhook, conversion webhook and reconciler for Apache Flink on Kubernetes.
 #[derive(Parser)]
@@ -34,7 +30,7 @@ struct Arguments {
 enum Command {
     /// Serve the webhooks over TLS, and run the reconciler
     Serve(serve::Arguments),
-    /// Judge manifests as the API server and the webhook would, with no cluster
+    /// Validate manifests as the API server and the webhook would, with no cluster
     #[command(
         after_help = "Exit code: 0 allowed, 1 denied (or warned, under --strict), 2 unreadable input or wrong usage."
     )]

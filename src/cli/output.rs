@@ -1,10 +1,18 @@
 //! Standard output and standard error. `println!` would panic when the reader has gone.
 
 use std::env;
+use std::error::Error;
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
+use std::process::ExitCode;
 
 use serde_json::Value;
+
+/// The exit code for unreadable input or wrong usage, as clap's own.
+pub const UNUSABLE: u8 = 2;
+
+/// How a command ended. An error is printed and ends the process with [`UNUSABLE`].
+pub type Outcome = Result<ExitCode, Box<dyn Error>>;
 
 /// Writes to standard output. A closed pipe, as in `weir crds | head`, is no error.
 pub fn print(text: &str) -> io::Result<()> {
@@ -15,12 +23,12 @@ pub fn print(text: &str) -> io::Result<()> {
     }
 }
 
-/// Writes a line to standard error, where a failure has nobody left to tell.
+/// Writes a line to standard error. A failure is ignored, because there is nowhere to report it.
 pub fn note(line: impl Display) {
     writeln!(io::stderr(), "{line}").ok();
 }
 
-/// Colour only on a terminal, and not against `NO_COLOR`.
+/// Whether to print in colour: only on a terminal, and only when `NO_COLOR` is not set.
 pub fn wants_colour() -> bool {
     io::stdout().is_terminal()
         && env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
@@ -57,7 +65,7 @@ mod tests {
         ) {
             let documents = [json!({"a": text, "b": [text], "c": {&text: 1}}), json!({"z": text})];
             let contents = manifest::parse(yaml(&documents)?.as_bytes());
-            prop_assert_eq!(contents.flaws, []);
+            prop_assert_eq!(contents.errors, []);
             prop_assert_eq!(contents.documents.into_iter().map(|document| document.value).collect::<Vec<_>>(), documents);
         }
     }

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::Object;
+use super::carried::Object;
 use crate::api::options::are_too_wide;
 use crate::flink::config::text_of;
 
@@ -18,21 +18,22 @@ pub fn flatten(options: &mut Object) -> Object {
         if value.is_string() && !options.contains_key(&name) {
             options.insert(name, value);
         } else {
-            spell_out(name.clone(), &value, options);
+            insert_flat(name.clone(), &value, options);
             written.insert(name, value);
         }
     }
     written
 }
 
-/// Gives the options that still have their value the form in which they were `written`.
+/// Undoes [`flatten`]: each option whose value was not edited gets back the form that it has in
+/// `written`.
 pub fn unflatten(options: &mut Object, mut written: Object) {
     for (name, group) in take_too_wide_groups(&mut written) {
         options.entry(name).or_insert(group);
     }
     let mut shown = Object::new();
     for (name, value) in &written {
-        spell_out(name.clone(), value, &mut shown);
+        insert_flat(name.clone(), value, &mut shown);
     }
     let is_unedited = |name: &str| options.get(name) == shown.get(name);
     written.retain(|name, value| keep_unedited(name, value, &is_unedited));
@@ -44,7 +45,8 @@ pub fn unflatten(options: &mut Object, mut written: Object) {
     options.extend(written);
 }
 
-/// These are carried and not shown: a failure would fail every list that holds the object.
+/// Removes the nested groups if their flat names would be too large. They are carried instead of
+/// flattened, because an error would fail every list that contains the object.
 fn take_too_wide_groups(options: &mut Object) -> Object {
     let mut groups = Object::new();
     if are_too_wide(options) {
@@ -53,12 +55,12 @@ fn take_too_wide_groups(options: &mut Object) -> Object {
     groups
 }
 
-fn spell_out(name: String, value: &Value, flat: &mut Object) {
+fn insert_flat(name: String, value: &Value, flat: &mut Object) {
     match value {
         Value::Null => {}
         Value::Object(children) => {
             for (child, value) in children {
-                spell_out(format!("{name}.{child}"), value, flat);
+                insert_flat(format!("{name}.{child}"), value, flat);
             }
         }
         _ => drop(flat.insert(name, text_of(value).into())),

@@ -1,7 +1,8 @@
-//! Conversion of a `FlinkDeployment` between v1alpha1 and v1beta1.
+//! Conversion of a `FlinkDeployment` between v1alpha1 and v1beta1. May import `api` and `flink`.
 //!
-//! It works on JSON trees of any shape, because server-side apply sends partial objects. It neither
-//! validates nor defaults, and what one version cannot say is carried along for the way back.
+//! Conversion works on JSON trees of any shape, because server-side apply sends partial objects. It
+//! neither validates nor defaults. A field that the target version lacks is carried in an annotation or
+//! in the status, so that converting back restores it.
 
 mod annotations;
 mod carried;
@@ -16,19 +17,17 @@ use serde_json::Value;
 
 use crate::api::{Kind, V1ALPHA1, V1BETA1};
 
-type Object = serde_json::Map<String, Value>;
-
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum ConversionError {
     #[error("only a JSON object can be converted")]
     NotAnObject,
-    #[error("the kind {0:?} is neither FlinkDeployment nor FlinkSessionJob")]
+    #[error("the kind {0:?} is neither {known}", known = Kind::names(" nor "))]
     UnknownKind(String),
     #[error("{} has no version {version:?}; it has {}", .kind.name(), .kind.api_versions().join(" and "))]
     UnknownVersion { kind: Kind, version: String },
 }
 
-/// The object in another version. An object that is already there comes back as it is.
+/// Converts an object to another version. An object that already has that version is returned unchanged.
 pub fn convert(object: Value, to_api_version: &str) -> Result<Value, ConversionError> {
     let Value::Object(mut object) = object else { return Err(ConversionError::NotAnObject) };
     let text = |field: &str| object.get(field).and_then(Value::as_str).unwrap_or_default();
@@ -40,20 +39,21 @@ pub fn convert(object: Value, to_api_version: &str) -> Result<Value, ConversionE
     {
         return Err(ConversionError::UnknownVersion { kind, version: excerpt(version) });
     }
-    match (from, to_api_version) {
-        (V1ALPHA1, V1BETA1) => {
+    match (kind, from, to_api_version) {
+        (Kind::Deployment, V1ALPHA1, V1BETA1) => {
             spec::to_v1beta1(&mut object);
             if let Some(Value::Object(status)) = object.get_mut("status") {
                 status::to_v1beta1(status);
             }
         }
-        (V1BETA1, V1ALPHA1) => {
+        (Kind::Deployment, V1BETA1, V1ALPHA1) => {
             spec::to_v1alpha1(&mut object);
             if let Some(Value::Object(status)) = object.get_mut("status") {
                 status::to_v1alpha1(status);
             }
         }
-        _ => {}
+        // The object is in the desired version already.
+        (Kind::Deployment | Kind::SessionJob, _, _) => {}
     }
     object.insert("apiVersion".to_owned(), to_api_version.into());
     Ok(Value::Object(object))

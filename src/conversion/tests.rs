@@ -4,7 +4,7 @@ use serde_json::json;
 use super::*;
 use crate::api::arbitrary;
 use crate::api::v1alpha1::SPEC_CARRIER_PREFIX;
-use crate::flink::config::{Config, Origin};
+use crate::flink::config::{Config, ConfigLayer};
 use crate::offline;
 use crate::settings::Settings;
 
@@ -13,9 +13,9 @@ use crate::settings::Settings;
 fn served(object: &Value, to: &str) -> Value {
     let converted = convert(object.clone(), to).unwrap();
     let mut pruned = converted.clone();
-    let mut misfits = offline::enforce(&mut pruned, &Settings::default());
-    misfits.retain(|misfit| misfit.path != "metadata.name");
-    assert_eq!(misfits, []);
+    let mut findings = offline::enforce(&mut pruned, &Settings::default());
+    findings.retain(|finding| finding.path != "metadata.name");
+    assert_eq!(findings, []);
     assert_eq!(pruned, converted);
     serde_json::from_str(&pruned.to_string().replace(r#""cpu":1.0"#, r#""cpu":1"#)).unwrap()
 }
@@ -32,7 +32,7 @@ fn edited(spec: Value, status: Value, merge_patch: Value) -> Value {
 }
 
 fn options(object: &Value) -> Vec<(String, String)> {
-    let config = Config::default().with(Origin::Resource, object["spec"].get("flinkConfiguration"));
+    let config = Config::default().with(ConfigLayer::Resource, object["spec"].get("flinkConfiguration"));
     config.entries().map(|(name, entry)| (name.to_owned(), entry.text().into_owned())).collect()
 }
 

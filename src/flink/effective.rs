@@ -2,10 +2,11 @@
 
 use serde_json::Value;
 
-use super::config::{Config, Origin};
+use super::config::{Config, ConfigLayer};
 use super::version::Version;
 use super::{keys, pod, units};
 use crate::api::deployment::{DeploymentSpec, Role};
+use crate::api::job::JobSpec;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum HighAvailability {
@@ -19,8 +20,8 @@ pub enum HighAvailability {
 impl<'a> Config<'a> {
     pub fn of_deployment(defaults: &'a Value, spec: &'a DeploymentSpec) -> Self {
         Self::default()
-            .with(Origin::Operator, Some(defaults))
-            .with(Origin::Resource, spec.flink_configuration.as_ref())
+            .with(ConfigLayer::Operator, Some(defaults))
+            .with(ConfigLayer::Resource, spec.flink_configuration.as_ref())
     }
 
     pub fn high_availability(&self) -> HighAvailability {
@@ -61,6 +62,16 @@ pub fn parallelism(spec: &DeploymentSpec, config: &Config<'_>) -> Option<i64> {
     by_replicas.or(spec.job.as_ref()?.parallelism).or_else(|| config.integer(keys::DEFAULT_PARALLELISM))
 }
 
+/// The path that a first start or a redeploy restores from: `job.initialSavepointPath`, or else Flink's
+/// own option for it.
+pub fn initial_savepoint_path(spec: &DeploymentSpec, config: &Config<'_>) -> Option<String> {
+    initial_savepoint_path_of_job(spec.job.as_ref()?, config)
+}
+
+pub fn initial_savepoint_path_of_job(job: &JobSpec, config: &Config<'_>) -> Option<String> {
+    job.initial_savepoint_field().map(Into::into).or_else(|| config.text(keys::RESTORE_PATH).map(Into::into))
+}
+
 /// The total process size, in bytes, when `resource.memory` or the Flink option states it.
 pub fn stated_process_size(spec: &DeploymentSpec, config: &Config<'_>, role: Role) -> Option<u64> {
     match spec.resource(role).and_then(|resource| resource.memory.as_deref()) {
@@ -71,18 +82,18 @@ pub fn stated_process_size(spec: &DeploymentSpec, config: &Config<'_>, role: Rol
 
 /// The CPU that a pod requests. `template` is the role's merged pod template.
 pub fn cpu(spec: &DeploymentSpec, config: &Config<'_>, role: Role, template: &Value) -> f64 {
-    let is_worker = role == Role::TaskManager;
+    let is_task_manager = role == Role::TaskManager;
     let in_template = |bound: &str| {
         units::quantity(&super::config::text_of(&pod::main_container(template)?["resources"][bound]["cpu"]))
     };
     let stated = [
         spec.resource(role).and_then(|resource| resource.cpu),
         config.number(keys::cpu(role)),
-        config.number(keys::TASKMANAGER_CORES).filter(|_| is_worker),
+        config.number(keys::TASKMANAGER_CORES).filter(|_| is_task_manager),
         in_template("requests"),
         in_template("limits"),
     ];
-    stated.into_iter().flatten().find(|cores| *cores > 0.0).unwrap_or(if is_worker {
+    stated.into_iter().flatten().find(|cores| *cores > 0.0).unwrap_or(if is_task_manager {
         config.slots() as f64
     } else {
         1.0

@@ -1,89 +1,261 @@
-//! The Flink options that Weir itself reads or writes.
+//! The Flink options that Weir reads, writes or validates by name.
 
-use super::config::Key;
+use super::catalogue;
+use super::config::OptionKey;
 use super::version::Version;
 use crate::api::deployment::Role;
 
-pub const CHECKPOINT_DIR: Key =
-    Key(&["execution.checkpointing.dir", "state.checkpoints.dir", "state.backend.fs.checkpointdir"]);
-pub const SAVEPOINT_DIR: Key = Key(&[
+pub const CHECKPOINT_DIR: OptionKey =
+    OptionKey(&["execution.checkpointing.dir", "state.checkpoints.dir", "state.backend.fs.checkpointdir"]);
+pub const SAVEPOINT_DIR: OptionKey = OptionKey(&[
     "execution.checkpointing.savepoint-dir",
     "state.savepoints.dir",
     "savepoints.state.backend.fs.dir",
 ]);
-pub const CHECKPOINT_INTERVAL: Key = Key(&["execution.checkpointing.interval"]);
-pub const RESTORE_PATH: Key = Key(&["execution.state-recovery.path", "execution.savepoint.path"]);
-pub const IGNORE_UNCLAIMED_STATE: Key =
-    Key(&["execution.state-recovery.ignore-unclaimed-state", "execution.savepoint.ignore-unclaimed-state"]);
+pub const CHECKPOINT_INTERVAL: OptionKey = OptionKey(&["execution.checkpointing.interval"]);
+pub const RESTORE_PATH: OptionKey = OptionKey(&["execution.state-recovery.path", "execution.savepoint.path"]);
+pub const IGNORE_UNCLAIMED_STATE: OptionKey = OptionKey(&[
+    "execution.state-recovery.ignore-unclaimed-state",
+    "execution.savepoint.ignore-unclaimed-state",
+]);
 
-pub const HA_TYPE: Key = Key(&["high-availability.type", "high-availability", "recovery.mode"]);
-pub const HA_STORAGE_DIR: Key = Key(&[
+pub const HA_TYPE: OptionKey = OptionKey(&["high-availability.type", "high-availability", "recovery.mode"]);
+pub const HA_STORAGE_DIR: OptionKey = OptionKey(&[
     "high-availability.storageDir",
     "high-availability.zookeeper.storageDir",
     "recovery.zookeeper.storageDir",
 ]);
-pub const ZOOKEEPER_QUORUM: Key = Key(&["high-availability.zookeeper.quorum", "recovery.zookeeper.quorum"]);
+pub const ZOOKEEPER_QUORUM: OptionKey =
+    OptionKey(&["high-availability.zookeeper.quorum", "recovery.zookeeper.quorum"]);
 
-pub const SLOTS: Key = Key(&["taskmanager.numberOfTaskSlots"]);
-pub const DEFAULT_PARALLELISM: Key = Key(&["parallelism.default"]);
-pub const SERVICE_ACCOUNT: Key = Key(&["kubernetes.service-account"]);
-pub const IMAGE: Key = Key(&["kubernetes.container.image.ref", "kubernetes.container.image"]);
-pub const JOBMANAGER_REPLICAS: Key = Key(&["kubernetes.jobmanager.replicas"]);
-pub const PULL_POLICY: Key = Key(&["kubernetes.container.image.pull-policy"]);
+pub const SLOTS: OptionKey = OptionKey(&["taskmanager.numberOfTaskSlots"]);
+pub const DEFAULT_PARALLELISM: OptionKey = OptionKey(&["parallelism.default"]);
+pub const SERVICE_ACCOUNT: OptionKey = OptionKey(&["kubernetes.service-account"]);
+pub const IMAGE: OptionKey = OptionKey(&["kubernetes.container.image.ref", "kubernetes.container.image"]);
+pub const JOBMANAGER_REPLICAS: OptionKey = OptionKey(&["kubernetes.jobmanager.replicas"]);
+pub const PULL_POLICY: OptionKey = OptionKey(&["kubernetes.container.image.pull-policy"]);
 
-pub const fn process_size(role: Role) -> Key {
+pub const fn process_size(role: Role) -> OptionKey {
     match role {
-        Role::JobManager => Key(&["jobmanager.memory.process.size"]),
-        Role::TaskManager => Key(&["taskmanager.memory.process.size"]),
+        Role::JobManager => OptionKey(&["jobmanager.memory.process.size"]),
+        Role::TaskManager => OptionKey(&["taskmanager.memory.process.size"]),
     }
 }
 
-pub const fn cpu(role: Role) -> Key {
+pub const fn cpu(role: Role) -> OptionKey {
     match role {
-        Role::JobManager => Key(&["kubernetes.jobmanager.cpu.amount", "kubernetes.jobmanager.cpu"]),
-        Role::TaskManager => Key(&["kubernetes.taskmanager.cpu.amount", "kubernetes.taskmanager.cpu"]),
+        Role::JobManager => OptionKey(&["kubernetes.jobmanager.cpu.amount", "kubernetes.jobmanager.cpu"]),
+        Role::TaskManager => OptionKey(&["kubernetes.taskmanager.cpu.amount", "kubernetes.taskmanager.cpu"]),
     }
 }
 
-pub const TASKMANAGER_CORES: Key = Key(&["taskmanager.cpu.cores"]);
+pub const TASKMANAGER_CORES: OptionKey = OptionKey(&["taskmanager.cpu.cores"]);
 
 /// The account of one role, which overrides [`SERVICE_ACCOUNT`].
-pub fn own_service_account(role: Role) -> Key {
+pub fn own_service_account(role: Role) -> OptionKey {
     match role {
-        Role::JobManager => Key(&["kubernetes.jobmanager.service-account"]),
-        Role::TaskManager => Key(&["kubernetes.taskmanager.service-account"]),
+        Role::JobManager => OptionKey(&["kubernetes.jobmanager.service-account"]),
+        Role::TaskManager => OptionKey(&["kubernetes.taskmanager.service-account"]),
     }
 }
 
-pub const CLAIM_MODE: Key = Key(&["execution.state-recovery.claim-mode", "execution.savepoint-restore-mode"]);
-pub const CHECKPOINT_TIMEOUT: Key = Key(&["execution.checkpointing.timeout"]);
-pub const CHECKPOINT_RETENTION: Key = Key(&["execution.checkpointing.externalized-checkpoint-retention"]);
-pub const PARALLELISM_OVERRIDES: Key = Key(&["pipeline.jobvertex-parallelism-overrides"]);
-pub const AUTOSCALER: Key = Key(&["job.autoscaler.enabled", "kubernetes.operator.job.autoscaler.enabled"]);
-pub const SCHEDULER_MODE: Key = Key(&["scheduler-mode"]);
-pub const STATISTICS_CACHE: Key = Key(&["rest.cache.checkpoint-statistics.timeout", "web.refresh-interval"]);
-pub const REST_PORT: Key = Key(&["rest.bind-port", "rest.port"]);
-pub const REST_TLS: Key = Key(&["security.ssl.rest.enabled", "security.ssl.enabled"]);
-pub const ZOOKEEPER_ACL: Key = Key(&["high-availability.zookeeper.client.acl"]);
-pub const ZOOKEEPER_ROOT: Key =
-    Key(&["high-availability.zookeeper.path.root", "recovery.zookeeper.path.root"]);
-pub const ZOOKEEPER_GRAPHS: Key = Key(&[
+pub const CLAIM_MODE: OptionKey =
+    OptionKey(&["execution.state-recovery.claim-mode", "execution.savepoint-restore-mode"]);
+pub const CHECKPOINT_TIMEOUT: OptionKey = OptionKey(&["execution.checkpointing.timeout"]);
+pub const CHECKPOINT_RETENTION: OptionKey =
+    OptionKey(&["execution.checkpointing.externalized-checkpoint-retention"]);
+pub const PARALLELISM_OVERRIDES: OptionKey = OptionKey(&["pipeline.jobvertex-parallelism-overrides"]);
+pub const AUTOSCALER: OptionKey =
+    OptionKey(&["job.autoscaler.enabled", "kubernetes.operator.job.autoscaler.enabled"]);
+pub const SCHEDULER_MODE: OptionKey = OptionKey(&["scheduler-mode"]);
+pub const STATISTICS_CACHE: OptionKey =
+    OptionKey(&["rest.cache.checkpoint-statistics.timeout", "web.refresh-interval"]);
+pub const REST_PORT: OptionKey = OptionKey(&["rest.bind-port", "rest.port"]);
+pub const REST_TLS: OptionKey = OptionKey(&["security.ssl.rest.enabled", "security.ssl.enabled"]);
+pub const ZOOKEEPER_ACL: OptionKey = OptionKey(&["high-availability.zookeeper.client.acl"]);
+pub const ZOOKEEPER_ROOT: OptionKey =
+    OptionKey(&["high-availability.zookeeper.path.root", "recovery.zookeeper.path.root"]);
+pub const ZOOKEEPER_GRAPHS: OptionKey = OptionKey(&[
     "high-availability.zookeeper.path.execution-plans",
     "high-availability.zookeeper.path.jobgraphs",
     "recovery.zookeeper.path.jobgraphs",
 ]);
-pub const ZOOKEEPER_APPLICATIONS: Key = Key(&["high-availability.zookeeper.path.applications"]);
+pub const ZOOKEEPER_APPLICATIONS: OptionKey = OptionKey(&["high-availability.zookeeper.path.applications"]);
 
-pub const TASKMANAGER_IDLE_TIMEOUT: Key = Key(&["resourcemanager.taskmanager-timeout"]);
+pub const TASKMANAGER_IDLE_TIMEOUT: OptionKey = OptionKey(&["resourcemanager.taskmanager-timeout"]);
 
-/// The options by which Weir reaches, counts and restores a cluster that runs already. A run's
-/// record holds their default values, so none of them may be a secret.
-pub const OF_A_RUN: &[Key] = &[
+pub const MAX_PARALLELISM: OptionKey = OptionKey(&["pipeline.max-parallelism"]);
+pub const RAW_HTTP_ARTIFACTS: OptionKey = OptionKey(&["user.artifacts.raw-http-enabled"]);
+
+/// Two options, either of which gives a job its code without `jarURI` or `entryClass`.
+pub const JOB_CODE: OptionKey = OptionKey(&["pipeline.jars", "$internal.application.main"]);
+
+pub const RUNTIME_MODE: OptionKey = OptionKey(&["execution.runtime-mode"]);
+pub const STATE_BACKEND: OptionKey = OptionKey(&["state.backend.type", "state.backend"]);
+pub const ROCKSDB_USES_MANAGED_MEMORY: OptionKey = OptionKey(&["state.backend.rocksdb.memory.managed"]);
+pub const ROCKSDB_FIXED_MEMORY: OptionKey =
+    OptionKey(&["state.backend.rocksdb.memory.fixed-per-slot", "state.backend.rocksdb.memory.fixed-per-tm"]);
+pub const MANAGED_SIZE_OR_FRACTION: OptionKey =
+    OptionKey(&["taskmanager.memory.managed.size", "taskmanager.memory.managed.fraction"]);
+pub const CONCURRENT_CHECKPOINTS: OptionKey =
+    OptionKey(&["execution.checkpointing.max-concurrent-checkpoints"]);
+pub const UNALIGNED_CHECKPOINTS: OptionKey =
+    OptionKey(&["execution.checkpointing.unaligned.enabled", "execution.checkpointing.unaligned"]);
+pub const HEARTBEAT_INTERVAL: OptionKey = OptionKey(&["heartbeat.interval"]);
+pub const HEARTBEAT_TIMEOUT: OptionKey = OptionKey(&["heartbeat.timeout"]);
+pub const JOB_RESULT_STORE: OptionKey = OptionKey(&["job-result-store.storage-path"]);
+pub const DEFAULT_SCHEME: OptionKey = OptionKey(&["fs.default-scheme"]);
+pub const VOLUME_CLAIMS: OptionKey = OptionKey(&["kubernetes.persistent-volume-claims"]);
+pub const ENTRY_PATH: OptionKey = OptionKey(&["kubernetes.entry.path"]);
+pub const SECRETS: OptionKey = OptionKey(&["kubernetes.secrets"]);
+pub const PORTS: [OptionKey; 6] = [
+    REST_PORT,
+    OptionKey(&["rest.bind-port"]),
+    OptionKey(&["jobmanager.rpc.port"]),
+    OptionKey(&["blob.server.port"]),
+    OptionKey(&["taskmanager.rpc.port"]),
+    OptionKey(&["taskmanager.data.port"]),
+];
+
+/// The factors by which the memory and CPU limits of a pod exceed its requests.
+pub fn limit_factors(role: Role) -> [OptionKey; 2] {
+    match role {
+        Role::JobManager => [
+            OptionKey(&["kubernetes.jobmanager.memory.limit-factor"]),
+            OptionKey(&["kubernetes.jobmanager.cpu.limit-factor"]),
+        ],
+        Role::TaskManager => [
+            OptionKey(&["kubernetes.taskmanager.memory.limit-factor"]),
+            OptionKey(&["kubernetes.taskmanager.cpu.limit-factor"]),
+        ],
+    }
+}
+
+/// The prefix of the options that set environment variables of a role.
+pub fn environment_prefix(role: Role) -> &'static str {
+    match role {
+        Role::JobManager => "containerized.master.env.",
+        Role::TaskManager => "containerized.taskmanager.env.",
+    }
+}
+
+pub fn flink_size(role: Role) -> OptionKey {
+    match role {
+        Role::JobManager => OptionKey(&["jobmanager.memory.flink.size"]),
+        Role::TaskManager => OptionKey(&["taskmanager.memory.flink.size"]),
+    }
+}
+
+/// Options that Weir derives from the resource's metadata.
+pub const RESERVED: [&str; 3] =
+    ["kubernetes.namespace", "kubernetes.cluster-id", "high-availability.cluster-id"];
+
+/// Options that make Flink's Kubernetes client read a local file or local credentials.
+pub const CLIENT_FILES: [&str; 6] = [
+    "kubernetes.config.file",
+    "kubernetes.pod-template-file",
+    "kubernetes.pod-template-file.default",
+    "kubernetes.pod-template-file.jobmanager",
+    "kubernetes.pod-template-file.taskmanager",
+    "kubernetes.context",
+];
+
+/// Prefixes under which a user, a plugin or a connector chooses the keys.
+pub const OPEN_GROUPS: [&str; 17] = [
+    "metrics.reporter.",
+    "traces.reporter.",
+    "events.reporter.",
+    "containerized.master.env.",
+    "containerized.taskmanager.env.",
+    "external-resource.",
+    "flink.hadoop.",
+    "flink.yarn.",
+    "fs.",
+    "s3.",
+    "presto.s3.",
+    "gs.",
+    "sql-client.",
+    "sql-gateway.",
+    "table.catalog-store.",
+    "security.delegation.token.provider.",
+    "security.kerberos.token.provider.",
+];
+
+/// Prefixes under which every key is one of Flink's own.
+pub const CLOSED_GROUPS: [&str; 7] = [
+    "execution.checkpointing.",
+    "state.checkpoints.",
+    "state.savepoints.",
+    "jobmanager.memory.",
+    "taskmanager.memory.",
+    "restart-strategy.",
+    "containerized.",
+];
+
+/// Prefixes under which vendors add groups of keys, but no single keys.
+pub const SHALLOW_GROUPS: [&str; 3] = ["jobmanager.", "taskmanager.", "high-availability."];
+
+/// Whether a process reads the option once at its start, so that a submitted job cannot change it.
+pub fn is_read_at_process_start(name: &str) -> bool {
+    const PREFIXES: [&str; 10] = [
+        "jobmanager.memory.",
+        "taskmanager.memory.",
+        "taskmanager.numberOfTaskSlots",
+        "high-availability",
+        "kubernetes.",
+        "containerized.",
+        "env.java.",
+        "metrics.reporter",
+        "rest.",
+        "security.ssl.",
+    ];
+    PREFIXES.iter().any(|prefix| name.starts_with(prefix))
+        && name != "taskmanager.memory.managed.consumer-weights"
+        && (name.starts_with("metrics.")
+            || name.starts_with("containerized.")
+            || !catalogue::meanings(name).is_empty())
+}
+
+/// The values that Flink knows for an option that is declared as a string.
+pub struct Keywords {
+    pub words: &'static [&'static str],
+    /// Other accepted spellings, which messages do not list.
+    pub aliases: &'static [&'static str],
+    /// Whether the full name of a class is accepted too.
+    pub takes_class: bool,
+}
+
+pub fn keywords(key: &str, version: Option<Version>) -> Option<Keywords> {
+    let is_flink_2 = version.map(|version| version >= Version(2, 0));
+    let (words, aliases, takes_class): (&[&str], &[&str], _) = match key {
+        "state.backend.type" | "state.backend" => match is_flink_2 {
+            Some(true) => (&["hashmap", "rocksdb", "forst"], &[], true),
+            Some(false) => (&["hashmap", "rocksdb"], &["filesystem", "jobmanager"], true),
+            None => (&["hashmap", "rocksdb", "forst"], &["filesystem", "jobmanager"], true),
+        },
+        "execution.checkpointing.storage" | "state.checkpoint-storage" => {
+            (&["filesystem", "jobmanager"], &[], true)
+        }
+        "restart-strategy.type" | "restart-strategy" => (
+            &["none", "fixed-delay", "failure-rate", "exponential-delay"],
+            &["off", "disable", "fixeddelay", "failurerate", "exponentialdelay"],
+            false,
+        ),
+        "jobmanager.execution.failover-strategy" => (&["region", "full"], &[], false),
+        "classloader.resolve-order" => (&["child-first", "parent-first"], &[], false),
+        _ => return None,
+    };
+    Some(Keywords { words, aliases, takes_class })
+}
+
+/// The options that Weir needs to reach, size and restore a running cluster. Their default values are
+/// stored in the status, so none of them may be a secret.
+pub const OF_A_RUN: &[OptionKey] = &[
     REST_PORT,
     REST_TLS,
-    Key(&["jobmanager.rpc.port"]),
-    Key(&["taskmanager.rpc.port"]),
-    Key(&["blob.server.port"]),
+    OptionKey(&["jobmanager.rpc.port"]),
+    OptionKey(&["taskmanager.rpc.port"]),
+    OptionKey(&["blob.server.port"]),
     SLOTS,
     DEFAULT_PARALLELISM,
     PARALLELISM_OVERRIDES,
@@ -112,8 +284,8 @@ pub const OF_A_RUN: &[Key] = &[
 /// An option that Weir writes under the name that the running version reads.
 #[derive(Clone, Copy)]
 pub struct Renamed {
-    pub key: Key,
-    /// The first version that knows the newest name. Older ones read the second.
+    pub key: OptionKey,
+    /// The first version that knows the newest name. Older versions read the second name.
     pub since: Version,
 }
 
@@ -134,60 +306,58 @@ pub const RENAMED: &[Renamed] = &[
 ];
 
 /// The name under which `version` reads an option.
-pub fn name_in(key: Key, version: Version) -> &'static str {
+pub fn name_in(key: OptionKey, version: Version) -> &'static str {
     let too_new = RENAMED.iter().any(|renamed| renamed.key == key && version < renamed.since);
     key.0.get(usize::from(too_new)).copied().unwrap_or(key.name())
 }
 
 // The options that only rendering reads or writes.
-pub const APPLICATION_ARGS: Key = Key(&["$internal.application.program-args"]);
-pub const APPLICATION_MAIN: Key = Key(&["$internal.application.main"]);
-pub const BLOB_SERVER_PORT: Key = Key(&["blob.server.port"]);
-pub const CLUSTER_ID: Key = Key(&["kubernetes.cluster-id"]);
-pub const CONTAINERIZED_MASTER_ENV: Key = Key(&["containerized.master.env"]);
-pub const CONTAINERIZED_TASKMANAGER_ENV: Key = Key(&["containerized.taskmanager.env"]);
-pub const ENTRYPOINT_CLASS: Key = Key(&["kubernetes.internal.jobmanager.entrypoint.class"]);
-pub const ENTRY_PATH: Key = Key(&["kubernetes.entry.path"]);
-pub const ENV_JAVA_DEFAULT_OPTS_ALL: Key = Key(&["env.java.default-opts.all"]);
-pub const ENV_JAVA_OPTS: Key = Key(&["env.java.opts"]);
-pub const ENV_JAVA_OPTS_ALL: Key = Key(&["env.java.opts.all"]);
-pub const EXECUTION_MODE: Key = Key(&["internal.cluster.execution-mode"]);
-pub const EXECUTION_TARGET: Key = Key(&["execution.target"]);
-pub const FLINK_CONF_DIR: Key = Key(&["kubernetes.flink.conf.dir"]);
-pub const FLINK_LOG_DIR: Key = Key(&["kubernetes.flink.log.dir"]);
-pub const HADOOP_CONFIG_MAP: Key = Key(&["kubernetes.hadoop.conf.config-map.name"]);
-pub const HA_CLUSTER_ID: Key = Key(&["high-availability.cluster-id"]);
-pub const HA_JOBMANAGER_PORT: Key = Key(&["high-availability.jobmanager.port"]);
-pub const HOSTNETWORK_ENABLED: Key = Key(&["kubernetes.hostnetwork.enabled"]);
-pub const INTERNAL_SERVICE_ANNOTATIONS: Key = Key(&["kubernetes.internal-service.annotations"]);
-pub const INTERNAL_SERVICE_LABELS: Key = Key(&["kubernetes.internal-service.labels"]);
-pub const JOBMANAGER_RPC_ADDRESS: Key = Key(&["jobmanager.rpc.address"]);
-pub const JOBMANAGER_RPC_PORT: Key = Key(&["jobmanager.rpc.port"]);
-pub const JOB_ID: Key = Key(&["$internal.pipeline.job-id"]);
-pub const NAMESPACE: Key = Key(&["kubernetes.namespace"]);
-pub const PIPELINE_CLASSPATHS: Key = Key(&["pipeline.classpaths"]);
-pub const PIPELINE_JARS: Key = Key(&["pipeline.jars"]);
-pub const PIPELINE_NAME: Key = Key(&["pipeline.name"]);
-pub const PULL_SECRETS: Key = Key(&["kubernetes.container.image.pull-secrets"]);
-pub const REST_SERVICE_ANNOTATIONS: Key = Key(&["kubernetes.rest-service.annotations"]);
-pub const REST_SERVICE_EXPOSED_TYPE: Key = Key(&["kubernetes.rest-service.exposed.type"]);
-pub const REST_SERVICE_LABELS: Key = Key(&["kubernetes.rest-service.labels"]);
-pub const SECRETS: Key = Key(&["kubernetes.secrets"]);
-pub const SECRET_ENVIRONMENT: Key = Key(&["kubernetes.env.secretKeyRef"]);
-pub const SHUTDOWN_ON_FINISH: Key = Key(&["execution.shutdown-on-application-finish"]);
-pub const SUBMIT_FAILED_JOB: Key = Key(&["execution.submit-failed-job-on-application-error"]);
-pub const TASKMANAGER_POD_TEMPLATE: Key = Key(&["kubernetes.pod-template-file.taskmanager"]);
-pub const TASKMANAGER_RPC_PORT: Key = Key(&["taskmanager.rpc.port"]);
-pub const USER_ARTIFACTS_BASE_DIR: Key = Key(&["user.artifacts.base-dir"]);
-pub const WEB_CANCEL_ENABLE: Key = Key(&["web.cancel.enable"]);
+pub const APPLICATION_ARGS: OptionKey = OptionKey(&["$internal.application.program-args"]);
+pub const APPLICATION_MAIN: OptionKey = OptionKey(&["$internal.application.main"]);
+pub const BLOB_SERVER_PORT: OptionKey = OptionKey(&["blob.server.port"]);
+pub const CLUSTER_ID: OptionKey = OptionKey(&["kubernetes.cluster-id"]);
+pub const CONTAINERIZED_MASTER_ENV: OptionKey = OptionKey(&["containerized.master.env"]);
+pub const CONTAINERIZED_TASKMANAGER_ENV: OptionKey = OptionKey(&["containerized.taskmanager.env"]);
+pub const ENTRYPOINT_CLASS: OptionKey = OptionKey(&["kubernetes.internal.jobmanager.entrypoint.class"]);
+pub const ENV_JAVA_DEFAULT_OPTS_ALL: OptionKey = OptionKey(&["env.java.default-opts.all"]);
+pub const ENV_JAVA_OPTS: OptionKey = OptionKey(&["env.java.opts"]);
+pub const ENV_JAVA_OPTS_ALL: OptionKey = OptionKey(&["env.java.opts.all"]);
+pub const EXECUTION_MODE: OptionKey = OptionKey(&["internal.cluster.execution-mode"]);
+pub const EXECUTION_TARGET: OptionKey = OptionKey(&["execution.target"]);
+pub const FLINK_CONF_DIR: OptionKey = OptionKey(&["kubernetes.flink.conf.dir"]);
+pub const FLINK_LOG_DIR: OptionKey = OptionKey(&["kubernetes.flink.log.dir"]);
+pub const HADOOP_CONFIG_MAP: OptionKey = OptionKey(&["kubernetes.hadoop.conf.config-map.name"]);
+pub const HA_CLUSTER_ID: OptionKey = OptionKey(&["high-availability.cluster-id"]);
+pub const HA_JOBMANAGER_PORT: OptionKey = OptionKey(&["high-availability.jobmanager.port"]);
+pub const HOSTNETWORK_ENABLED: OptionKey = OptionKey(&["kubernetes.hostnetwork.enabled"]);
+pub const INTERNAL_SERVICE_ANNOTATIONS: OptionKey = OptionKey(&["kubernetes.internal-service.annotations"]);
+pub const INTERNAL_SERVICE_LABELS: OptionKey = OptionKey(&["kubernetes.internal-service.labels"]);
+pub const JOBMANAGER_RPC_ADDRESS: OptionKey = OptionKey(&["jobmanager.rpc.address"]);
+pub const JOBMANAGER_RPC_PORT: OptionKey = OptionKey(&["jobmanager.rpc.port"]);
+pub const JOB_ID: OptionKey = OptionKey(&["$internal.pipeline.job-id"]);
+pub const NAMESPACE: OptionKey = OptionKey(&["kubernetes.namespace"]);
+pub const PIPELINE_CLASSPATHS: OptionKey = OptionKey(&["pipeline.classpaths"]);
+pub const PIPELINE_JARS: OptionKey = OptionKey(&["pipeline.jars"]);
+pub const PIPELINE_NAME: OptionKey = OptionKey(&["pipeline.name"]);
+pub const PULL_SECRETS: OptionKey = OptionKey(&["kubernetes.container.image.pull-secrets"]);
+pub const REST_SERVICE_ANNOTATIONS: OptionKey = OptionKey(&["kubernetes.rest-service.annotations"]);
+pub const REST_SERVICE_EXPOSED_TYPE: OptionKey = OptionKey(&["kubernetes.rest-service.exposed.type"]);
+pub const REST_SERVICE_LABELS: OptionKey = OptionKey(&["kubernetes.rest-service.labels"]);
+pub const SECRET_ENVIRONMENT: OptionKey = OptionKey(&["kubernetes.env.secretKeyRef"]);
+pub const SHUTDOWN_ON_FINISH: OptionKey = OptionKey(&["execution.shutdown-on-application-finish"]);
+pub const SUBMIT_FAILED_JOB: OptionKey = OptionKey(&["execution.submit-failed-job-on-application-error"]);
+pub const TASKMANAGER_POD_TEMPLATE: OptionKey = OptionKey(&["kubernetes.pod-template-file.taskmanager"]);
+pub const TASKMANAGER_RPC_PORT: OptionKey = OptionKey(&["taskmanager.rpc.port"]);
+pub const USER_ARTIFACTS_BASE_DIR: OptionKey = OptionKey(&["user.artifacts.base-dir"]);
+pub const WEB_CANCEL_ENABLE: OptionKey = OptionKey(&["web.cancel.enable"]);
 
 /// Defines a function from a role to the option `kubernetes.ROLE.NAME`.
 macro_rules! role_keys {
     ($($function:ident = $name:literal;)*) => {$(
-        pub const fn $function(role: Role) -> Key {
+        pub const fn $function(role: Role) -> OptionKey {
             match role {
-                Role::JobManager => Key(&[concat!("kubernetes.jobmanager.", $name)]),
-                Role::TaskManager => Key(&[concat!("kubernetes.taskmanager.", $name)]),
+                Role::JobManager => OptionKey(&[concat!("kubernetes.jobmanager.", $name)]),
+                Role::TaskManager => OptionKey(&[concat!("kubernetes.taskmanager.", $name)]),
             }
         }
     )*};

@@ -1,22 +1,28 @@
-//! The `kubernetes.operator.*` options that Weir honours. Reading one means listing it here, so the
-//! reference in the manual and the warning for all others cannot drift from the reconciler.
+//! The `kubernetes.operator.*` options that Weir acts on. The reconciler, the reference in the manual
+//! and the warning about all other operator options use this one list.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use super::config::{Config, Key};
+use super::config::{Config, OptionKey};
 use super::units;
 
+/// The start of the name of every operator option.
+pub const PREFIX: &str = "kubernetes.operator.";
+pub const AUTOSCALER_PREFIX: &str = "job.autoscaler.";
+pub const OLD_AUTOSCALER_PREFIX: &str = "kubernetes.operator.job.autoscaler.";
+
 #[derive(Clone, Copy, Debug)]
-pub struct Honoured {
-    pub key: Key,
-    /// Empty when there is none.
+pub struct OperatorOption {
+    pub key: OptionKey,
+    /// The default value, or an empty string when the option has none.
     pub default: &'static str,
-    /// For the manual.
+    /// The description in `docs/configuration.md`.
     #[cfg(test)]
     meaning: &'static str,
 }
 
-impl Honoured {
+impl OperatorOption {
     pub fn text(self, config: &Config<'_>) -> String {
         config.text(self.key).map_or_else(|| self.default.to_owned(), Into::into)
     }
@@ -34,19 +40,19 @@ impl Honoured {
     }
 }
 
-macro_rules! honoured {
+macro_rules! operator_options {
     ($($constant:ident = $($name:literal)|+, $default:literal, $meaning:literal;)*) => {
-        $(pub const $constant: Honoured = Honoured {
-            key: Key(&[$(concat!("kubernetes.operator.", $name)),+]),
+        $(pub const $constant: OperatorOption = OperatorOption {
+            key: OptionKey(&[$(concat!("kubernetes.operator.", $name)),+]),
             default: $default,
             #[cfg(test)]
             meaning: $meaning,
         };)*
-        pub const HONOURED: &[Honoured] = &[$($constant),*];
+        pub const OPERATOR_OPTIONS: &[OperatorOption] = &[$($constant),*];
     };
 }
 
-honoured! {
+operator_options! {
     LAST_STATE_FALLBACK = "job.upgrade.last-state-fallback.enabled", "true",
         "Upgrades an unhealthy `savepoint` job from its last state.";
     MAX_CHECKPOINT_AGE = "job.upgrade.last-state.max.allowed.checkpoint.age", "",
@@ -114,7 +120,7 @@ honoured! {
     BLOCK_ON_UNMANAGED_JOBS = "session.deletion.block-on-unmanaged-jobs" | "session.block-on-unmanaged-jobs", "true",
         "A session cluster is deleted only after every job on it has ended.";
     RECONCILE_INTERVAL = "reconcile.interval" | "reconciler.reschedule.interval", "15 s",
-        "How often a settled job is polled. Changes to its pods are noticed at once.";
+        "How often a steadily running job is polled. Changes to its pods are noticed at once.";
     CLIENT_TIMEOUT = "flink.client.timeout" | "observer.flink.client.timeout", "10 s",
         "The deadline of a REST call to a JobManager.";
     SUBMISSION_TIMEOUT = "job.submission.timeout", "10 min",
@@ -133,6 +139,31 @@ honoured! {
         "The only ZooKeeper servers that a resource may name, as `host:port,host:port`. Weir's own option, operator-wide only.";
 }
 
+/// Options that only Weir's own settings can set. A resource's value is ignored.
+pub const OPERATOR_WIDE: [OperatorOption; 5] =
+    [ZOOKEEPER_QUORUMS, ARTIFACT_SCHEMES, ARTIFACT_GUARD, ARTIFACT_TRUSTED_HOSTS, ARTIFACT_MAX_SIZE];
+
+macro_rules! autoscaler {
+    ($($name:literal),+) => {
+        OptionKey(&[$(concat!("job.autoscaler.", $name), concat!("kubernetes.operator.job.autoscaler.", $name)),+])
+    };
+}
+
+/// The ranges to which the Apache operator holds its autoscaler's options.
+pub fn autoscaler_bounds(config: &Config<'_>) -> [(OptionKey, RangeInclusive<f64>); 7] {
+    const TARGET: OptionKey = autoscaler!("utilization.target", "target.utilization");
+    let target = config.number(TARGET).unwrap_or(0.7);
+    [
+        (TARGET, 0.0..=1.0),
+        (autoscaler!("utilization.min"), 0.0..=target),
+        (autoscaler!("utilization.max"), target..=1.0),
+        (autoscaler!("target.utilization.boundary"), 0.0..=f64::INFINITY),
+        (autoscaler!("scale-down.max-factor"), 0.0..=f64::INFINITY),
+        (autoscaler!("scale-up.max-factor"), 0.0..=f64::INFINITY),
+        (autoscaler!("observed-scalability.coefficient-min"), 0.01..=1.0),
+    ]
+}
+
 #[cfg(test)]
 mod tests {
     use std::{env, fs};
@@ -142,15 +173,15 @@ mod tests {
     const MARK: &str = "<!-- The rest is written by `UPDATE_GENERATED=1 cargo test`. -->\n";
 
     #[test]
-    fn the_manual_lists_every_option_that_is_honoured() {
+    fn the_manual_lists_every_operator_option() {
         let path = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/configuration.md");
-        let row = |option: &Honoured| {
+        let row = |option: &OperatorOption| {
             let default =
                 if option.default.is_empty() { "none".into() } else { format!("`{}`", option.default) };
             format!("| `{}` | {default} | {} |\n", option.key.name(), option.meaning)
         };
         let committed = fs::read_to_string(path).unwrap();
-        let rows: String = HONOURED.iter().map(row).collect();
+        let rows: String = OPERATOR_OPTIONS.iter().map(row).collect();
         let current = format!(
             "{}{MARK}\n| Option | Default | Meaning |\n|---|---|---|\n{rows}",
             committed.split_once(MARK).unwrap().0

@@ -1,14 +1,14 @@
-//! Options that hold lists and maps: `a;b` and `k:v,k:v`, with quotes around an awkward item.
+//! Options that hold lists (`a;b`) and maps (`k:v,k:v`). An item that contains a delimiter is quoted.
 
 use std::collections::BTreeMap;
 
 use serde_json::Value;
 
-use super::config::{Config, Key, text_of};
+use super::config::{Config, OptionKey, text_of};
 
 struct Split {
     items: Vec<String>,
-    /// Every quote is closed, and only a delimiter follows it.
+    /// Whether every quote is closed and followed only by a delimiter.
     is_well_formed: bool,
 }
 
@@ -82,7 +82,7 @@ pub fn one_line(value: &Value) -> String {
     }
 }
 
-/// As much as can be read of a map, in Flink's notation or YAML's.
+/// Parses a map in Flink's or YAML's notation, and leaves out what cannot be read.
 pub fn pairs(text: &str) -> BTreeMap<String, String> {
     let flow = text.trim().strip_prefix('{').and_then(|text| text.strip_suffix('}'));
     let pair = |item: &String| {
@@ -96,7 +96,7 @@ pub fn pairs(text: &str) -> BTreeMap<String, String> {
 }
 
 impl Config<'_> {
-    pub fn list(&self, key: Key) -> Vec<String> {
+    pub fn list(&self, key: OptionKey) -> Vec<String> {
         match self.find(key).map(|(_, entry)| entry.value) {
             None => Vec::new(),
             Some(Value::Array(items)) => items.iter().map(one_line).collect(),
@@ -109,7 +109,7 @@ impl Config<'_> {
     }
 
     /// A map, given in one value or as one option for each of its keys.
-    pub fn map(&self, key: Key) -> BTreeMap<String, String> {
+    pub fn map(&self, key: OptionKey) -> BTreeMap<String, String> {
         match self.text(key) {
             Some(text) => pairs(&text),
             None => self.under(key.name()),

@@ -1,5 +1,5 @@
-//! JSON documents, one or several in a row. `serde_json` judges the syntax and reads each scalar;
-//! this only adds positions and notices duplicate keys.
+//! Reads one or several JSON documents. `serde_json` checks the syntax and parses each scalar, and this
+//! file adds positions and detects duplicate keys.
 
 use std::rc::Rc;
 
@@ -7,11 +7,11 @@ use serde::de::IgnoredAny;
 use serde_json::{Deserializer, Value};
 
 use super::encoding::Decoded;
-use super::node::{self, Budget, MAX_DEPTH, MapBuilder, Node, Shape};
-use super::{Flaw, Position, scalar};
+use super::node::{self, Budget, MAX_DEPTH, MapBuilder, Node, ParseError, Position, Shape};
+use super::scalar;
 
-/// `None` when the text is not JSON, and so is to be read as YAML.
-pub fn documents(decoded: &Decoded, budget: &Budget) -> Option<Vec<Result<Rc<Node>, Flaw>>> {
+/// The documents of a JSON file, or `None` when the text is not JSON and must be read as YAML.
+pub fn documents(decoded: &Decoded, budget: &Budget) -> Option<Vec<Result<Rc<Node>, ParseError>>> {
     let text = decoded.text.as_str();
     let is_json = text.trim_start().starts_with('{')
         && Deserializer::from_str(text).into_iter::<IgnoredAny>().all(|document| document.is_ok());
@@ -39,8 +39,8 @@ impl Reader<'_> {
         (self.at, self.rest) = (self.at.after(read), rest);
     }
 
-    /// The first character of the next value or closing bracket. The syntax is known to be right, so
-    /// commas and colons say nothing.
+    /// The first character of the next value or closing bracket. Commas and colons are skipped, because
+    /// the syntax has been checked already.
     fn peek(&mut self) -> Option<char> {
         self.advance(self.rest.len() - self.rest.trim_start_matches([' ', '\t', '\n', ',', ':']).len());
         self.rest.chars().next()
@@ -52,7 +52,7 @@ impl Reader<'_> {
         is_next
     }
 
-    fn node(&mut self, depth: usize) -> Result<Rc<Node>, Flaw> {
+    fn node(&mut self, depth: usize) -> Result<Rc<Node>, ParseError> {
         let is_map = self.peek() == Some('{');
         let at = self.at;
         self.budget.spend(at, is_map)?;
@@ -76,8 +76,8 @@ impl Reader<'_> {
         } else {
             let mut values = Deserializer::from_str(self.rest).into_iter::<Value>();
             let value = values.next().and_then(Result::ok);
-            let value =
-                value.ok_or_else(|| Flaw::new(at, "a number out of range, or a broken `\\u` escape"))?;
+            let value = value
+                .ok_or_else(|| ParseError::new(at, "a number out of range, or a broken `\\u` escape"))?;
             self.advance(values.byte_offset());
             let value = value.as_f64().filter(|_| value.is_f64()).map_or(value, scalar::from_float);
             Ok(Node::scalar(at, value, self.is_lossy))

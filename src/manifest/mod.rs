@@ -1,4 +1,5 @@
 //! Reads manifests with the meaning that `kubectl` gives them, and remembers where each field is.
+//! `yaml` and `json` both parse into the tree in `node`. May import `api` only.
 
 mod encoding;
 mod json;
@@ -12,33 +13,20 @@ use std::rc::Rc;
 
 use serde_json::Value;
 
-pub use self::node::Position;
 use self::node::{Budget, Node};
+pub use self::node::{ParseError, Position};
 use crate::api::{GROUP, Kind};
 
 /// The largest file that is read.
 pub const MAX_FILE_BYTES: u64 = 32 << 20;
 
-/// Why a file, or one document in it, cannot be read.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Flaw {
-    pub at: Position,
-    pub cause: String,
-}
-
-impl Flaw {
-    fn new(at: Position, cause: impl Into<String>) -> Self {
-        Self { at, cause: cause.into() }
-    }
-}
-
 /// One YAML or JSON document, or one item of a `List`.
 #[derive(Debug)]
 pub struct Document {
     pub value: Value,
-    /// Something that `kubectl` reads without a word and the author cannot have meant, such as a
-    /// duplicate key. It matters only to a command that uses this document.
-    pub doubt: Option<Flaw>,
+    /// A mistake that `kubectl` accepts silently, such as a duplicate key. Only a command that uses this
+    /// document reports the mistake.
+    pub ambiguity: Option<ParseError>,
     root: Rc<Node>,
 }
 
@@ -47,10 +35,10 @@ pub struct Contents {
     /// The decoded text, with `\n` for every line ending.
     pub text: String,
     pub documents: Vec<Document>,
-    pub flaws: Vec<Flaw>,
+    pub errors: Vec<ParseError>,
 }
 
-/// Every document that can be read, and a flaw for each that cannot.
+/// Parses a file into its readable documents, and an error for each of the others.
 pub fn parse(bytes: &[u8]) -> Contents {
     parse_within(bytes, &Budget::default())
 }
@@ -58,13 +46,13 @@ pub fn parse(bytes: &[u8]) -> Contents {
 fn parse_within(bytes: &[u8], budget: &Budget) -> Contents {
     let decoded = match encoding::decode(bytes) {
         Ok(decoded) => decoded,
-        Err(flaw) => return Contents { flaws: vec![flaw], ..Contents::default() },
+        Err(error) => return Contents { errors: vec![error], ..Contents::default() },
     };
     let mut contents = Contents::default();
     for root in json::documents(&decoded, budget).unwrap_or_else(|| yaml::documents(&decoded, budget)) {
         match root {
             Ok(root) => unpack(root, &mut contents),
-            Err(flaw) => contents.flaws.push(flaw),
+            Err(error) => contents.errors.push(error),
         }
     }
     Contents { text: decoded.text, ..contents }
@@ -75,19 +63,21 @@ fn unpack(root: Rc<Node>, contents: &mut Contents) {
         return items.iter().for_each(|item| unpack(Rc::clone(item), contents));
     }
     let value = root.to_value();
-    let names_our_kind = |item: &Value| item["kind"].as_str().and_then(Kind::named).is_some();
+    let names_our_kind = |item: &Value| Kind::of(item).is_some();
     match &value {
         Value::Null => {}
         Value::Array(items)
             if items.iter().any(|item| names_our_kind(item) && item["metadata"].is_object()) =>
         {
             let cause = "a bare list of resources, which kubectl refuses; part them with `---` or wrap them in a List";
-            contents.flaws.push(Flaw::new(root.at, cause));
+            contents.errors.push(ParseError::new(root.at, cause));
         }
         Value::Array(_) | Value::Object(_) => {
-            contents.documents.push(Document { value, doubt: root.doubt().cloned(), root });
+            contents.documents.push(Document { value, ambiguity: root.ambiguity().cloned(), root });
         }
-        _ => contents.flaws.push(Flaw::new(root.at, "plain text, where a manifest has `key: value` lines")),
+        _ => contents
+            .errors
+            .push(ParseError::new(root.at, "plain text, where a manifest has `key: value` lines")),
     }
 }
 
@@ -97,7 +87,7 @@ impl Document {
         self.root.locate(path)
     }
 
-    /// Whether this is one of Weir's resources, or one whose `kind` or `apiVersion` is only misspelt.
+    /// Whether the document is one of Weir's resources, possibly with a misspelt `kind` or `apiVersion`.
     pub fn is_flink(&self) -> bool {
         let group = self.value["apiVersion"].as_str().and_then(|version| Some(version.split_once('/')?.0));
         let is_near = |text: &str, known: &str| {

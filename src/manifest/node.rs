@@ -6,26 +6,37 @@ use std::rc::Rc;
 
 use serde_json::Value;
 
-use super::Flaw;
+/// Why a file, or one document in it, cannot be read.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ParseError {
+    pub at: Position,
+    pub cause: String,
+}
 
-/// The deepest nesting that is read. It bounds every recursion over a document.
+impl ParseError {
+    pub(super) fn new(at: Position, cause: impl Into<String>) -> Self {
+        Self { at, cause: cause.into() }
+    }
+}
+
+/// The deepest nesting that is read. This limit bounds every recursion over a document.
 pub const MAX_DEPTH: usize = 100;
 
 /// A tree takes hundreds of times the size of its text, so the cap on a file does not bound it.
 const MAX_TREE_BYTES: usize = 1 << 30;
-/// Both count the copies that are made on the way to a verdict.
+/// The estimated bytes for a map and for any other value, including the copies that validation makes.
 const MAP_COST: usize = 2600;
 const VALUE_COST: usize = 256;
 
-/// About the memory that the documents of one file take so far.
+/// The estimated memory that the documents of one file have taken so far.
 #[derive(Default)]
 pub struct Budget(Cell<usize>);
 
 impl Budget {
-    pub fn spend(&self, at: Position, on_map: bool) -> Result<(), Flaw> {
+    pub fn spend(&self, at: Position, on_map: bool) -> Result<(), ParseError> {
         self.0.set(self.0.get() + if on_map { MAP_COST } else { VALUE_COST });
         if self.is_spent() {
-            return Err(Flaw::new(at, "the file passes the limit of 1 GiB once parsed here; split it"));
+            return Err(ParseError::new(at, "the file passes the limit of 1 GiB once parsed here; split it"));
         }
         Ok(())
     }
@@ -50,7 +61,7 @@ pub struct Position {
 impl Position {
     pub const START: Self = Self { line: 1, column: 1 };
 
-    /// The position behind `text`, which starts here.
+    /// The position just after `text`, if `text` starts at this position.
     pub fn after(self, text: &str) -> Self {
         text.chars().fold(self, |Self { line, column }, character| match character {
             '\n' => Self { line: line + 1, column: 1 },
@@ -59,15 +70,16 @@ impl Position {
     }
 }
 
-/// Shared, so that an alias costs nothing until its size has been judged.
+/// A value with its position. Nodes are reference-counted, so a YAML alias copies nothing before its
+/// expanded size has been checked.
 #[derive(Debug)]
 pub struct Node {
     pub at: Position,
     pub shape: Shape,
-    /// About the bytes that it takes with all aliases expanded.
+    /// The node's estimated size in bytes with all aliases expanded.
     pub weight: usize,
     height: usize,
-    doubt: Option<Flaw>,
+    ambiguity: Option<ParseError>,
 }
 
 #[derive(Debug)]
@@ -79,40 +91,40 @@ pub enum Shape {
 
 #[derive(Clone, Debug)]
 pub struct Field {
-    /// Where its key is.
+    /// The position of the field's key.
     at: Position,
     value: Rc<Node>,
 }
 
-pub fn too_deep(at: Position) -> Flaw {
-    Flaw::new(at, format!("the nesting is deeper than the limit of {MAX_DEPTH} levels"))
+pub fn too_deep(at: Position) -> ParseError {
+    ParseError::new(at, format!("the nesting is deeper than the limit of {MAX_DEPTH} levels"))
 }
 
 impl Node {
     pub fn scalar(at: Position, value: Value, is_lossy: bool) -> Rc<Self> {
         let text = value.as_str().unwrap_or_default();
-        let doubt = (is_lossy && text.contains('\u{FFFD}')).then(|| {
-            Flaw::new(at, "this value is not valid UTF-8 and would be garbled; save the file as UTF-8")
+        let ambiguity = (is_lossy && text.contains('\u{FFFD}')).then(|| {
+            ParseError::new(at, "this value is not valid UTF-8 and would be garbled; save the file as UTF-8")
         });
         Rc::new(Self {
             at,
             weight: size_of::<Value>() + text.len(),
             height: 0,
-            doubt,
+            ambiguity,
             shape: Shape::Scalar(value),
         })
     }
 
-    pub fn list(at: Position, items: Vec<Rc<Self>>) -> Result<Rc<Self>, Flaw> {
+    pub fn list(at: Position, items: Vec<Rc<Self>>) -> Result<Rc<Self>, ParseError> {
         Self::parent(at, Shape::List(items), None)
     }
 
-    fn parent(at: Position, shape: Shape, doubt: Option<Flaw>) -> Result<Rc<Self>, Flaw> {
-        let (mut weight, mut height, mut doubt) = (size_of::<Value>(), 1, doubt);
+    fn parent(at: Position, shape: Shape, ambiguity: Option<ParseError>) -> Result<Rc<Self>, ParseError> {
+        let (mut weight, mut height, mut ambiguity) = (size_of::<Value>(), 1, ambiguity);
         let mut count = |key: &str, child: &Self| {
             weight = weight.saturating_add(child.weight).saturating_add(key.len());
             height = height.max(child.height + 1);
-            doubt = doubt.take().or_else(|| child.doubt.clone());
+            ambiguity = ambiguity.take().or_else(|| child.ambiguity.clone());
         };
         match &shape {
             Shape::Scalar(_) => {}
@@ -122,12 +134,12 @@ impl Node {
         if height > MAX_DEPTH {
             Err(too_deep(at))
         } else {
-            Ok(Rc::new(Self { at, shape, weight, height, doubt }))
+            Ok(Rc::new(Self { at, shape, weight, height, ambiguity }))
         }
     }
 
-    pub fn doubt(&self) -> Option<&Flaw> {
-        self.doubt.as_ref()
+    pub fn ambiguity(&self) -> Option<&ParseError> {
+        self.ambiguity.as_ref()
     }
 
     pub fn to_value(&self) -> Value {
@@ -183,36 +195,40 @@ pub struct MapBuilder {
     fields: BTreeMap<String, Field>,
     /// The lines of the keys that were written here and not merged in.
     written: BTreeMap<String, usize>,
-    doubt: Option<Flaw>,
+    ambiguity: Option<ParseError>,
 }
 
 impl MapBuilder {
     pub fn insert(&mut self, key: String, key_node: &Node, value: Rc<Node>) {
         let at = key_node.at;
         let duplicate = self.written.insert(key.clone(), at.line).map(|first| {
-            Flaw::new(at, format!("duplicate key {key:?}, first set on line {first}; remove one of the two"))
+            ParseError::new(
+                at,
+                format!("duplicate key {key:?}, first set on line {first}; remove one of the two"),
+            )
         });
-        self.doubt = self.doubt.take().or(duplicate).or_else(|| key_node.doubt.clone());
+        self.ambiguity = self.ambiguity.take().or(duplicate).or_else(|| key_node.ambiguity.clone());
         self.fields.insert(key, Field { at, value });
     }
 
-    /// A merge key. As in `kubectl`, and unlike the YAML standard, it overrides the keys above it.
-    pub fn merge(&mut self, source: &Node) -> Result<(), Flaw> {
+    /// Applies the merge key `<<`. As in `kubectl`, and unlike in the YAML standard, merged fields
+    /// override the keys written above them.
+    pub fn merge(&mut self, source: &Node) -> Result<(), ParseError> {
         let maps = match &source.shape {
             Shape::List(items) => items.iter().rev().map(Rc::as_ref).collect(),
             _ => vec![source],
         };
         for map in maps {
             let Shape::Map(fields) = &map.shape else {
-                return Err(Flaw::new(map.at, "the merge key `<<` takes a map or a list of maps"));
+                return Err(ParseError::new(map.at, "the merge key `<<` takes a map or a list of maps"));
             };
             self.fields.extend(fields.iter().map(|(key, field)| (key.clone(), field.clone())));
-            self.doubt = self.doubt.take().or_else(|| map.doubt.clone());
+            self.ambiguity = self.ambiguity.take().or_else(|| map.ambiguity.clone());
         }
         Ok(())
     }
 
-    pub fn finish(self, at: Position) -> Result<Rc<Node>, Flaw> {
-        Node::parent(at, Shape::Map(self.fields), self.doubt)
+    pub fn finish(self, at: Position) -> Result<Rc<Node>, ParseError> {
+        Node::parent(at, Shape::Map(self.fields), self.ambiguity)
     }
 }

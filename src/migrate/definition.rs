@@ -5,17 +5,17 @@ use kube::api::{Patch, PatchParams};
 use kube::{Api, Client};
 use serde_json::json;
 
-use super::{Error, retrying};
+use super::error::{Error, retrying};
 use crate::api::{Kind, crds};
 
 const STORAGE_VERSION: &str = "v1beta1";
 
-pub struct Definition {
+pub struct StoredCrd {
     api: Api<CustomResourceDefinition>,
     at_start: CustomResourceDefinition,
 }
 
-impl Definition {
+impl StoredCrd {
     /// Reads the CRD, and refuses one under which a rewrite would do nothing or lose fields.
     pub async fn read(client: Client) -> Result<Self, Error> {
         let api = Api::all(client);
@@ -32,7 +32,8 @@ impl Definition {
         Ok(definition)
     }
 
-    /// Whether objects may be stored in another version. Which ones are, the API does not tell.
+    /// Whether any object may be stored in a version other than v1beta1. The API does not tell which
+    /// objects are.
     pub fn has_old_objects(&self) -> bool {
         let stored = self.at_start.status.iter().flat_map(|status| status.stored_versions.iter().flatten());
         stored.into_iter().any(|version| version != STORAGE_VERSION)

@@ -1,19 +1,20 @@
-//! Rewrites the stored FlinkDeployments as v1beta1.
+//! `weir migrate`: rewrites the stored FlinkDeployments as v1beta1. May import `api`, `defaults` and
+//! `settings`.
 //!
-//! It keeps no record of its own. Rewriting an object twice changes nothing, and `storedVersions` is
-//! trimmed last, so a run may end anywhere and the next one finishes the work.
+//! A migration keeps no state of its own. Rewriting an object twice changes nothing, and
+//! `storedVersions` is trimmed last, so an interrupted migration can be run again.
 
 mod definition;
+mod error;
 mod rewrite;
-
-use std::time::Duration;
 
 use futures::{StreamExt, stream};
 use kube::api::{ApiResource, DynamicObject, ListParams, Patch, PatchParams};
 use kube::{Api, Client, ResourceExt};
 use serde_json::json;
 
-use self::definition::Definition;
+use self::definition::StoredCrd;
+use self::error::{Error, cause_of, retrying};
 use self::rewrite::Rewrite;
 use crate::api::Kind;
 use crate::api::deployment::FlinkDeployment;
@@ -21,35 +22,8 @@ use crate::settings::Settings;
 
 const CONCURRENT_WRITES: usize = 4;
 const MAX_CONFLICTS: usize = 20;
-const MAX_RETRIES: u32 = 5;
 
-#[derive(Debug, thiserror::Error)]
-pub enum Error {
-    #[error("the cluster has no FlinkDeployment CRD, so there is nothing to migrate")]
-    NoDefinition,
-    #[error("the FlinkDeployment CRD does not store v1beta1 yet; install Weir and its CRDs first")]
-    OldStorageVersion,
-    #[error(
-        "the FlinkDeployment CRD has no conversion webhook, so a rewrite would lose status; apply `weir crds` first"
-    )]
-    NoConverter,
-    #[error("the FlinkDeployment CRD changed meanwhile, so storedVersions is left as it was; run again")]
-    DefinitionChanged,
-    #[error(
-        "{0} of the objects could not be rewritten, so storedVersions is left as it was; mend the cause and run again"
-    )]
-    Incomplete(usize),
-    #[error("cannot {action}: {cause}")]
-    Api { action: &'static str, cause: String },
-}
-
-impl Error {
-    fn api(action: &'static str, error: &kube::Error) -> Self {
-        Self::Api { action, cause: cause_of(error) }
-    }
-}
-
-pub enum Event<'a> {
+pub enum MigrationEvent<'a> {
     /// What a dry run would do to an object.
     Planned {
         object: &'a str,
@@ -73,7 +47,7 @@ pub enum Event<'a> {
 #[derive(Debug, Default)]
 pub struct Summary {
     pub seen: usize,
-    /// In a dry run, those that would be.
+    /// The objects that were rewritten, or that a dry run would rewrite.
     pub rewritten: usize,
     pub failed: usize,
     pub trimmed: bool,
@@ -84,12 +58,12 @@ pub struct Migration<'a> {
     pub settings: &'a Settings,
     pub dry_run: bool,
     pub page_size: u32,
-    pub tell: &'a dyn Fn(Event<'_>),
+    pub on_event: &'a dyn Fn(MigrationEvent<'_>),
 }
 
 impl Migration<'_> {
     pub async fn run(&self) -> Result<Summary, Error> {
-        let definition = Definition::read(self.client.clone()).await?;
+        let definition = StoredCrd::read(self.client.clone()).await?;
         let summary = self.rewrite_all(definition.has_old_objects()).await?;
         if summary.failed > 0 {
             return Err(Error::Incomplete(summary.failed));
@@ -107,7 +81,8 @@ impl Migration<'_> {
         loop {
             let page = match retrying(|| api.list(&parameters)).await {
                 Ok(page) => page,
-                // The list's snapshot has expired. The refusal says where to go on in a newer one.
+                // The list's snapshot has expired. The error carries a token that continues the list in
+                // a newer snapshot.
                 Err(kube::Error::Api(status))
                     if status.code == 410 && parameters.continue_token.is_some() =>
                 {
@@ -122,7 +97,7 @@ impl Migration<'_> {
                 summary.rewritten += usize::from(outcome == Some(true));
                 summary.failed += usize::from(outcome.is_none());
             }
-            (self.tell)(Event::PageDone {
+            (self.on_event)(MigrationEvent::PageDone {
                 seen: summary.seen,
                 remaining: page.metadata.remaining_item_count,
             });
@@ -141,14 +116,14 @@ impl Migration<'_> {
             return Some(false);
         }
         if self.dry_run {
-            (self.tell)(Event::Planned { object: &title, change: rewrite.to_string() });
+            (self.on_event)(MigrationEvent::Planned { object: &title, change: rewrite.to_string() });
             return Some(true);
         }
         match self.write(&object, rewrite, &title).await {
             Ok(written) => Some(written.resource_version() != object.resource_version()),
             Err(kube::Error::Api(status)) if is_deleted(&status) => Some(false),
             Err(error) => {
-                (self.tell)(Event::Failed { object: &title, cause: cause_of(&error) });
+                (self.on_event)(MigrationEvent::Failed { object: &title, cause: cause_of(&error) });
                 None
             }
         }
@@ -174,7 +149,8 @@ impl Migration<'_> {
                     let current: DynamicObject = retrying(|| api.get(&name)).await?;
                     rewrite = Rewrite::of(&json!(current), self.settings);
                 }
-                // A policy may refuse any new spec of an invalid object. It runs as that account anyway.
+                // Another admission policy may refuse any change to an invalid object's spec. The pods
+                // run as the same account without the field, so retry without it.
                 Err(kube::Error::Api(status))
                     if matches!(status.code, 400 | 403 | 422) && rewrite.account.is_some() =>
                 {
@@ -183,7 +159,7 @@ impl Migration<'_> {
                 }
                 result => {
                     if let Some(cause) = refusal.filter(|_| result.is_ok()) {
-                        (self.tell)(Event::AccountRefused { object: title, cause });
+                        (self.on_event)(MigrationEvent::AccountRefused { object: title, cause });
                     }
                     return result;
                 }
@@ -200,25 +176,4 @@ fn resource() -> ApiResource {
 fn is_deleted(status: &kube::core::Status) -> bool {
     status.code == 404
         && status.details.as_ref().is_some_and(|details| details.kind == Kind::Deployment.plural())
-}
-
-/// Rides out a busy API server or a webhook's restart.
-async fn retrying<T, F: Future<Output = kube::Result<T>>>(call: impl Fn() -> F) -> kube::Result<T> {
-    for retry in 0..MAX_RETRIES {
-        match call().await {
-            Err(kube::Error::Api(status)) if status.code == 429 || status.code >= 500 => {}
-            Err(kube::Error::Service(_) | kube::Error::HyperError(_)) => {}
-            result => return result,
-        }
-        tokio::time::sleep(Duration::from_millis(200 << retry)).await;
-    }
-    call().await
-}
-
-fn cause_of(error: &kube::Error) -> String {
-    if let kube::Error::Api(status) = error {
-        return status.message.clone();
-    }
-    let root = std::iter::successors(std::error::Error::source(error), |cause| cause.source()).last();
-    root.map_or_else(|| error.to_string(), |root| format!("{error}: {root}"))
 }

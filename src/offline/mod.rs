@@ -1,63 +1,61 @@
-//! What the API server and the webhooks do with a manifest, without either: prune, convert, default,
-//! and judge.
+//! What the API server and the webhooks do with a manifest, without either: prune, convert, default and
+//! validate. `schema` and `metadata` are the API server's own checks. May import `rules`, `defaults`,
+//! `conversion` and the modules that they import.
 
 mod metadata;
 mod schema;
 #[cfg(test)]
 mod tests;
 
-use serde::Deserialize;
-use serde_json::Value;
-
 #[cfg(any(test, fuzzing))]
 pub use self::schema::enforce;
 pub use self::schema::nearest;
 use crate::api::deployment::DeploymentSpec;
 use crate::api::{Kind, V1ALPHA1, V1BETA1};
-use crate::rules::{self, Finding, Review, SessionCluster, Severity};
+use crate::rules::{self, Finding, SessionClusterLookup, Severity, ValidationRequest};
 use crate::settings::Settings;
 use crate::{conversion, defaults};
+use serde::Deserialize;
+use serde_json::Value;
 
-/// A manifest on its way to the validating webhook.
-pub struct Submission {
-    /// As it would be stored; none when its kind or version is unknown.
+/// A manifest after the steps that come before the validating webhook: schema checks, conversion and
+/// defaults.
+pub struct DryRun {
+    /// The object as it would be stored, or `None` when its kind or version is unknown.
     pub stored: Option<Value>,
-    misfits: Vec<Finding>,
+    schema_findings: Vec<Finding>,
 }
 
-impl Submission {
+impl DryRun {
     pub fn new(mut manifest: Value, settings: &Settings) -> Self {
-        let misfits = schema::enforce(&mut manifest, settings);
+        let schema_findings = schema::enforce(&mut manifest, settings);
         let written_as_v1alpha1 = manifest["apiVersion"] == V1ALPHA1;
         let converted = conversion::convert(manifest, V1BETA1).ok();
         Self {
             stored: converted.map(|object| defaults::applied(object, written_as_v1alpha1, settings)),
-            misfits,
+            schema_findings,
         }
     }
 
-    /// Its kind, namespace and name. A manifest that names no namespace goes wherever it is applied.
+    /// The object's kind, namespace and name. The namespace is `None` when the manifest names none.
     pub fn identity(&self) -> Option<(Kind, Option<&str>, &str)> {
         let object = self.stored.as_ref()?;
         let metadata = &object["metadata"];
-        Some((
-            Kind::named(object["kind"].as_str()?)?,
-            metadata["namespace"].as_str(),
-            metadata["name"].as_str()?,
-        ))
+        Some((Kind::of(object)?, metadata["namespace"].as_str(), metadata["name"].as_str()?))
     }
 
     /// The name of a session job's cluster.
     pub fn cluster_name(&self) -> Option<&str> {
-        self.stored.as_ref()?["spec"]["deploymentName"].as_str()
+        let object = self.stored.as_ref()?;
+        Kind::of(object)?.session_cluster_name(object)
     }
 
     /// Every finding, errors first: on a create, or on an update of `old`.
-    pub fn judge(&self, old: Option<&Self>, cluster: Option<&Self>, settings: &Settings) -> Vec<Finding> {
-        let Some(object) = &self.stored else { return self.misfits.clone() };
+    pub fn validate(&self, old: Option<&Self>, cluster: Option<&Self>, settings: &Settings) -> Vec<Finding> {
+        let Some(object) = &self.stored else { return self.schema_findings.clone() };
         let cluster =
             cluster.and_then(|cluster| DeploymentSpec::deserialize(&cluster.stored.as_ref()?["spec"]).ok());
-        let cluster = cluster.as_ref().map_or(SessionCluster::Unknown, SessionCluster::Found);
+        let cluster = cluster.as_ref().map_or(SessionClusterLookup::Unknown, SessionClusterLookup::Found);
         let old = old.and_then(|old| old.stored.as_ref());
         // A write of the resource itself never changes its status.
         let mut object = object.clone();
@@ -67,22 +65,29 @@ impl Submission {
                 old.and_then(|old| old.get("status")).map(|status| ("status".to_owned(), status.clone())),
             );
         }
-        merge(&self.misfits, rules::judge(Review { object: &object, old, cluster }, settings))
+        merge(
+            &self.schema_findings,
+            rules::validate(ValidationRequest { object: &object, old, cluster }, settings),
+        )
     }
 }
 
-/// Tells a fault once when the schema and a rule both find it. A rule of its own says more.
-fn merge(misfits: &[Finding], mut findings: Vec<Finding>) -> Vec<Finding> {
+/// Combines the findings of the schema and of the rules, so that a fault that both find is reported
+/// once. A specific rule wins over `invalid-value`.
+fn merge(schema_findings: &[Finding], mut findings: Vec<Finding>) -> Vec<Finding> {
     findings.retain(|finding| {
-        !misfits.iter().any(|misfit| (misfit.rule, &misfit.path) == (finding.rule, &finding.path))
+        !schema_findings.iter().any(|schema_finding| {
+            (schema_finding.rule, &schema_finding.path) == (finding.rule, &finding.path)
+        })
     });
-    let is_told = |misfit: &Finding| {
-        misfit.rule == schema::INVALID_VALUE
+    let is_reported = |schema_finding: &Finding| {
+        schema_finding.rule == rules::shape::INVALID_VALUE.id
             && findings
                 .iter()
-                .any(|finding| finding.severity == Severity::Error && finding.path == misfit.path)
+                .any(|finding| finding.severity == Severity::Error && finding.path == schema_finding.path)
     };
-    let mut merged: Vec<_> = misfits.iter().filter(|misfit| !is_told(misfit)).cloned().collect();
+    let mut merged: Vec<_> =
+        schema_findings.iter().filter(|schema_finding| !is_reported(schema_finding)).cloned().collect();
     merged.append(&mut findings);
     merged.sort_by_key(|finding| finding.severity);
     merged

@@ -6,49 +6,53 @@ use super::metadata;
 use crate::api::v1alpha1::{LACKS_IN_SPEC, LACKS_IN_STATUS};
 use crate::api::{Kind, V1ALPHA1, V1BETA1, crds};
 use crate::flink::version::Version;
-use crate::rules::{Finding, registry};
+use crate::rules::shape::{INVALID_VALUE, MISSING_FIELD, UNKNOWN_FIELD, WRONG_TYPE};
+use crate::rules::{Finding, Rule};
 use crate::settings::Settings;
-
-pub const UNKNOWN_FIELD: &str = "unknown-field";
-pub const WRONG_TYPE: &str = "wrong-type";
-pub const INVALID_VALUE: &str = "invalid-value";
-pub const MISSING_FIELD: &str = "missing-field";
 
 /// Drops what the API server drops, unknown fields and nulls, and reports what it refuses.
 pub fn enforce(manifest: &mut Value, settings: &Settings) -> Vec<Finding> {
-    let is_v1alpha1 = manifest["apiVersion"] == V1ALPHA1;
-    let mut checker = Checker { settings, root: &Value::Null, is_v1alpha1, findings: Vec::new() };
+    let is_v1alpha1_deployment =
+        Kind::of(manifest) == Some(Kind::Deployment) && manifest["apiVersion"] == V1ALPHA1;
+    let mut checker = Checker { settings, root: &Value::Null, is_v1alpha1_deployment, findings: Vec::new() };
     if let Some(root) = checker.schema_of(manifest)
         && let Value::Object(fields) = manifest
     {
         checker.root = root;
-        // The API server checks these by its own rules, not by the schema.
+        // The API server checks these three fields by its own rules, not by the CRD's schema.
         let own = ["apiVersion", "kind", "metadata"].map(|name| fields.remove_entry(name));
         checker.object(fields, root, "");
         fields.extend(own.into_iter().flatten());
         if let Some(value) = fields.get_mut("metadata").filter(|value| !value.is_null()) {
             checker.value(value, &metadata::SCHEMA, "metadata");
         }
-        metadata::check(&manifest["metadata"], &mut checker);
+        metadata::check(&manifest["metadata"], |rule, path, message, hint| {
+            checker.report(rule, path, message, hint)
+        });
     }
     checker.findings
 }
 
-pub struct Checker<'a> {
+struct Checker<'a> {
     settings: &'a Settings,
     root: &'a Value,
-    is_v1alpha1: bool,
+    is_v1alpha1_deployment: bool,
     findings: Vec<Finding>,
 }
 
 impl Checker<'_> {
-    pub fn report(&mut self, rule: &'static str, path: &str, message: &str, hint: &str) {
+    fn report(&mut self, rule: &Rule, path: &str, message: &str, hint: &str) {
         // A status in a manifest is thrown away before its values are looked at.
         let is_ignored = rule != UNKNOWN_FIELD && (path == "status" || path.starts_with("status."));
-        let severity = registry::find(rule).and_then(|rule| rule.severity(self.settings));
-        if let Some(severity) = severity.filter(|_| !is_ignored) {
+        if let Some(severity) = rule.severity(self.settings).filter(|_| !is_ignored) {
             let path = path.replace(char::is_control, " ");
-            self.findings.push(Finding { rule, severity, path, message: message.into(), hint: hint.into() });
+            self.findings.push(Finding {
+                rule: rule.id,
+                severity,
+                path,
+                message: message.into(),
+                hint: hint.into(),
+            });
         }
     }
 
@@ -117,14 +121,14 @@ impl Checker<'_> {
         if let Some(allowed) = schema["enum"].as_array() {
             self.choice(text, &allowed.iter().filter_map(Value::as_str).collect::<Vec<_>>(), path);
         }
-        // The Flink version has the only pattern, which a test makes sure of.
+        // `flinkVersion` is the only field with a pattern, which a test ensures.
         let is_version = || Version::parse(text).is_some_and(|Version(major, minor)| major.max(minor) < 1000);
         if schema["pattern"].is_string() && !is_version() {
             self.report(INVALID_VALUE, path, "is not a Flink version", "Write it like `v1_20` or `v2_2`.");
         }
     }
 
-    /// Names types and never the value, which may be secret.
+    /// Reports a value of the wrong type. The message never includes the value, which may be secret.
     fn wrong_type(&mut self, expected: &str, value: &Value, path: &str) {
         let found = match value {
             Value::Null => "null",
@@ -152,27 +156,29 @@ impl Checker<'_> {
         self.report(WRONG_TYPE, path, &format!("must be {expected}, not {found}"), hint);
     }
 
-    /// An unknown field is newer than the manifest's version, or misspelt, or indented wrongly.
+    /// The hint for an unknown field, which may belong to a newer version, be misspelt, or be indented
+    /// wrongly.
     fn advice(&self, name: &str, parent: &Value, parent_path: &str) -> String {
         let path = join(parent_path, name);
         let is_in =
             |root, lacking: &[&str]| path.strip_prefix(root).is_some_and(|path| lacking.contains(&path));
-        if self.is_v1alpha1 && (is_in("spec.", LACKS_IN_SPEC) || is_in("status.", LACKS_IN_STATUS)) {
+        if self.is_v1alpha1_deployment && (is_in("spec.", LACKS_IN_SPEC) || is_in("status.", LACKS_IN_STATUS))
+        {
             return format!("Only v1beta1 has this field: write `apiVersion: {V1BETA1}`.");
         }
         if let Some(meant) = nearest(name, properties(parent).map(|(name, _)| name.as_str())) {
             return format!("Did you mean `{meant}`?");
         }
-        let mut homes = Vec::new();
-        find_parents(name, &metadata::SCHEMA, "metadata", &mut homes);
-        find_parents(name, &self.root["properties"]["spec"], "spec", &mut homes);
+        let mut parents = Vec::new();
+        find_parents(name, &metadata::SCHEMA, "metadata", &mut parents);
+        find_parents(name, &self.root["properties"]["spec"], "spec", &mut parents);
         let is_within = |inner: &str, outer: &str| {
             outer.is_empty() || format!("{inner}.").starts_with(&format!("{outer}."))
         };
-        homes.retain(|home| is_within(home, parent_path) || is_within(parent_path, home));
-        match homes.is_empty() {
+        parents.retain(|candidate| is_within(candidate, parent_path) || is_within(parent_path, candidate));
+        match parents.is_empty() {
             true => "Remove it. `kubectl explain` lists the fields.".to_owned(),
-            false => format!("Check the indentation: it belongs under {}.", homes.join(" or ")),
+            false => format!("Check the indentation: it belongs under {}.", parents.join(" or ")),
         }
     }
 }

@@ -17,11 +17,11 @@ fn sound() -> Value {
 fn findings(merge_patch: &Value) -> Vec<Finding> {
     let (mut manifest, settings) = (sound(), Settings::default());
     json_patch::merge(&mut manifest, merge_patch);
-    Submission::new(manifest, &settings).judge(None, None, &settings)
+    DryRun::new(manifest, &settings).validate(None, None, &settings)
 }
 
 #[test]
-fn each_misfit_is_told_once_with_its_fix() {
+fn each_schema_error_is_reported_once_with_its_fix() {
     let job = |fields: Value| json!({"spec": {"job": fields}});
     let metadata = |fields: Value| json!({"metadata": fields});
     let cases = [
@@ -68,7 +68,7 @@ fn each_misfit_is_told_once_with_its_fix() {
 }
 
 #[test]
-fn what_the_api_server_lets_through_is_no_misfit() {
+fn what_the_api_server_accepts_has_no_finding() {
     for change in [
         json!({}),
         json!({"status": {"observedGeneration": "wrong, and ignored"}}),
@@ -85,7 +85,7 @@ fn a_null_is_an_absent_field() {
     let mut manifest = sound();
     manifest["spec"]["job"]["state"] = Value::Null;
     manifest["spec"]["ingress"] = Value::Null;
-    let stored = |manifest| Submission::new(manifest, &Settings::default()).stored;
+    let stored = |manifest| DryRun::new(manifest, &Settings::default()).stored;
     assert_eq!(stored(manifest), stored(sound()));
 }
 

@@ -16,7 +16,7 @@ use super::names::{
 };
 use super::options::{Options, POD_TEMPLATE_FILE};
 use crate::api::deployment::Role;
-use crate::flink::config::Key;
+use crate::flink::config::OptionKey;
 use crate::flink::{effective, keys};
 use crate::lifecycle::{FlinkResource, Launch, ObjectKind, ObjectName};
 
@@ -145,7 +145,7 @@ impl RenderContext<'_> {
         name: String,
         ports: &[(&str, u16)],
         service_type: Option<&str>,
-        [annotations, labels]: [Key; 2],
+        [annotations, labels]: [OptionKey; 2],
     ) -> Manifest {
         let ports = ports.iter().filter(|(_, port)| *port > 0).map(|&(name, port)| ServicePort {
             name: Some(name.into()),

@@ -1,10 +1,10 @@
-//! What an image's name tells about the Flink in it.
+//! Rules on an image's name, and on the Flink version that the name implies.
 
 use std::fmt::Display;
 
+use super::input::RuleInput;
 use super::pods::Pods;
 use super::report::Report;
-use super::subject::Subject;
 use crate::api::deployment::{DeploymentSpec, Role};
 use crate::flink::keys;
 use crate::flink::version::Version;
@@ -33,14 +33,14 @@ impl<'a> Image<'a> {
         }
     }
 
-    /// Whether it is Flink's own image, to which nobody has added anything.
+    /// Whether this is the official Flink image, which has no added plugins.
     pub fn is_stock(self) -> bool {
         let name = self.repository.strip_prefix("docker.io/").unwrap_or(self.repository);
         ["flink", "library/flink", "apache/flink"].contains(&name) || name.ends_with("/library/flink")
     }
 
-    /// A job's own image has the job's version in its tag, so a bare number counts only for an
-    /// image that is called Flink.
+    /// The Flink version in the tag. A job's own image has the job's version there, so a bare number
+    /// counts only when the image is named after Flink.
     fn flink_version(self) -> Option<Version> {
         let tag = self.tag?;
         let name = self.repository.rsplit('/').next().unwrap_or_default();
@@ -70,29 +70,30 @@ impl<'a> Image<'a> {
     }
 }
 
-/// The image that the field or the option names.
-pub fn stated<'a>(subject: &'a Subject<'_>, spec: &'a DeploymentSpec) -> Option<&'a str> {
-    let by_option = || subject.config.find(keys::IMAGE)?.1.value.as_str();
+/// The image that `spec.image` or Flink's image option names.
+pub fn stated<'a>(input: &'a RuleInput<'_>, spec: &'a DeploymentSpec) -> Option<&'a str> {
+    let by_option = || input.config.find(keys::IMAGE)?.1.value.as_str();
     spec.image.as_deref().filter(|image| !image.trim().is_empty()).or_else(by_option)
 }
 
-pub fn check(subject: &Subject<'_>, spec: &DeploymentSpec, pods: &Pods<'_>, report: &mut Report<'_>) {
-    match stated(subject, spec) {
-        Some(image) if spec.image.is_some() => judge(Image::named(image), "spec.image", spec, report),
-        Some(image) => judge(Image::named(image), subject.path_of(keys::IMAGE), spec, report),
+pub fn check(input: &RuleInput<'_>, spec: &DeploymentSpec, pods: &Pods<'_>, report: &mut Report<'_>) {
+    match stated(input, spec) {
+        Some(image) if spec.image.is_some() => check_image(Image::named(image), "spec.image", spec, report),
+        Some(image) => check_image(Image::named(image), input.path_of(keys::IMAGE), spec, report),
         None => {
             for (image, path) in Role::BOTH.into_iter().filter_map(|role| pods.template(role).image()) {
-                judge(Image::named(image), path, spec, report);
+                check_image(Image::named(image), path, spec, report);
             }
         }
     }
 }
 
-fn judge(image: Image<'_>, path: impl Display, spec: &DeploymentSpec, report: &mut Report<'_>) {
-    // Kustomize, Skaffold and their like put the real name in place of a stand-in.
-    let is_stand_in = |text: &str| text.contains(['$', '<', '{', '%']) || !text.contains(char::is_lowercase);
+fn check_image(image: Image<'_>, path: impl Display, spec: &DeploymentSpec, report: &mut Report<'_>) {
+    // Tools such as Kustomize and Skaffold replace a placeholder with the real name later.
+    let is_placeholder =
+        |text: &str| text.contains(['$', '<', '{', '%']) || !text.contains(char::is_lowercase);
     if image.is_malformed()
-        && !is_stand_in(image.repository)
+        && !is_placeholder(image.repository)
         && !image.tag.is_some_and(|tag| tag.contains(['$', '<', '{', '%']))
     {
         report.add(MALFORMED, &path, "this is not the name of an image");

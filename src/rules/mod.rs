@@ -1,132 +1,131 @@
-//! The verdict on a resource: every finding at once.
+//! Validation of a resource, shared by the webhook, the command line and the reconciler. May import
+//! `api`, `flink` and `settings`.
+//!
+//! `input` parses the resource once, `report` collects the findings, and `registry` lists every rule.
+//! Each topic has a file or a folder that declares its rules with `rules!` and checks them.
 
 #[macro_use]
-pub mod registry;
+mod rule;
 
 mod cluster;
 pub mod grammar;
 mod image;
+mod input;
 mod job;
 mod memory;
 mod options;
 mod pods;
+pub mod registry;
 mod report;
 mod requirements;
 mod session_job;
-mod shape;
+pub mod shape;
 mod state_loss;
 mod storage;
-mod subject;
 #[cfg(test)]
 mod tests;
 mod transitions;
 
 use std::collections::HashSet;
 
-use serde::Serialize;
 use serde_json::Value;
 
-use crate::api::deployment::DeploymentSpec;
+use crate::api::Kind;
 use crate::settings::Settings;
+pub use input::SessionClusterLookup;
+use input::{ParsedSpec, RuleInput};
 use report::Report;
-use subject::Subject;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Severity {
-    Error,
-    Warning,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-pub struct Finding {
-    pub rule: &'static str,
-    pub severity: Severity,
-    /// Reads like `spec.job.upgradeMode` or `spec.flinkConfiguration[state.savepoints.dir]`.
-    pub path: String,
-    /// The cause, on one line.
-    pub message: String,
-    /// The fix, on one line.
-    pub hint: String,
-}
-
-/// What is known of a session job's cluster.
-#[derive(Clone, Copy, Debug)]
-pub enum SessionCluster<'a> {
-    /// Nobody could look.
-    Unknown,
-    Absent,
-    Found(&'a DeploymentSpec),
-}
+pub use rule::{Finding, Rule, Severity};
 
 /// A create or an update, in v1beta1 form.
 #[derive(Clone, Copy, Debug)]
-pub struct Review<'a> {
+pub struct ValidationRequest<'a> {
     pub object: &'a Value,
     pub old: Option<&'a Value>,
-    pub cluster: SessionCluster<'a>,
+    pub cluster: SessionClusterLookup<'a>,
 }
 
-/// Every finding, errors first. The write is allowed when none is an error.
+/// Every finding, errors first. The write is allowed when no finding is an error.
 ///
-/// An update that leaves the spec alone has no findings, and an error that the old object had too
-/// is only a warning.
-pub fn judge(review: Review<'_>, settings: &Settings) -> Vec<Finding> {
-    if review.old.is_some_and(|old| old["spec"] == review.object["spec"]) {
+/// An update that leaves the spec unchanged has no findings, and an error that the old object had
+/// too is only a warning. An object of an unknown kind gets one error, whatever the settings say.
+pub fn validate(request: ValidationRequest<'_>, settings: &Settings) -> Vec<Finding> {
+    let ValidationRequest { object, old, cluster } = request;
+    if old.is_some_and(|old| old["spec"] == object["spec"]) {
         return Vec::new();
     }
+    let Some(kind) = Kind::of(object) else { return vec![unknown_kind()] };
     let mut report = Report::new(settings);
-    let new = Subject::read(review.object, review.cluster, &mut report);
+    let new = RuleInput::read(kind, object, cluster, &mut report);
     check(&new, &mut report);
-    if let Some(old) = review.old.filter(|old| !is_canary(old)) {
-        let mut inherited = Report::new(settings);
-        let old = Subject::read(old, review.cluster, &mut inherited);
-        if report.has_errors() {
-            check(&old, &mut inherited);
-            forgive(&mut report, &inherited);
+    let mut inherited = Report::new(settings);
+    let old =
+        old.filter(|old| !is_canary(old)).map(|old| RuleInput::read(kind, old, cluster, &mut inherited));
+    if let Some(old) = old.as_ref().filter(|_| report.has_errors()) {
+        check(old, &mut inherited);
+        ratchet(&mut report, &inherited);
+    }
+    match (kind, &old) {
+        (Kind::Deployment | Kind::SessionJob, None) => state_loss::check_creation(&new, &mut report),
+        (Kind::Deployment | Kind::SessionJob, Some(old)) => {
+            transitions::check(old, &new, &mut report);
+            state_loss::check_update(old, &new, &mut report);
         }
-        transitions::check(&old, &new, &mut report);
-        state_loss::check_update(&old, &new, &mut report);
-    } else {
-        state_loss::check_creation(&new, &mut report);
     }
     report.finish()
 }
 
-/// Whether this is one of the Apache operator's canaries: a probe with no spec, and nothing to run.
+fn unknown_kind() -> Finding {
+    Finding {
+        rule: shape::INVALID_VALUE.id,
+        severity: Severity::Error,
+        path: "kind".into(),
+        message: format!("must be one of {}", Kind::names(", ")),
+        hint: shape::INVALID_VALUE.fix.into(),
+    }
+}
+
+/// Whether the object is one of the Apache operator's canaries, which have no spec and run nothing.
 pub fn is_canary(object: &Value) -> bool {
     object["metadata"]["labels"]["flink.apache.org/canary"] == "true"
         && object["spec"].as_object().map_or(object["spec"].is_null(), |spec| spec.is_empty())
 }
 
-/// The rules that need no old object.
-fn check(subject: &Subject<'_>, report: &mut Report<'_>) {
-    if is_canary(subject.object) {
+/// Runs the rules that need no old object.
+fn check(input: &RuleInput<'_>, report: &mut Report<'_>) {
+    if is_canary(input.object) {
         return;
     }
-    let pods = subject.deployment().map(|_| pods::Pods::of(subject));
-    if let Some((spec, pods)) = subject.deployment().zip(pods.as_ref()) {
-        cluster::check(subject, spec, report);
-        image::check(subject, spec, pods, report);
-        memory::check(subject, spec, report);
+    match &input.spec {
+        ParsedSpec::Deployment(spec) => {
+            let pods = pods::Pods::of(input);
+            cluster::check(input, spec, report);
+            image::check(input, spec, &pods, report);
+            memory::check(input, spec, report);
+            check_job_and_options(input, report);
+            pods.check(input, report);
+            storage::check(input, Some(&pods), report);
+        }
+        ParsedSpec::SessionJob(spec) => {
+            session_job::check(input, spec, report);
+            check_job_and_options(input, report);
+            storage::check(input, None, report);
+        }
     }
-    if let Some(spec) = subject.session_job() {
-        session_job::check(subject, spec, report);
-    }
-    requirements::check(subject, report);
-    if let Some(job) = subject.job() {
-        job::check(subject, job, report);
-        state_loss::check_options(subject, job, report);
-    }
-    options::check(subject, report);
-    if let Some(pods) = &pods {
-        pods.check(subject, report);
-    }
-    storage::check(subject, pods.as_ref(), report);
 }
 
-/// The message is part of a fault's identity, so trading one bad value for another is a new fault.
-fn forgive(report: &mut Report<'_>, inherited: &Report<'_>) {
+fn check_job_and_options(input: &RuleInput<'_>, report: &mut Report<'_>) {
+    requirements::check(input, report);
+    if let Some(job) = input.job() {
+        job::check(input, job, report);
+        state_loss::check_options(input, job, report);
+    }
+    options::check(input, report);
+}
+
+/// Turns each error that the old object also had into a warning. The messages must match too, so
+/// replacing one bad value with another is still an error.
+fn ratchet(report: &mut Report<'_>, inherited: &Report<'_>) {
     let known: HashSet<_> =
         inherited.findings.iter().map(|old| (old.rule, &old.path, &old.message)).collect();
     for finding in &mut report.findings {

@@ -1,17 +1,17 @@
-//! A FlinkSessionJob and the cluster that it names.
+//! Rules on a FlinkSessionJob and the session cluster that it names.
 
 use url::Url;
 
+use super::grammar;
+use super::input::{RuleInput, SessionClusterLookup};
 use super::job::{self, JAR_DOUBTFUL, JAR_PATH, JAR_UNFETCHABLE};
 use super::options::operator::UNSUPPORTED;
 use super::report::{Report, option_path, quoted};
-use super::subject::Subject;
-use super::{SessionCluster, grammar};
 use crate::api::session_job::SessionJobSpec;
-use crate::flink::config::{Config, Origin};
+use crate::flink::config::{Config, ConfigLayer};
 use crate::flink::jar_guard::JarGuard;
 use crate::flink::version::Version;
-use crate::flink::{catalogue, keys, operator};
+use crate::flink::{keys, operator};
 
 rules! {
     DEPLOYMENT_NAME = "session-deployment-name", Deny,
@@ -37,9 +37,9 @@ rules! {
         "Set the option on the session cluster.";
 }
 
-pub fn check(subject: &Subject<'_>, spec: &SessionJobSpec, report: &mut Report<'_>) {
+pub fn check(input: &RuleInput<'_>, spec: &SessionJobSpec, report: &mut Report<'_>) {
     const PATH: &str = "spec.deploymentName";
-    match (spec.deployment_name.as_deref().unwrap_or_default(), subject.cluster) {
+    match (spec.deployment_name.as_deref().unwrap_or_default(), input.cluster) {
         ("", _) => report.add(DEPLOYMENT_NAME, PATH, "deploymentName is not set"),
         (name, _) if !grammar::is_cluster_name(name) => {
             report.add(
@@ -48,10 +48,10 @@ pub fn check(subject: &Subject<'_>, spec: &SessionJobSpec, report: &mut Report<'
                 format!("no FlinkDeployment can have the name {}", quoted(name)),
             );
         }
-        (name, SessionCluster::Absent) => {
+        (name, SessionClusterLookup::Absent) => {
             report.add(ABSENT, PATH, format!("the session cluster {} does not exist yet", quoted(name)));
         }
-        (name, SessionCluster::Found(cluster)) if cluster.job.is_some() => {
+        (name, SessionClusterLookup::Found(cluster)) if cluster.job.is_some() => {
             report.add(
                 APPLICATION,
                 PATH,
@@ -65,10 +65,10 @@ pub fn check(subject: &Subject<'_>, spec: &SessionJobSpec, report: &mut Report<'
         Some(Some(uri)) => jar(uri, report),
         Some(None) => {}
     }
-    if subject.own(operator::ROLLBACK.key).is_some() && operator::ROLLBACK.is_on(&subject.config) {
-        report.add(ROLLBACK, subject.path_of(operator::ROLLBACK.key), "a session job is never rolled back");
+    if input.own(operator::ROLLBACK.key).is_some() && operator::ROLLBACK.is_on(&input.config) {
+        report.add(ROLLBACK, input.path_of(operator::ROLLBACK.key), "a session job is never rolled back");
     }
-    unreachable_options(subject, report);
+    unreachable_options(input, report);
 }
 
 fn jar(uri: &str, report: &mut Report<'_>) {
@@ -105,43 +105,24 @@ fn jar(uri: &str, report: &mut Report<'_>) {
     }
 }
 
-/// Options that a process reads once, when it starts.
-fn belongs_to_the_cluster(name: &str) -> bool {
-    const PREFIXES: [&str; 10] = [
-        "jobmanager.memory.",
-        "taskmanager.memory.",
-        "taskmanager.numberOfTaskSlots",
-        "high-availability",
-        "kubernetes.",
-        "containerized.",
-        "env.java.",
-        "metrics.reporter",
-        "rest.",
-        "security.ssl.",
-    ];
-    PREFIXES.iter().any(|prefix| name.starts_with(prefix))
-        && name != "taskmanager.memory.managed.consumer-weights"
-        && (name.starts_with("metrics.")
-            || name.starts_with("containerized.")
-            || !catalogue::meanings(name).is_empty())
-}
-
-fn unreachable_options(subject: &Subject<'_>, report: &mut Report<'_>) {
-    let without_job_options = subject.version.filter(|version| *version < Version(1, 17));
-    let cluster_options = match subject.cluster {
-        SessionCluster::Found(cluster) => cluster.flink_configuration.as_ref(),
+fn unreachable_options(input: &RuleInput<'_>, report: &mut Report<'_>) {
+    let without_job_options = input.version.filter(|version| *version < Version(1, 17));
+    let cluster_options = match input.cluster {
+        SessionClusterLookup::Found(cluster) => cluster.flink_configuration.as_ref(),
         _ => None,
     };
-    let cluster = std::cell::LazyCell::new(|| Config::default().with(Origin::Cluster, cluster_options));
-    for (name, entry) in subject.own_options() {
-        let is_weirs = name.starts_with("kubernetes.operator.")
-            || name.starts_with("job.autoscaler.")
+    let cluster = std::cell::LazyCell::new(|| Config::default().with(ConfigLayer::Cluster, cluster_options));
+    for (name, entry) in input.own_options() {
+        let is_read_by_weir = name.starts_with(operator::PREFIX)
+            || name.starts_with(operator::AUTOSCALER_PREFIX)
             || [keys::SAVEPOINT_DIR, keys::RESTORE_PATH, keys::CLAIM_MODE, keys::IGNORE_UNCLAIMED_STATE]
                 .iter()
                 .any(|key| key.0.contains(&name));
         let message = match without_job_options {
-            _ if is_weirs => continue,
-            _ if belongs_to_the_cluster(name) => "only the session cluster can set this option".to_owned(),
+            _ if is_read_by_weir => continue,
+            _ if keys::is_read_at_process_start(name) => {
+                "only the session cluster can set this option".to_owned()
+            }
             Some(version) => format!("a Flink {version} session cluster takes no options from its jobs"),
             None => continue,
         };

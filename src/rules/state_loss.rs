@@ -1,19 +1,19 @@
-//! Changes that are allowed, but lose state or put it at risk. Each finding says what is lost.
+//! Rules on changes that are allowed, but lose state or put it at risk. Each finding says what is lost.
 
 use serde_json::Value;
 
 use super::grammar::Location;
-use super::job::{MAX_PARALLELISM, effective_parallelism, parallelism_path};
+use super::input::RuleInput;
+use super::job::{effective_parallelism, parallelism_path};
 use super::pods::Template;
 use super::report::Report;
-use super::subject::Subject;
-use super::transitions::{initial_path, never_ran, redeploys};
+use super::transitions::{never_ran, redeploys};
 use crate::api::deployment::Role;
-use crate::api::job::{JobSpec, RestoreStrategy, UpgradeMode};
-use crate::flink::config::Key;
+use crate::api::job::{JobSpec, UpgradeMode};
+use crate::flink::config::OptionKey;
 use crate::flink::effective::HighAvailability;
 use crate::flink::version::Version;
-use crate::flink::{keys, operator};
+use crate::flink::{effective, keys, operator};
 
 rules! {
     STATELESS = "state-dropped", Warn,
@@ -66,15 +66,10 @@ rules! {
         "Set spec.job.initialSavepointPath, or create the job as stateless and then change its upgradeMode.";
 }
 
-fn keeps_state(job: &JobSpec) -> bool {
-    job.restore_strategy
-        .map_or(job.upgrade_mode().is_stateful(), |strategy| strategy != RestoreStrategy::None)
-}
-
-pub fn check_creation(new: &Subject<'_>, report: &mut Report<'_>) {
-    if new.job().is_some_and(|job| keeps_state(job) && initial_path(job).is_none())
-        && !new.config.has(keys::RESTORE_PATH)
-    {
+pub fn check_creation(new: &RuleInput<'_>, report: &mut Report<'_>) {
+    if new.job().is_some_and(|job| {
+        job.keeps_state() && effective::initial_savepoint_path_of_job(job, &new.config).is_none()
+    }) {
         report.add(
             EMPTY_START,
             "spec.job.initialSavepointPath",
@@ -83,29 +78,28 @@ pub fn check_creation(new: &Subject<'_>, report: &mut Report<'_>) {
     }
 }
 
-/// Options that undo what the upgrade mode promises.
-pub fn check_options(subject: &Subject<'_>, job: &JobSpec, report: &mut Report<'_>) {
-    const RUNTIME_MODE: Key = Key(&["execution.runtime-mode"]);
-    let is = |key, word: &str| subject.config.text(key).is_some_and(|text| text.eq_ignore_ascii_case(word));
+/// Reports options that keep the upgrade mode from preserving state.
+pub fn check_options(input: &RuleInput<'_>, job: &JobSpec, report: &mut Report<'_>) {
+    let is = |key, word: &str| input.config.text(key).is_some_and(|text| text.eq_ignore_ascii_case(word));
     if job.upgrade_mode() == UpgradeMode::LastState
-        && (subject.session_job().is_some() || operator::CANCEL_FOR_LAST_STATE.is_on(&subject.config))
+        && (input.session_job().is_some() || operator::CANCEL_FOR_LAST_STATE.is_on(&input.config))
         && (is(keys::CHECKPOINT_RETENTION, "DELETE_ON_CANCELLATION")
             || is(keys::CHECKPOINT_RETENTION, "NO_EXTERNALIZED_CHECKPOINTS"))
     {
         let message = "a last-state upgrade cancels this job, and Flink then deletes its checkpoints";
-        report.add(NOT_RETAINED, subject.path_of(keys::CHECKPOINT_RETENTION), message);
+        report.add(NOT_RETAINED, input.path_of(keys::CHECKPOINT_RETENTION), message);
     }
-    if job.upgrade_mode().is_stateful() && is(RUNTIME_MODE, "BATCH") {
+    if job.upgrade_mode().is_stateful() && is(keys::RUNTIME_MODE, "BATCH") {
         report.add(BATCH, "spec.job.upgradeMode", "a batch job has no state that an upgrade could keep");
     }
-    if job.upgrade_mode() == UpgradeMode::Savepoint && operator::DRAIN_ON_DELETION.is_on(&subject.config) {
+    if job.upgrade_mode() == UpgradeMode::Savepoint && operator::DRAIN_ON_DELETION.is_on(&input.config) {
         let message =
             "the savepoint on deletion will drain the job: its timers and open windows will be lost";
-        report.add(DRAIN, subject.path_of(operator::DRAIN_ON_DELETION.key), message);
+        report.add(DRAIN, input.path_of(operator::DRAIN_ON_DELETION.key), message);
     }
 }
 
-pub fn check_update(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report<'_>) {
+pub fn check_update(old: &RuleInput<'_>, new: &RuleInput<'_>, report: &mut Report<'_>) {
     if never_ran(old) {
         return;
     }
@@ -119,17 +113,19 @@ pub fn check_update(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report<'_
         _ => return,
     };
     if redeploys(before, after) {
-        if initial_path(after).is_some() {
+        if after.initial_savepoint_field().is_some() {
             let message = "the job's current state will be discarded for the one at initialSavepointPath";
             report.add(REDEPLOY, "spec.job.savepointRedeployNonce", message);
         }
         return;
     }
-    if initial_path(after).is_some() && initial_path(after) != initial_path(before) {
+    if after.initial_savepoint_field().is_some()
+        && after.initial_savepoint_field() != before.initial_savepoint_field()
+    {
         let message = "the new initialSavepointPath will be ignored, since the job has already started";
         report.add(INITIAL_PATH, "spec.job.initialSavepointPath", message);
     }
-    if initial_path(after).is_none()
+    if after.initial_savepoint_field().is_none()
         && new.config.has(keys::RESTORE_PATH)
         && new.config.text(keys::RESTORE_PATH) != old.config.text(keys::RESTORE_PATH)
     {
@@ -139,7 +135,7 @@ pub fn check_update(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report<'_
             "the new path will be ignored, since the job has already started",
         );
     }
-    if keeps_state(before) && !keeps_state(after) {
+    if before.keeps_state() && !after.keeps_state() {
         let (path, cause) = match before.upgrade_mode().is_stateful() {
             true => (
                 "spec.job.upgradeMode",
@@ -149,7 +145,7 @@ pub fn check_update(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report<'_
         };
         report.add(STATELESS, path, format!("{cause}: the next restart discards all state"));
     }
-    if keeps_state(after) {
+    if after.keeps_state() {
         maximum_parallelism(old, new, report);
         if has_changed(old, new, keys::CHECKPOINT_DIR) {
             let message =
@@ -166,15 +162,16 @@ pub fn check_update(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report<'_
     }
 }
 
-/// Whether both set the option, under any of its names, to different values.
-fn has_changed(old: &Subject<'_>, new: &Subject<'_>, key: Key) -> bool {
+/// Whether the old and the new resource both set the option, under any of its names, to different
+/// values.
+fn has_changed(old: &RuleInput<'_>, new: &RuleInput<'_>, key: OptionKey) -> bool {
     let values = old.config.text(key).zip(new.config.text(key));
     values.is_some_and(|(before, after)| before.trim_end_matches('/') != after.trim_end_matches('/'))
 }
 
-fn maximum_parallelism(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report<'_>) {
+fn maximum_parallelism(old: &RuleInput<'_>, new: &RuleInput<'_>, report: &mut Report<'_>) {
     let stated =
-        |subject: &Subject<'_>| subject.config.integer(MAX_PARALLELISM).filter(|maximum| *maximum > 0);
+        |input: &RuleInput<'_>| input.config.integer(keys::MAX_PARALLELISM).filter(|maximum| *maximum > 0);
     let before = stated(old).unwrap_or_else(|| {
         let parallelism = effective_parallelism(old).unwrap_or(1).clamp(1, 1 << 15).unsigned_abs();
         (parallelism + parallelism / 2).next_power_of_two().clamp(128, 1 << 15).cast_signed()
@@ -183,7 +180,7 @@ fn maximum_parallelism(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report
         (Some(after), _) if after != before => {
             let message =
                 format!("max-parallelism goes from {before} to {after}: keyed state cannot be restored");
-            report.add(MAXIMUM_CHANGED, new.path_of(MAX_PARALLELISM), message);
+            report.add(MAXIMUM_CHANGED, new.path_of(keys::MAX_PARALLELISM), message);
         }
         // Without the option, a restored job takes the number from its state.
         (None, Some(parallelism)) if parallelism > before && !new.config.is_reactive() => {
@@ -196,9 +193,9 @@ fn maximum_parallelism(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report
     }
 }
 
-fn volumes(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report<'_>) {
-    let [before, after] = [old, new].map(|subject| Template::of(subject, Role::JobManager));
-    let is_replaced = |key: &Key| {
+fn volumes(old: &RuleInput<'_>, new: &RuleInput<'_>, report: &mut Report<'_>) {
+    let [before, after] = [old, new].map(|input| Template::of(input, Role::JobManager));
+    let is_replaced = |key: &OptionKey| {
         let Some(directory) = old.config.text(*key) else { return false };
         let location = Location::of(&directory);
         let stored = storage_at(&before, location.path);
@@ -215,7 +212,7 @@ fn volumes(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report<'_>) {
     }
 }
 
-/// What tells apart the lasting storage behind a path, whatever the pod calls the volume.
+/// The fields that identify the persistent storage behind a path, whatever the volume's name in the pod.
 fn storage_at<'a>(template: &'a Template<'_>, path: &str) -> Option<[&'a Value; 5]> {
     let (mount, volume) = template.mount_at(path)?;
     let (claim, host, nfs) =
@@ -224,7 +221,7 @@ fn storage_at<'a>(template: &'a Template<'_>, path: &str) -> Option<[&'a Value; 
     [claim, host, nfs].iter().any(|source| !source.is_null()).then_some(identity)
 }
 
-fn high_availability(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report<'_>) {
+fn high_availability(old: &RuleInput<'_>, new: &RuleInput<'_>, report: &mut Report<'_>) {
     match (old.config.high_availability(), new.config.high_availability()) {
         (HighAvailability::Off, _) => {}
         (_, HighAvailability::Off) => {
@@ -238,13 +235,8 @@ fn high_availability(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report<'
             report.add(HA_CHANGED, new.path_of(keys::HA_TYPE), message);
         }
         _ => {
-            let root = |subject: &Subject<'_>| {
-                subject
-                    .config
-                    .text(keys::ZOOKEEPER_ROOT)
-                    .unwrap_or("flink".into())
-                    .trim_matches('/')
-                    .to_owned()
+            let root = |input: &RuleInput<'_>| {
+                input.config.text(keys::ZOOKEEPER_ROOT).unwrap_or("flink".into()).trim_matches('/').to_owned()
             };
             let root_moves =
                 new.config.high_availability() == HighAvailability::ZooKeeper && root(old) != root(new);
@@ -260,8 +252,8 @@ fn high_availability(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report<'
     }
 }
 
-fn downgrade(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report<'_>) {
-    let stated = |subject: &Subject<'_>| Version::parse(subject.deployment()?.flink_version.as_deref()?);
+fn downgrade(old: &RuleInput<'_>, new: &RuleInput<'_>, report: &mut Report<'_>) {
+    let stated = |input: &RuleInput<'_>| Version::parse(input.deployment()?.flink_version.as_deref()?);
     if let Some((before, after)) = stated(old).zip(stated(new)).filter(|(before, after)| after < before) {
         let message =
             format!("a downgrade from Flink {before} to {after} may be unable to restore the state");
@@ -269,10 +261,9 @@ fn downgrade(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report<'_>) {
     }
 }
 
-fn backend(old: &Subject<'_>, new: &Subject<'_>, after: &JobSpec, report: &mut Report<'_>) {
-    const BACKEND: Key = Key(&["state.backend.type", "state.backend"]);
-    let family = |subject: &Subject<'_>| {
-        let name = subject.config.text(BACKEND).unwrap_or_default().to_ascii_lowercase();
+fn backend(old: &RuleInput<'_>, new: &RuleInput<'_>, after: &JobSpec, report: &mut Report<'_>) {
+    let family = |input: &RuleInput<'_>| {
+        let name = input.config.text(keys::STATE_BACKEND).unwrap_or_default().to_ascii_lowercase();
         ["rocksdb", "forst"].into_iter().find(|family| name.contains(family)).unwrap_or("hashmap")
     };
     let (before, now) = (family(old), family(new));
@@ -282,21 +273,21 @@ fn backend(old: &Subject<'_>, new: &Subject<'_>, after: &JobSpec, report: &mut R
     {
         let message =
             format!("the state backend goes from {before} to {now}, which cannot read its checkpoints");
-        report.add(BACKEND_CHANGED, new.path_of(BACKEND), message);
+        report.add(BACKEND_CHANGED, new.path_of(keys::STATE_BACKEND), message);
     }
 }
 
-/// Told when it is switched on, and again whenever new code could leave state unclaimed.
+/// Warns when `allowNonRestoredState` is switched on, and again whenever it is on and the job's code
+/// changes.
 fn unclaimed_state(
-    old: &Subject<'_>,
-    new: &Subject<'_>,
+    old: &RuleInput<'_>,
+    new: &RuleInput<'_>,
     before: &JobSpec,
     after: &JobSpec,
     report: &mut Report<'_>,
 ) {
-    let allows = |subject: &Subject<'_>, job: &JobSpec| {
-        job.allow_non_restored_state.or_else(|| subject.config.flag(keys::IGNORE_UNCLAIMED_STATE))
-            == Some(true)
+    let allows = |input: &RuleInput<'_>, job: &JobSpec| {
+        job.allow_non_restored_state.or_else(|| input.config.flag(keys::IGNORE_UNCLAIMED_STATE)) == Some(true)
     };
     let is_new_code = || {
         old.object["spec"]["image"] != new.object["spec"]["image"]

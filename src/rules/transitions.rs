@@ -1,9 +1,9 @@
-//! Updates that cannot be carried out.
+//! Rules on updates that the reconciler cannot carry out.
 
 use serde_json::Value;
 
+use super::input::RuleInput;
 use super::report::Report;
-use super::subject::Subject;
 use crate::api::deployment::DeploymentSpec;
 use crate::api::job::JobSpec;
 use crate::flink::operator;
@@ -26,7 +26,7 @@ rules! {
         "Set spec.job.initialSavepointPath to the savepoint to start from.";
 }
 
-pub fn check(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report<'_>) {
+pub fn check(old: &RuleInput<'_>, new: &RuleInput<'_>, report: &mut Report<'_>) {
     if let (Some(before), Some(after)) = (old.deployment(), new.deployment()) {
         cluster(before, after, report);
         if before.flink_version != after.flink_version && leaves_ha_data_behind(old, new) {
@@ -42,7 +42,7 @@ pub fn check(old: &Subject<'_>, new: &Subject<'_>, report: &mut Report<'_>) {
     }
     if let (Some(before), Some(after)) = (old.job(), new.job())
         && redeploys(before, after)
-        && initial_path(after).is_none()
+        && after.initial_savepoint_field().is_none()
     {
         let message = "a new savepointRedeployNonce needs an initialSavepointPath";
         report.add(REDEPLOY_PATH, "spec.job.savepointRedeployNonce", message);
@@ -54,13 +54,9 @@ pub fn redeploys(before: &JobSpec, after: &JobSpec) -> bool {
         && after.savepoint_redeploy_nonce != before.savepoint_redeploy_nonce
 }
 
-pub fn initial_path(job: &JobSpec) -> Option<&str> {
-    job.initial_savepoint_path.as_deref().map(str::trim).filter(|path| !path.is_empty())
-}
-
 /// Whether a reconciler has seen the object and not yet started it. Without a status, as in a file,
 /// it is taken to have run.
-pub fn never_ran(old: &Subject<'_>) -> bool {
+pub fn never_ran(old: &RuleInput<'_>) -> bool {
     let status = &old.object["status"];
     let is_first = || {
         let record = status["reconciliationStatus"]["lastReconciledSpec"].as_str();
@@ -86,12 +82,12 @@ fn cluster(before: &DeploymentSpec, after: &DeploymentSpec, report: &mut Report<
     }
 }
 
-fn leaves_ha_data_behind(old: &Subject<'_>, new: &Subject<'_>) -> bool {
+fn leaves_ha_data_behind(old: &RuleInput<'_>, new: &RuleInput<'_>) -> bool {
     let (Some(before), Some(after)) = (old.job(), new.job()) else { return false };
     if !after.upgrade_mode().is_stateful() || redeploys(before, after) || never_ran(old) {
         return false;
     }
-    // The record, where there is one, has the mode in which the job was really stopped.
+    // `lastReconciledSpec`, if present, has the upgrade mode with which the job was really stopped.
     let record = old.object["status"]["reconciliationStatus"]["lastReconciledSpec"].as_str();
     let record = record.and_then(|record| serde_json::from_str::<Value>(record).ok());
     let stopped = record.as_ref().map_or(&old.object["spec"], |record| record.get("spec").unwrap_or(record));

@@ -5,7 +5,7 @@ use k8s_openapi::api::core::v1::ConfigMap;
 use serde_json::Value;
 
 use super::owner::Quality;
-use crate::flink::config::Key;
+use crate::flink::config::OptionKey;
 use crate::flink::keys;
 use crate::render::{NATIVE, RUN_ANNOTATION, RunJarRequest};
 
@@ -57,11 +57,11 @@ impl Program {
     }
 
     pub fn with_options(&self, options: &Options) -> Self {
-        let option = |key: Key| {
+        let option = |key: OptionKey| {
             options.iter().find(|(name, _)| key.0.contains(&name.as_str())).map(|(_, value)| value.as_str())
         };
-        let results_kept = option(Key(&["job-result-store.delete-on-commit"])) == Some("false");
-        let result_store = option(Key(&["job-result-store.storage-path"])).unwrap_or("default");
+        let results_kept = option(OptionKey(&["job-result-store.delete-on-commit"])) == Some("false");
+        let result_store = option(OptionKey(&["job-result-store.storage-path"])).unwrap_or("default");
         let retention = option(keys::CHECKPOINT_RETENTION);
         let arguments =
             option(keys::APPLICATION_ARGS).unwrap_or_default().split(|it: char| !it.is_alphanumeric());

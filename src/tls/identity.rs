@@ -1,4 +1,4 @@
-//! The pair that new connections get, which can be swapped while serving.
+//! The certificate and key that new connections get, which can be replaced while the server runs.
 
 use std::fmt;
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
@@ -12,8 +12,8 @@ use rustls::server::{ClientHello, ResolvesServerCert};
 use rustls::sign::CertifiedKey;
 use tokio_rustls::TlsAcceptor;
 
-use super::Error;
-use super::issue::{Facts, Pair};
+use super::error::Error;
+use super::issue::{CertificateInfo, PemPair};
 use crate::metrics::Metrics;
 
 #[expect(deprecated, reason = "ring lacks post-quantum key exchange, and aws-lc is a far heavier build")]
@@ -25,11 +25,11 @@ pub fn provider() -> CryptoProvider {
 pub struct Identity(RwLock<Option<Served>>);
 
 struct Served {
-    pair: Pair,
+    pair: PemPair,
     key: Arc<CertifiedKey>,
 }
 
-/// rustls asks for this. It leaves out the private key.
+/// rustls requires `Debug`. The output leaves out the private key.
 impl fmt::Debug for Identity {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.debug_struct("Identity").finish_non_exhaustive()
@@ -42,7 +42,7 @@ impl Identity {
             .with_safe_default_protocol_versions()?
             .with_no_client_auth()
             .with_cert_resolver(self.clone());
-        // What the API server speaks to a Service.
+        // The API server speaks HTTP/1.1 to a Service.
         config.alpn_protocols = vec![b"http/1.1".into()];
         Ok(Arc::new(config).into())
     }
@@ -51,15 +51,16 @@ impl Identity {
         self.served().is_some()
     }
 
-    /// Serves `pair` from now on. One that is unusable changes nothing.
-    pub(super) fn adopt(&self, pair: &Pair, metrics: &Metrics) -> Result<(), Error> {
-        // Files are offered every second, and checking a key holds up reviews for milliseconds.
+    /// Serves `pair` from now on. An unusable pair is an error and changes nothing.
+    pub(super) fn install(&self, pair: &PemPair, metrics: &Metrics) -> Result<(), Error> {
+        // An unchanged pair is skipped: files are reloaded every second, and checking a key takes
+        // milliseconds.
         if self.served().as_ref().is_some_and(|served| served.pair == *pair) {
             return Ok(());
         }
         let served = Served { key: certified_key(pair)?.into(), pair: pair.clone() };
         *self.0.write().unwrap_or_else(PoisonError::into_inner) = Some(served);
-        if let Some(Facts { not_after, .. }) = Facts::of(&pair.certificate) {
+        if let Some(CertificateInfo { not_after, .. }) = CertificateInfo::of(&pair.certificate) {
             metrics.set_certificate_expiry("serving", not_after);
             let expires = Timestamp::from_second(not_after).unwrap_or(Timestamp::MAX);
             if expires < Timestamp::now() {
@@ -82,8 +83,8 @@ impl ResolvesServerCert for Identity {
     }
 }
 
-/// Fails unless the key is the certificate's.
-pub fn certified_key(pair: &Pair) -> Result<CertifiedKey, Error> {
+/// Parses a pair for rustls. Fails unless the key belongs to the certificate.
+pub fn certified_key(pair: &PemPair) -> Result<CertifiedKey, Error> {
     let chain: Result<Vec<_>, _> = CertificateDer::pem_slice_iter(pair.certificate.as_bytes()).collect();
     let chain = chain.ok().filter(|chain| !chain.is_empty()).ok_or(Error::NoCertificate)?;
     let key = PrivateKeyDer::from_pem_slice(pair.key.as_bytes()).map_err(|_| Error::NoKey)?;

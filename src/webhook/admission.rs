@@ -1,4 +1,4 @@
-//! `AdmissionReview`: from the request's text to the reply's.
+//! Parses an `AdmissionReview` and writes the reply.
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::de::DeserializeSeed;
@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::json::Field::{Descend, Skip};
 use super::json::{self, Fields, Partial};
 use super::refusal::Refusal;
-use super::review::{Cluster, Stage, Verdict, Write, is_error, review};
+use super::review::{CachedCluster, Stage, Verdict, WriteRequest, is_error, review};
 use crate::api::{GROUP, Kind, V1ALPHA1};
 use crate::rules::Finding;
 use crate::settings::Settings;
@@ -16,7 +16,8 @@ use crate::settings::Settings;
 const API_VERSION: &str = "admission.k8s.io/v1";
 const KIND: &str = "AdmissionReview";
 
-/// Half of a typical review, and nothing reads them.
+/// Metadata fields that are skipped while parsing. They make up half of a typical review, and nothing
+/// reads them.
 const METADATA: Fields = &[
     ("managedFields", Skip),
     ("creationTimestamp", Skip),
@@ -30,7 +31,7 @@ const METADATA: Fields = &[
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase", expecting = "an AdmissionReview")]
-struct Envelope {
+struct AdmissionReview {
     api_version: String,
     kind: String,
     request: Request,
@@ -56,7 +57,7 @@ struct Versioned {
     version: Option<String>,
 }
 
-/// A write to a resource cannot change its status, so only the old object's counts.
+/// Parses the new object without its status, because a write to a resource cannot change the status.
 fn new_object<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Value, D::Error> {
     Partial(&[("metadata", Descend(METADATA)), ("status", Skip)]).deserialize(deserializer)
 }
@@ -88,7 +89,7 @@ struct Response<'a> {
     warnings: Vec<String>,
 }
 
-pub struct Answer {
+pub struct AdmissionOutcome {
     pub reply: Vec<u8>,
     pub kind: Option<Kind>,
     pub verdict: Verdict,
@@ -98,8 +99,8 @@ pub fn answer(
     stage: Stage,
     body: &str,
     settings: &Settings,
-    clusters: impl FnOnce(&str, &str) -> Cluster,
-) -> Result<Answer, Refusal> {
+    clusters: impl FnOnce(&str, &str) -> CachedCluster,
+) -> Result<AdmissionOutcome, Refusal> {
     let Request { uid, operation, namespace, sub_resource, request_kind, object, old_object } = read(body)?;
     let metadata = |field: &str| object["metadata"][field].as_str().filter(|text| !text.is_empty());
     let name = metadata("name").or(metadata("generateName")).unwrap_or_default().to_owned();
@@ -118,7 +119,7 @@ pub fn answer(
             let old = Some(old_object).filter(|old| !old.is_null());
             review(
                 stage,
-                Write { kind, namespace: &namespace, object, old, written_as_v1alpha1 },
+                WriteRequest { kind, namespace: &namespace, object, old, written_as_v1alpha1 },
                 settings,
                 clusters,
             )
@@ -128,7 +129,7 @@ pub fn answer(
     let response = respond(&uid, &verdict, kind.map_or("", Kind::name), &name).map_err(Refusal::internal)?;
     tracing::debug!(?stage, namespace, name, verdict = verdict.name(), "answered a review");
     let reply = serde_json::to_vec(&Reply { api_version: API_VERSION, kind: KIND, response });
-    Ok(Answer { reply: reply.map_err(Refusal::internal)?, kind, verdict })
+    Ok(AdmissionOutcome { reply: reply.map_err(Refusal::internal)?, kind, verdict })
 }
 
 pub fn failure(uid: &str, refusal: &Refusal) -> Value {
@@ -139,7 +140,7 @@ pub fn failure(uid: &str, refusal: &Refusal) -> Value {
 fn read(body: &str) -> Result<Request, Refusal> {
     json::check_size_as_tree(body)
         .map_err(|cause| Refusal::bad_request(format!("the review is too large: {cause}")))?;
-    let Envelope { api_version, kind, request } = serde_json::from_str(body).map_err(|error| {
+    let AdmissionReview { api_version, kind, request } = serde_json::from_str(body).map_err(|error| {
         Refusal::bad_request(format!("the body is no {KIND} in JSON: {}", json::describe(&error)))
     })?;
     if api_version != API_VERSION || kind != KIND || request.uid.is_empty() {
@@ -153,8 +154,8 @@ fn kind_of(object: &Value) -> Result<Kind, String> {
         return Err("request.object is missing".into());
     }
     let text = |field: &str| object[field].as_str().unwrap_or_default();
-    let kind = Kind::named(text("kind")).ok_or_else(|| {
-        format!("unknown kind \"{:.80}\"; Weir reviews FlinkDeployment and FlinkSessionJob", text("kind"))
+    let kind = Kind::of(object).ok_or_else(|| {
+        format!("unknown kind \"{:.80}\"; Weir reviews {}", text("kind"), Kind::names(" and "))
     })?;
     if !kind.api_versions().contains(&text("apiVersion")) {
         let served = kind.api_versions().join(" and ");
@@ -174,9 +175,9 @@ fn respond<'a>(uid: &'a str, verdict: &Verdict, kind: &str, name: &str) -> serde
         Verdict::Unreadable(cause) => {
             Response { allowed: false, status: Some(Refusal::bad_request(cause).status()), ..allowed }
         }
-        Verdict::Judged { findings, notes } => {
+        Verdict::Validated { findings, notes } => {
             let (errors, warnings): (Vec<_>, Vec<_>) = findings.iter().partition(|finding| is_error(finding));
-            // Notes first: the API server drops the warnings past its limit.
+            // Notes come first, because the API server drops the warnings past its limit.
             let warnings =
                 notes.iter().cloned().chain(warnings.into_iter().map(located)).map(one_line).collect();
             let status = (!errors.is_empty()).then(|| denial(&errors, kind, name));
@@ -185,7 +186,8 @@ fn respond<'a>(uid: &'a str, verdict: &Verdict, kind: &str, name: &str) -> serde
     })
 }
 
-/// kubectl prints the causes and other clients the message, so each says everything.
+/// The `Status` of a denial. kubectl prints the causes and other clients print the message, so both list
+/// every error.
 fn denial(errors: &[&Finding], kind: &str, name: &str) -> Value {
     let cause = |error: &&Finding| json!({"reason": "FieldValueInvalid", "field": one_line(error.path.clone()), "message": one_line(explained(error))});
     let lines: Vec<_> = errors.iter().map(|error| one_line(located(error))).collect();

@@ -13,7 +13,7 @@ use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 
 use super::connection::Connection;
-use super::lanes::Lanes;
+use super::threads::ConnectionThreads;
 
 const BACKLOG: u32 = 4096;
 /// How long requests under way get to finish.
@@ -26,23 +26,24 @@ pub fn bind(address: SocketAddr) -> io::Result<TcpListener> {
     socket.listen(BACKLOG)
 }
 
-/// Serves until `drain` after `draining` fires. Calls keep coming for a while after a pod is told
-/// to stop, so each is answered, and its client asked to connect anew.
+/// Serves connections until `drain` has passed since `draining` fired. Calls keep arriving for a while
+/// after a pod is told to stop, so each is answered and its client is asked to reconnect.
 pub async fn serve(
     listener: TcpListener,
     tls: Option<TlsAcceptor>,
     routes: Router,
-    lanes: Arc<Lanes>,
+    threads: Arc<ConnectionThreads>,
     draining: CancellationToken,
     drain: Duration,
 ) {
     let connections = GracefulShutdown::new();
     let accept = async {
         loop {
-            // Out of this runtime, so that its lane can take the socket in.
+            // The socket is detached from this runtime, so that a connection thread can register it with
+            // its own.
             match listener.accept().await.and_then(|(socket, _)| socket.into_std()) {
                 Ok(socket) => {
-                    // It fails only on a socket that is already dead.
+                    // `set_nodelay` fails only on a socket that is already dead.
                     socket.set_nodelay(true).ok();
                     let connection = Connection {
                         routes: routes.clone(),
@@ -50,7 +51,7 @@ pub async fn serve(
                         draining: draining.clone(),
                         shutdown: connections.watcher(),
                     };
-                    lanes.spawn(connection.serve(socket));
+                    threads.spawn(connection.serve(socket));
                 }
                 Err(error) => {
                     tracing::warn!(%error, "cannot accept a connection");

@@ -1,18 +1,22 @@
-//! The HTTP side: admission and conversion reviews, probes and metrics.
+//! The HTTP server: admission and conversion reviews, probes and metrics. May import `tls`, `metrics`
+//! and the pure modules.
+//!
+//! A request passes through `listener`, `connection`, `routes` and `body`, and then goes to
+//! `conversion`, or to `admission`, which asks `review` for the verdict.
 
 pub mod admission;
 mod body;
 mod connection;
 pub mod conversion;
 mod json;
-mod lanes;
 mod listener;
 mod refusal;
 pub mod review;
 mod routes;
 mod session_clusters;
+mod threads;
 
-pub use lanes::Lanes;
 pub use listener::{bind, serve};
 pub use routes::{Webhooks, ops_routes, tls_routes};
 pub use session_clusters::SessionClusters;
+pub use threads::ConnectionThreads;

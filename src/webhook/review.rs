@@ -10,7 +10,7 @@ use crate::api::{Kind, V1ALPHA1, V1BETA1};
 use crate::conversion::convert;
 use crate::defaults;
 use crate::lifecycle;
-use crate::rules::{self, Finding, Review, SessionCluster, Severity};
+use crate::rules::{self, Finding, SessionClusterLookup, Severity, ValidationRequest};
 use crate::settings::Settings;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,32 +20,33 @@ pub enum Stage {
 }
 
 /// A create or an update, in any served version.
-pub struct Write<'a> {
+pub struct WriteRequest<'a> {
     pub kind: Kind,
     pub namespace: &'a str,
     pub object: Value,
     pub old: Option<Value>,
-    /// The API server converts before it calls, and says what the client wrote.
+    /// Whether the client wrote v1alpha1. The API server converts the object before it calls the
+    /// webhook.
     pub written_as_v1alpha1: bool,
 }
 
-/// A [`SessionCluster`] that owns its spec.
-pub enum Cluster {
+/// The owned form of [`SessionClusterLookup`], as the cache of session clusters returns it.
+pub enum CachedCluster {
     Unknown,
     Absent,
     Found(Box<DeploymentSpec>),
 }
 
 pub enum Verdict {
-    /// Allowed as it is.
+    /// The object is allowed unchanged.
     Passed,
     Patched(Patch),
-    /// `notes` are warnings that no rule makes.
-    Judged {
+    /// The rules ran. `notes` are further warnings that come from no rule, such as the plan.
+    Validated {
         findings: Vec<Finding>,
         notes: Vec<String>,
     },
-    /// Denied, since it is nothing that Weir can judge.
+    /// The object is denied, because it is not of a kind and version that Weir can validate.
     Unreadable(String),
 }
 
@@ -55,9 +56,9 @@ impl Verdict {
             Self::Passed => "allowed",
             Self::Patched(_) => "patched",
             Self::Unreadable(_) => "unreadable",
-            Self::Judged { findings, .. } if findings.is_empty() => "allowed",
-            Self::Judged { findings, .. } if findings.iter().any(is_error) => "denied",
-            Self::Judged { .. } => "warned",
+            Self::Validated { findings, .. } if findings.is_empty() => "allowed",
+            Self::Validated { findings, .. } if findings.iter().any(is_error) => "denied",
+            Self::Validated { .. } => "warned",
         }
     }
 }
@@ -66,15 +67,16 @@ pub fn is_error(finding: &Finding) -> bool {
     finding.severity == Severity::Error
 }
 
-/// `clusters` finds a FlinkDeployment by namespace and name.
+/// Mutates or validates one write. `clusters` finds a FlinkDeployment by namespace and name.
 pub fn review(
     stage: Stage,
-    write: Write<'_>,
+    write: WriteRequest<'_>,
     settings: &Settings,
-    clusters: impl FnOnce(&str, &str) -> Cluster,
+    clusters: impl FnOnce(&str, &str) -> CachedCluster,
 ) -> Verdict {
-    let Write { kind, namespace, object, old, written_as_v1alpha1 } = write;
-    // Or an object that is invalid by today's rules could never lose its finalizer.
+    let WriteRequest { kind, namespace, object, old, written_as_v1alpha1 } = write;
+    // An unchanged spec always passes, so that the finalizer can be removed from an object that today's
+    // rules deny.
     if old.as_ref().is_some_and(|old| old["spec"] == object["spec"]) {
         return Verdict::Passed;
     }
@@ -91,30 +93,35 @@ pub fn review(
             (Ok(object), Ok(old)) => (object, old),
             (Err(cause), _) | (_, Err(cause)) => return Verdict::Unreadable(cause),
         };
-    let cluster = match object["spec"]["deploymentName"].as_str() {
-        Some(name) if kind == Kind::SessionJob => clusters(namespace, name),
-        _ => Cluster::Unknown,
-    };
+    let cluster_name = kind.session_cluster_name(&object);
+    let cluster = cluster_name.map_or(CachedCluster::Unknown, |name| clusters(namespace, name));
     let known = match &cluster {
-        Cluster::Unknown => SessionCluster::Unknown,
-        Cluster::Absent => SessionCluster::Absent,
-        Cluster::Found(spec) => SessionCluster::Found(spec),
+        CachedCluster::Unknown => SessionClusterLookup::Unknown,
+        CachedCluster::Absent => SessionClusterLookup::Absent,
+        CachedCluster::Found(spec) => SessionClusterLookup::Found(spec),
     };
-    let findings = rules::judge(Review { object: &object, old: old.as_ref(), cluster: known }, settings);
+    let findings =
+        rules::validate(ValidationRequest { object: &object, old: old.as_ref(), cluster: known }, settings);
     let admitted = old.filter(|_| !findings.iter().any(is_error));
-    let notes = Vec::from_iter(admitted.and_then(|old| plan_line(old, object, &cluster, settings)));
-    Verdict::Judged { findings, notes }
+    let notes = Vec::from_iter(admitted.and_then(|old| plan_line(kind, old, object, &cluster, settings)));
+    Verdict::Validated { findings, notes }
 }
 
 /// What the reconciler will do about an update that stops the job, so that a dry run shows it.
-fn plan_line(old: Value, new: Value, cluster: &Cluster, settings: &Settings) -> Option<String> {
-    let spec = if let Cluster::Found(spec) = cluster { Some(Arc::from(spec.clone())) } else { None };
-    let host = new["spec"]["deploymentName"].as_str().map(|name| lifecycle::SessionCluster {
+fn plan_line(
+    kind: Kind,
+    old: Value,
+    new: Value,
+    cluster: &CachedCluster,
+    settings: &Settings,
+) -> Option<String> {
+    let spec = if let CachedCluster::Found(spec) = cluster { Some(Arc::from(spec.clone())) } else { None };
+    let session_cluster = kind.session_cluster_name(&new).map(|name| lifecycle::SessionCluster {
         name: name.into(),
         spec,
         ..lifecycle::SessionCluster::default()
     });
-    let preview = lifecycle::preview(old, new, host, &settings.flink_configuration)?;
+    let preview = lifecycle::preview(old, new, session_cluster, &settings.flink_configuration)?;
     preview.disrupts.then(|| format!("plan: {}", preview.text))
 }
 

@@ -1,4 +1,4 @@
-//! The paths of both ports.
+//! The routes of the webhooks' TLS port and of the plain port for metrics and probes.
 
 use std::convert::Infallible;
 use std::sync::Arc;
@@ -73,7 +73,8 @@ fn probes() -> Router<Arc<Webhooks>> {
     Router::new().route("/healthz", get(async || "ok\n")).route("/readyz", get(readiness))
 }
 
-/// Neither leadership nor a cache counts: listing resources may itself need this server.
+/// Readiness depends on neither leadership nor a cache, because listing resources may itself need this
+/// server's conversion webhook.
 async fn readiness(State(webhooks): State<Arc<Webhooks>>) -> (StatusCode, &'static str) {
     if webhooks.draining.is_cancelled() {
         (StatusCode::SERVICE_UNAVAILABLE, "shutting down\n")
@@ -111,7 +112,7 @@ async fn answer(webhooks: Arc<Webhooks>, route: Route, request: Request) -> Resp
     };
     let response = match answered.await {
         Ok((response, None)) => response,
-        Ok((response, Some(share))) => response.map(|body| holding(body, share)),
+        Ok((response, Some(memory_permit))) => response.map(|body| holding(body, memory_permit)),
         Err(refusal) => webhooks.refuse(route, &refusal, None),
     };
     webhooks.metrics.answered(route.name(), start.elapsed());
@@ -149,7 +150,7 @@ impl Webhooks {
                 let clusters = |namespace: &str, name: &str| self.clusters.find(namespace, name);
                 let answer = admission::answer(stage, body, &self.settings, clusters)?;
                 self.metrics.reviewed(route.name(), answer.kind, answer.verdict.name());
-                if let Verdict::Judged { findings, .. } = &answer.verdict {
+                if let Verdict::Validated { findings, .. } = &answer.verdict {
                     findings.iter().for_each(|finding| self.metrics.found(finding));
                 }
                 Ok(vec![answer.reply.into()])
@@ -178,7 +179,8 @@ impl Webhooks {
     }
 }
 
-/// A reply in parts frees each as soon as it is sent.
+/// Builds a JSON response. A body in several parts is streamed, so that each part is freed once it is
+/// sent.
 fn reply(code: StatusCode, parts: Vec<Bytes>) -> Response {
     let length: usize = parts.iter().map(Bytes::len).sum();
     let body = match <[Bytes; 1]>::try_from(parts) {

@@ -8,7 +8,7 @@ use kube::Client;
 use kube::runtime::reflector::{ObjectRef, Store, store};
 use kube::runtime::watcher::Config;
 
-use super::review::Cluster;
+use super::review::CachedCluster;
 use crate::api::Kind;
 use crate::api::raw::RawResource;
 use crate::api::text::JsonText;
@@ -24,13 +24,19 @@ pub struct SessionClusters {
 }
 
 impl SessionClusters {
-    pub(super) fn find(&self, namespace: &str, name: &str) -> Cluster {
+    pub(super) fn find(&self, namespace: &str, name: &str) -> CachedCluster {
         let listed = self.listed.read().unwrap_or_else(PoisonError::into_inner);
         let Some(specs) = listed.get(&None).or_else(|| listed.get(&Some(namespace.to_owned()))) else {
-            return Cluster::Unknown;
+            return CachedCluster::Unknown;
         };
-        let Some(found) = specs.get(&ObjectRef::new(name).within(namespace)) else { return Cluster::Absent };
-        found.view.as_ref().and_then(|spec| spec.parse().ok()).map_or(Cluster::Unknown, Cluster::Found)
+        let Some(found) = specs.get(&ObjectRef::new(name).within(namespace)) else {
+            return CachedCluster::Absent;
+        };
+        found
+            .view
+            .as_ref()
+            .and_then(|spec| spec.parse().ok())
+            .map_or(CachedCluster::Unknown, CachedCluster::Found)
     }
 
     /// Watches `namespaces`, or all when there are none. It never returns.
@@ -69,11 +75,11 @@ mod tests {
         let odd = [json!({"metadata": metadata, "spec": {}})];
         let deleted = odd[0].clone();
         let (server, clusters) = (MockApiServer::new(move |_| list(&odd)), SessionClusters::default());
-        assert!(matches!(clusters.find("a", "odd"), Cluster::Unknown));
+        assert!(matches!(clusters.find("a", "odd"), CachedCluster::Unknown));
         let check = async {
-            eventually("it is found", || matches!(clusters.find("a", "odd"), Cluster::Found(_))).await;
+            eventually("it is found", || matches!(clusters.find("a", "odd"), CachedCluster::Found(_))).await;
             server.send("flinkdeployments", "DELETED", deleted).await;
-            eventually("it is absent", || matches!(clusters.find("a", "odd"), Cluster::Absent)).await;
+            eventually("it is absent", || matches!(clusters.find("a", "odd"), CachedCluster::Absent)).await;
         };
         tokio::select! {
             () = clusters.watch(server.client.clone(), &[]) => panic!("the watch has ended"),

@@ -1,20 +1,22 @@
-//! `weir check`: the verdict of the API server and the webhooks, offline.
+//! `weir check`: the verdict of the API server and the webhooks, offline. `related` finds a resource's
+//! old version and session cluster, `report` holds the result, and each other file is an output format.
 
 mod github;
 mod json;
 mod related;
+mod report;
 mod sarif;
 mod text;
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use self::related::{Clusters, EarlierStates, Entry};
+use self::related::{ClusterIndex, InputResource, OldResourceIndex};
+use self::report::{CheckReport, CheckedResource};
 use super::config::ConfigFile;
-use super::input::{self, Inputs, Source, Unreadable};
-use super::{Outcome, UNUSABLE, output};
-use crate::manifest::{Document, Position};
-use crate::rules::{Finding, Severity};
+use super::input::{self, Inputs, Unreadable};
+use super::output::{self, Outcome, UNUSABLE};
+use crate::manifest::Document;
 use crate::settings::Settings;
 
 #[derive(clap::Args)]
@@ -22,7 +24,7 @@ pub struct Arguments {
     /// Files, folders, or `-` for standard input
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
-    /// Judge updates of the resources in this file or folder
+    /// Validate as updates of the resources in this file or folder
     #[arg(long, value_name = "FILE")]
     old: Option<PathBuf>,
     /// The form of the report
@@ -47,38 +49,6 @@ enum Format {
     Github,
 }
 
-struct Report<'a> {
-    verdicts: Vec<Verdict<'a>>,
-    unreadable: &'a [Unreadable],
-}
-
-/// The findings on one resource, each with its place in the file.
-struct Verdict<'a> {
-    source: &'a Source,
-    document: &'a Document,
-    findings: Vec<(Finding, Position)>,
-}
-
-impl Verdict<'_> {
-    fn kind(&self) -> &str {
-        self.document.value["kind"].as_str().unwrap_or_default()
-    }
-
-    fn name(&self) -> &str {
-        let metadata = &self.document.value["metadata"];
-        metadata["name"].as_str().or(metadata["generateName"].as_str()).unwrap_or_default()
-    }
-
-    fn is_allowed(&self) -> bool {
-        self.findings.iter().all(|(finding, _)| finding.severity != Severity::Error)
-    }
-
-    /// A finding in full, for the formats that have only one field for it.
-    fn describe(&self, finding: &Finding) -> String {
-        format!("{} {}: {}: {}\n{}", self.kind(), self.name(), finding.path, finding.message, finding.hint)
-    }
-}
-
 pub fn run(arguments: &Arguments) -> Outcome {
     if arguments.paths.iter().chain(&arguments.old).filter(|path| *path == Path::new("-")).count() > 1 {
         return Err("standard input can be read only once, and `-` is given twice".into());
@@ -86,7 +56,8 @@ pub fn run(arguments: &Arguments) -> Outcome {
     let settings = arguments.config.load()?;
     let old = arguments.old.as_deref().map(read_old).transpose()?.unwrap_or_default();
     let inputs = input::read(&arguments.paths, Document::is_flink);
-    let report = Report { verdicts: judge(&inputs, &old, &settings), unreadable: &inputs.unreadable };
+    let report =
+        CheckReport { resources: validate(&inputs, &old, &settings), unreadable: &inputs.unreadable };
 
     for unreadable in report.unreadable {
         output::note(format_args!("error: {unreadable}"));
@@ -97,42 +68,39 @@ pub fn run(arguments: &Arguments) -> Outcome {
         Format::Sarif => format!("{:#}\n", sarif::render(&report)),
         Format::Github => github::render(&report),
     })?;
-    let fails =
-        |verdict: &Verdict<'_>| !verdict.is_allowed() || arguments.strict && !verdict.findings.is_empty();
+    let fails = |resource: &CheckedResource<'_>| {
+        !resource.is_allowed() || arguments.strict && !resource.findings.is_empty()
+    };
     Ok(match report.unreadable {
-        [] => ExitCode::from(u8::from(report.verdicts.iter().any(fails))),
+        [] => ExitCode::from(u8::from(report.resources.iter().any(fails))),
         _ => ExitCode::from(UNUSABLE),
     })
 }
 
-/// Without the whole of `--old`, an update would pass for a create and its warnings would be missed.
+/// Fails if any part of `--old` is unreadable, because an update would then be validated as a create and
+/// its warnings would be missed.
 fn read_old(path: &Path) -> Result<Inputs, Unreadable> {
     let mut old = input::read(&[path], Document::is_flink);
     old.unreadable.reverse();
     old.unreadable.pop().map_or(Ok(old), Err)
 }
 
-fn judge<'a>(inputs: &'a Inputs, old: &Inputs, settings: &Settings) -> Vec<Verdict<'a>> {
-    let (entries, old_entries) = (Entry::all(inputs, settings), Entry::all(old, settings));
-    let (clusters, earlier) = (Clusters::new(&entries), EarlierStates::new(&old_entries));
+fn validate<'a>(inputs: &'a Inputs, old: &Inputs, settings: &Settings) -> Vec<CheckedResource<'a>> {
+    let (entries, old_entries) = (InputResource::all(inputs, settings), InputResource::all(old, settings));
+    let (clusters, earlier) = (ClusterIndex::new(&entries), OldResourceIndex::new(&old_entries));
     if !old_entries.is_empty() && entries.iter().all(|entry| earlier.of(entry).is_none()) {
-        output::note("note: no resource has its kind, namespace and name in --old, so each is judged as new");
+        output::note(
+            "note: no resource has its kind, namespace and name in --old, so each is validated as new",
+        );
     }
-    let verdicts = entries.iter().map(|entry| {
-        let Entry { source, document, submission } = entry;
-        let findings = submission.judge(earlier.of(entry), clusters.of(entry), settings);
+    let resources = entries.iter().map(|entry| {
+        let InputResource { source, document, dry_run } = entry;
+        let findings = dry_run.validate(earlier.of(entry), clusters.of(entry), settings);
         let located = findings.into_iter().map(|finding| {
             let at = document.locate(&finding.path);
             (finding, at)
         });
-        Verdict { source, document, findings: located.collect() }
+        CheckedResource { source, document, findings: located.collect() }
     });
-    verdicts.collect()
-}
-
-fn severity_name(finding: &Finding) -> &'static str {
-    match finding.severity {
-        Severity::Error => "error",
-        Severity::Warning => "warning",
-    }
+    resources.collect()
 }

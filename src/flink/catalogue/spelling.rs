@@ -8,10 +8,10 @@ use std::sync::LazyLock;
 
 use strsim::osa_distance;
 
-use super::{NAMES, Relation, Status, meaning};
+use super::table::{NAMES, OptionStatus, Relation, meaning};
 use crate::flink::version::Version;
 
-/// Longer than any option, with room for slips.
+/// A key longer than this is too long to be a misspelt option.
 const LONGEST_KEY: usize = 120;
 
 struct Spelling {
@@ -28,7 +28,8 @@ impl Spelling {
         Self { letters: words.concat(), bits: words.iter().map(bit).fold(0, |bits, bit| bits | bit), words }
     }
 
-    /// False when they certainly share no word, or one has more than two that the other lacks.
+    /// A quick test that bounds the cost of a search. False when two keys certainly share no word, or
+    /// one has more than two words that the other lacks.
     fn may_resemble(&self, other: &Self) -> bool {
         let extra = |one: u128, other: u128| (one & !other).count_ones();
         self.bits & other.bits != 0 && extra(self.bits, other.bits) <= 2 && extra(other.bits, self.bits) <= 2
@@ -38,7 +39,8 @@ impl Spelling {
 static SPELLINGS: LazyLock<Vec<(&str, Spelling)>> =
     LazyLock::new(|| NAMES.keys().map(|name| (*name, Spelling::of(words(name)))).collect());
 
-/// The letters of each first segment. `job` is left out: only the autoscaler shares it with jobs.
+/// The first segments of all option names, without punctuation. `job` is left out, because jobs use it
+/// for keys of their own.
 static NAMESPACES: LazyLock<HashSet<String>> = LazyLock::new(|| {
     let first = |name: &&'static str| name.split('.').next().filter(|first| *first != "job");
     let segments: HashSet<_> = NAMES.keys().filter_map(first).collect();
@@ -63,15 +65,16 @@ fn is_within(one: &str, other: &str, edits: usize) -> bool {
     one.len().abs_diff(other.len()) <= edits && osa_distance(one, other) <= edits
 }
 
-/// `is_within` one edit, quick enough to be tried on every option.
-fn is_one_slip(one: &str, other: &str) -> bool {
+/// Whether two texts differ by at most one edit. Common prefixes and suffixes are compared first, which
+/// rules out most pairs cheaply.
+fn is_one_typo(one: &str, other: &str) -> bool {
     let is_equal = |(one, other): &(u8, u8)| one == other;
     let start = one.bytes().zip(other.bytes()).take_while(is_equal).count();
     let end = one.bytes().rev().zip(other.bytes().rev()).take_while(is_equal).count();
     start + end + 2 >= one.len().max(other.len()) && is_within(one, other, 1)
 }
 
-/// Equal but for a slip of the finger or an ending, as `checkpoint` and `checkpointing`.
+/// Whether two words are equal except for a typo or an ending, as `checkpoint` and `checkpointing` are.
 fn is_alike(one: &str, other: &str) -> bool {
     let (short, long) = if one.len() <= other.len() { (one, other) } else { (other, one) };
     let stem = short.strip_suffix('s').unwrap_or(short);
@@ -84,23 +87,24 @@ fn is_alike(one: &str, other: &str) -> bool {
 
 fn starts_like_flink(key: &str, words: &[String]) -> bool {
     let first = key.split('.').next().unwrap_or_default().replace(['-', '_'], "").to_ascii_lowercase();
-    let is_slip = |namespace: &String| {
+    let is_typo = |namespace: &String| {
         namespace.len() >= 4
             && (first.starts_with(namespace)
-                || is_one_slip(&first, namespace)
+                || is_one_typo(&first, namespace)
                 || (namespace.len() >= 9 && is_alike(&first, namespace)))
     };
     match words {
         [job, second, ..] if job == "job" && is_alike(second, "autoscaler") => true,
         [one, two, ..] => {
             [&first, one, &format!("{one}{two}")].into_iter().any(|start| NAMESPACES.contains(start))
-                || NAMESPACES.iter().any(is_slip)
+                || NAMESPACES.iter().any(is_typo)
         }
         _ => NAMESPACES.contains(&first),
     }
 }
 
-/// How many words of `given` have a like in `known`, in any order, and how many an equal.
+/// Counts the words of `given` that have a similar word in `known`, in any order, and those that have an
+/// equal word.
 fn agreement(given: &[String], known: &[String]) -> (usize, usize) {
     let equal = given.iter().filter(|word| known.contains(word)).count();
     let mut spare: Vec<_> = known.iter().filter(|word| !given.contains(word)).collect();
@@ -114,13 +118,14 @@ fn agreement(given: &[String], known: &[String]) -> (usize, usize) {
     ((equal + alike).min(known.len()), equal)
 }
 
-/// Lower is closer; none when it is no likely slip.
+/// How far a key is from a known option, where lower is closer. `None` when the key is not a likely typo
+/// of the option.
 fn distance(given: &Spelling, known: &Spelling) -> Option<usize> {
     let (count, known_count) = (given.words.len(), known.words.len());
     if given.letters == known.letters {
         return Some(0);
     }
-    if given.letters.len() >= 12 && is_one_slip(&given.letters, &known.letters) {
+    if given.letters.len() >= 12 && is_one_typo(&given.letters, &known.letters) {
         return Some(1);
     }
     if !given.may_resemble(known) {
@@ -131,28 +136,30 @@ fn distance(given: &Spelling, known: &Spelling) -> Option<usize> {
         return None;
     }
     let (agreeing, equal) = agreement(&given.words, &known.words);
-    let slips = agreeing.saturating_sub(equal);
+    let typos = agreeing.saturating_sub(equal);
     let has_same_start = given.words.first() == known.words.first();
     match (count - agreeing, known_count - agreeing) {
-        (0, 0) => Some(1 + slips),
+        (0, 0) => Some(1 + typos),
 
-        (0, 1) if agreeing >= 3 && has_same_start => Some(4 + slips),
+        (0, 1) if agreeing >= 3 && has_same_start => Some(4 + typos),
         (1, 0) if agreeing >= 3 && has_same_start && !given.letters.starts_with(&known.letters) => {
-            Some(5 + slips)
+            Some(5 + typos)
         }
         (1, 1) if equal >= 3 && given.words.get(1..) == known.words.get(1..) => Some(6),
         _ => None,
     }
 }
 
-/// The name of this version that scores lowest; at a tie, a key before an old name.
+/// The option name in this Flink version with the lowest score. At a tie, a current name wins over an
+/// old one.
 fn best<Score: Ord>(
     version: Option<Version>,
     score: impl Fn(&str, &Spelling) -> Option<Score>,
 ) -> Option<&'static str> {
     let ranked = SPELLINGS.iter().filter_map(|(name, known)| {
         let score = score(name, known)?;
-        let meaning = meaning(name, version).filter(|meaning| meaning.option.status != Status::Unread)?;
+        let meaning =
+            meaning(name, version).filter(|meaning| meaning.option.status != OptionStatus::Unread)?;
         Some((score, meaning.relation != Relation::Key, *name))
     });
     ranked.min().map(|(_, _, name)| name)

@@ -1,11 +1,12 @@
-//! Keys that do not do what their author thinks: misspelt, of another version, or in conflict.
+//! Rules on option names that are misspelt, belong to another Flink version, or conflict.
 
-use crate::flink::catalogue::{self, Meaning, Relation, Status};
-use crate::flink::config::{Entry, Origin};
-use crate::flink::keys;
+use crate::api::deployment::Role;
+use crate::flink::catalogue::{self, Meaning, OptionStatus, Relation};
+use crate::flink::config::{ConfigLayer, Entry};
 use crate::flink::version::Version;
+use crate::flink::{keys, operator};
+use crate::rules::input::RuleInput;
 use crate::rules::report::{Report, option_path};
-use crate::rules::subject::Subject;
 
 rules! {
     UNKNOWN = "option-unknown", Warn,
@@ -22,38 +23,6 @@ rules! {
         "Use the current names of both options.";
 }
 
-/// Groups whose keys are chosen by the owner, a plugin or a connector.
-const OPEN_GROUPS: [&str; 17] = [
-    "metrics.reporter.",
-    "traces.reporter.",
-    "events.reporter.",
-    "containerized.master.env.",
-    "containerized.taskmanager.env.",
-    "external-resource.",
-    "flink.hadoop.",
-    "flink.yarn.",
-    "fs.",
-    "s3.",
-    "presto.s3.",
-    "gs.",
-    "sql-client.",
-    "sql-gateway.",
-    "table.catalog-store.",
-    "security.delegation.token.provider.",
-    "security.kerberos.token.provider.",
-];
-/// Groups in which every key is Flink's.
-const CLOSED_GROUPS: [&str; 7] = [
-    "execution.checkpointing.",
-    "state.checkpoints.",
-    "state.savepoints.",
-    "jobmanager.memory.",
-    "taskmanager.memory.",
-    "restart-strategy.",
-    "containerized.",
-];
-/// Groups to which vendors add groups of their own, but no single keys.
-const SHALLOW_GROUPS: [&str; 3] = ["jobmanager.", "taskmanager.", "high-availability."];
 /// Fields of the spec that wrong indentation turns into nested options.
 const SPEC_FIELDS: [&str; 18] = [
     "flinkConfiguration",
@@ -76,46 +45,47 @@ const SPEC_FIELDS: [&str; 18] = [
     "taskManager.resource",
 ];
 
-/// The renderer writes these under the name that the version reads.
+/// Whether the renderer writes this option under the name that the Flink version reads.
 fn is_translated(name: &str) -> bool {
     keys::RENAMED.iter().any(|renamed| renamed.key.0.contains(&name))
 }
 
 pub fn check(
-    subject: &Subject<'_>,
+    input: &RuleInput<'_>,
     name: &str,
     meaning: Option<Meaning>,
     may_search: bool,
     report: &mut Report<'_>,
 ) {
-    match (meaning, subject.version) {
-        (Some(meaning), Some(version)) if meaning.option.status == Status::Unread => {
+    match (meaning, input.version) {
+        (Some(meaning), Some(version)) if meaning.option.status == OptionStatus::Unread => {
             report.add(IGNORED, option_path(name), format!("Flink {version} no longer reads this option"));
         }
         (Some(_), _) => {}
         (None, Some(version)) if !catalogue::meanings(name).is_empty() => {
-            of_another_version(subject, name, version, report)
+            of_another_version(input, name, version, report)
         }
-        (None, _) if OPEN_GROUPS.iter().any(|group| name.starts_with(group)) => {
-            reporter_class(subject, name, report)
+        (None, _) if keys::OPEN_GROUPS.iter().any(|group| name.starts_with(group)) => {
+            reporter_class(input, name, report)
         }
-        (None, _) if may_search => unknown(subject, name, report),
+        (None, _) if may_search => unknown(input, name, report),
         (None, _) => {}
     }
 }
 
-fn of_another_version(subject: &Subject<'_>, name: &str, version: Version, report: &mut Report<'_>) {
+fn of_another_version(input: &RuleInput<'_>, name: &str, version: Version, report: &mut Report<'_>) {
     let meanings = catalogue::meanings(name);
     let related = meanings.iter().filter(|meaning| meaning.relation != Relation::Fallback);
     let mut names = related.flat_map(|meaning| meaning.option.names());
     let is_read = |other: &str| {
-        catalogue::meaning(other, Some(version)).is_some_and(|other| other.option.status != Status::Unread)
+        catalogue::meaning(other, Some(version))
+            .is_some_and(|other| other.option.status != OptionStatus::Unread)
     };
     let instead = names
         .find(|(other, relation)| *relation != Relation::Fallback && is_read(other))
         .map(|(other, _)| other);
     // A manifest for several versions sets both names.
-    if is_translated(name) || instead.is_some_and(|other| subject.config.named(other).is_some()) {
+    if is_translated(name) || instead.is_some_and(|other| input.config.named(other).is_some()) {
         return;
     }
     let message =
@@ -127,9 +97,9 @@ fn of_another_version(subject: &Subject<'_>, name: &str, version: Version, repor
     report.add_hinted(IGNORED, option_path(name), message, hint);
 }
 
-fn reporter_class(subject: &Subject<'_>, name: &str, report: &mut Report<'_>) {
+fn reporter_class(input: &RuleInput<'_>, name: &str, report: &mut Report<'_>) {
     let names_a_reporter = || {
-        let class = subject.config.named(name).and_then(|entry| entry.value.as_str()).unwrap_or_default();
+        let class = input.config.named(name).and_then(|entry| entry.value.as_str()).unwrap_or_default();
         class.starts_with("org.apache.flink.") && class.ends_with("Reporter")
     };
     if name.ends_with(".factory.class") && names_a_reporter() {
@@ -138,10 +108,10 @@ fn reporter_class(subject: &Subject<'_>, name: &str, report: &mut Report<'_>) {
     }
     let reporter = name.strip_prefix("metrics.reporter.").and_then(|rest| rest.strip_suffix(".class"));
     if let Some(reporter) = reporter.filter(|reporter| !reporter.contains('.'))
-        && let Some(version) = subject.version.filter(|version| *version >= Version(1, 17))
+        && let Some(version) = input.version.filter(|version| *version >= Version(1, 17))
     {
         let factory = format!("metrics.reporter.{reporter}.factory.class");
-        if subject.config.named(&factory).is_none() {
+        if input.config.named(&factory).is_none() {
             let message = format!("Flink {version} no longer starts a reporter from its class");
             report.add_hinted(
                 IGNORED,
@@ -153,7 +123,7 @@ fn reporter_class(subject: &Subject<'_>, name: &str, report: &mut Report<'_>) {
     }
 }
 
-fn unknown(subject: &Subject<'_>, name: &str, report: &mut Report<'_>) {
+fn unknown(input: &RuleInput<'_>, name: &str, report: &mut Report<'_>) {
     if catalogue::is_map_entry(name) {
         return;
     }
@@ -164,11 +134,11 @@ fn unknown(subject: &Subject<'_>, name: &str, report: &mut Report<'_>) {
         return report.add_hinted(UNKNOWN, option_path(name), message, format!("Move it to spec.{field}."));
     }
     let is_directly_in = |group: &&str| name.strip_prefix(group).is_some_and(|rest| !rest.contains('.'));
-    let is_closed = CLOSED_GROUPS.iter().any(|group| name.starts_with(group))
-        || SHALLOW_GROUPS.iter().any(is_directly_in);
+    let is_closed = keys::CLOSED_GROUPS.iter().any(|group| name.starts_with(group))
+        || keys::SHALLOW_GROUPS.iter().any(is_directly_in);
     let meant =
-        catalogue::resembling(name, subject.version).map(str::to_owned).or_else(|| in_an_open_group(name));
-    match meant.or_else(|| is_closed.then(|| catalogue::nearest(name, subject.version))?.map(str::to_owned)) {
+        catalogue::resembling(name, input.version).map(str::to_owned).or_else(|| in_an_open_group(name));
+    match meant.or_else(|| is_closed.then(|| catalogue::nearest(name, input.version))?.map(str::to_owned)) {
         Some(meant) => {
             report.add(UNKNOWN, option_path(name), format!("no such option; did you mean {meant}?"))
         }
@@ -180,24 +150,27 @@ fn unknown(subject: &Subject<'_>, name: &str, report: &mut Report<'_>) {
 /// The key with the misspelt name of its group corrected.
 fn in_an_open_group(name: &str) -> Option<String> {
     if let Some(variable) = name.strip_prefix("containerized.jobmanager.env.") {
-        return Some(format!("containerized.master.env.{variable}"));
+        return Some(format!("{}{variable}", keys::environment_prefix(Role::JobManager)));
     }
-    OPEN_GROUPS.iter().filter(|group| group.len() > 14 && name.get(..2) == group.get(..2)).find_map(|group| {
-        let (end, _) = name.match_indices('.').nth(group.matches('.').count() - 1)?;
-        let (start, rest) = name.split_at(end + 1);
-        (start.len().abs_diff(group.len()) <= 1 && strsim::osa_distance(start, group) <= 1)
-            .then(|| format!("{group}{rest}"))
-    })
+    keys::OPEN_GROUPS.iter().filter(|group| group.len() > 14 && name.get(..2) == group.get(..2)).find_map(
+        |group| {
+            let (end, _) = name.match_indices('.').nth(group.matches('.').count() - 1)?;
+            let (start, rest) = name.split_at(end + 1);
+            (start.len().abs_diff(group.len()) <= 1 && strsim::osa_distance(start, group) <= 1)
+                .then(|| format!("{group}{rest}"))
+        },
+    )
 }
 
 pub fn check_aliases(
-    subject: &Subject<'_>,
+    input: &RuleInput<'_>,
     name: &str,
     entry: &Entry<'_>,
     meaning: Meaning,
     report: &mut Report<'_>,
 ) {
-    // Where the renderer translates names, they collide in every version.
+    // The renderer maps all names of a translated option to one, so they conflict in every Flink
+    // version.
     let meaning = match meaning.relation {
         Relation::OldName => Some(meaning),
         Relation::Key if is_translated(name) => catalogue::meaning(name, Some(Version::NEWEST_KNOWN)),
@@ -205,8 +178,10 @@ pub fn check_aliases(
     };
     let Some(Meaning { option, relation: Relation::OldName }) = meaning else { return };
     let preferred = option.names().map(|(other, _)| other).take_while(|other| *other != name);
-    let mut set = preferred.filter_map(|other| Some((other, subject.config.named(other)?)));
-    let Some((winner, theirs)) = set.find(|(_, theirs)| theirs.origin == Origin::Resource) else { return };
+    let mut set = preferred.filter_map(|other| Some((other, input.config.named(other)?)));
+    let Some((winner, theirs)) = set.find(|(_, theirs)| theirs.layer == ConfigLayer::Resource) else {
+        return;
+    };
     let plain = |entry: &Entry<'_>| match entry.text().trim() {
         factory if factory.ends_with(".KubernetesHaServicesFactory") => "kubernetes".to_owned(),
         text => text.to_owned(),
@@ -220,20 +195,19 @@ pub fn check_aliases(
     }
 }
 
-pub fn check_nesting(subject: &Subject<'_>, report: &mut Report<'_>) {
-    if subject.deployment().is_none() || !subject.version.is_some_and(Version::uses_standard_yaml) {
+pub fn check_nesting(input: &RuleInput<'_>, report: &mut Report<'_>) {
+    if input.deployment().is_none() || !input.version.is_some_and(Version::uses_standard_yaml) {
         return;
     }
-    let names: Vec<_> = subject.config.entries().map(|(name, _)| name).collect();
+    let names: Vec<_> = input.config.entries().map(|(name, _)| name).collect();
     for (position, name) in names.iter().enumerate() {
         let is_below = |other: &&&str| other.strip_prefix(name).is_some_and(|rest| rest.starts_with('.'));
-        // Names are sorted, so those that extend this one follow it.
+        // Names are sorted, so the names that start with `name` follow it directly.
         let mut extensions = names.iter().skip(position + 1).take_while(|other| other.starts_with(name));
-        if let Some(below) = extensions
-            .find(is_below)
-            .filter(|_| !is_translated(name) && !name.starts_with(super::operator::PREFIX))
+        if let Some(below) =
+            extensions.find(is_below).filter(|_| !is_translated(name) && !name.starts_with(operator::PREFIX))
         {
-            let newer = catalogue::meaning(name, subject.version)
+            let newer = catalogue::meaning(name, input.version)
                 .filter(|meaning| meaning.relation == Relation::OldName);
             let hint = newer.map_or(NESTING.fix.to_owned(), |newer| format!("Use {}.", newer.option.key));
             let message = format!("this key and {below} cannot both be nested in Flink 2's config.yaml");

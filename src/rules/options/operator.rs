@@ -1,11 +1,11 @@
-//! Options for the operator, and features of the Apache operator that Weir does not have.
+//! Rules on operator options, and on features of the Apache operator that Weir does not have.
 
-use crate::flink::config::Key;
-use crate::flink::operator::{self, HONOURED};
+use crate::flink::config::OptionKey;
+use crate::flink::operator::{self, OPERATOR_OPTIONS};
 use crate::flink::{catalogue, keys};
+use crate::rules::input::RuleInput;
 use crate::rules::options::values::UNPARSABLE;
 use crate::rules::report::{Report, option_path};
-use crate::rules::subject::Subject;
 
 rules! {
     IGNORED = "operator-option-ignored", Warn,
@@ -16,28 +16,12 @@ rules! {
         "Do without the feature, or let the Apache operator reconcile this resource.";
 }
 
-pub const PREFIX: &str = "kubernetes.operator.";
-const OLD_AUTOSCALER: &str = "kubernetes.operator.job.autoscaler.";
-const SNAPSHOT_RESOURCES: Key = operator::SNAPSHOT_RESOURCES.key;
-const OPERATOR_WIDE: [operator::Honoured; 5] = [
-    operator::ZOOKEEPER_QUORUMS,
-    operator::ARTIFACT_SCHEMES,
-    operator::ARTIFACT_GUARD,
-    operator::ARTIFACT_TRUSTED_HOSTS,
-    operator::ARTIFACT_MAX_SIZE,
-];
-const FILES: [&str; 6] = [
-    "kubernetes.config.file",
-    "kubernetes.pod-template-file",
-    "kubernetes.pod-template-file.default",
-    "kubernetes.pod-template-file.jobmanager",
-    "kubernetes.pod-template-file.taskmanager",
-    "kubernetes.context",
-];
+const SNAPSHOT_RESOURCES: OptionKey = operator::SNAPSHOT_RESOURCES.key;
 
 pub fn check_name(name: &str, may_search: bool, report: &mut Report<'_>) {
-    let lists = |options: &[operator::Honoured]| options.iter().any(|option| option.key.0.contains(&name));
-    if lists(&OPERATOR_WIDE) {
+    let lists =
+        |options: &[operator::OperatorOption]| options.iter().any(|option| option.key.0.contains(&name));
+    if lists(&operator::OPERATOR_WIDE) {
         let hint = "Ask the administrator to set it in Weir's settings.";
         report.add_hinted(
             IGNORED,
@@ -45,8 +29,8 @@ pub fn check_name(name: &str, may_search: bool, report: &mut Report<'_>) {
             "only the operator's own settings can set this option",
             hint,
         );
-    } else if lists(HONOURED) || name.starts_with(OLD_AUTOSCALER) {
-        // The autoscaler's options are told as one feature.
+    } else if lists(OPERATOR_OPTIONS) || name.starts_with(operator::OLD_AUTOSCALER_PREFIX) {
+        // Weir acts on the option, or `autoscaler` reports it.
     } else if let Some(meant) = may_search.then(|| catalogue::resembling(name, None)).flatten() {
         report.add_hinted(
             IGNORED,
@@ -59,31 +43,31 @@ pub fn check_name(name: &str, may_search: bool, report: &mut Report<'_>) {
     }
 }
 
-pub fn check_features(subject: &Subject<'_>, report: &mut Report<'_>) {
-    let config = &subject.config;
-    let asks_for = |key| subject.own(key).is_some() && config.flag(key) == Some(true);
-    autoscaler(subject, report);
+pub fn check_features(input: &RuleInput<'_>, report: &mut Report<'_>) {
+    let config = &input.config;
+    let asks_for = |key| input.own(key).is_some() && config.flag(key) == Some(true);
+    autoscaler(input, report);
     if asks_for(SNAPSHOT_RESOURCES) {
         let hint = "Read savepoints from status.jobStatus.savepointInfo.";
         report.add_hinted(
             UNSUPPORTED,
-            subject.path_of(SNAPSHOT_RESOURCES),
+            input.path_of(SNAPSHOT_RESOURCES),
             "Weir's reconciler makes no FlinkStateSnapshot",
             hint,
         );
     }
-    if subject.deployment().is_none() {
+    if input.deployment().is_none() {
         return;
     }
-    let is_read = |name| catalogue::meaning(name, subject.version).is_some();
-    if asks_for(keys::REST_TLS) && subject.own(keys::REST_TLS).is_some_and(is_read) {
+    let is_read = |name| catalogue::meaning(name, input.version).is_some();
+    if asks_for(keys::REST_TLS) && input.own(keys::REST_TLS).is_some_and(is_read) {
         report.add(
             UNSUPPORTED,
-            subject.path_of(keys::REST_TLS),
+            input.path_of(keys::REST_TLS),
             "Weir's reconciler does not speak to Flink's REST API over TLS",
         );
     }
-    for name in FILES.into_iter().filter(|name| config.named(name).is_some()) {
+    for name in keys::CLIENT_FILES.into_iter().filter(|name| config.named(name).is_some()) {
         let hint = if name.contains("pod-template") { "Use spec.podTemplate." } else { IGNORED.fix };
         report.add_hinted(
             UNSUPPORTED,
@@ -94,22 +78,14 @@ pub fn check_features(subject: &Subject<'_>, report: &mut Report<'_>) {
     }
 }
 
-macro_rules! autoscaler {
-    ($($name:literal),+) => {
-        Key(&[$(concat!("job.autoscaler.", $name), concat!("kubernetes.operator.job.autoscaler.", $name)),+])
-    };
-}
-
-/// One finding stands for all of the autoscaler's options.
-fn autoscaler(subject: &Subject<'_>, report: &mut Report<'_>) {
-    const ENABLED: Key = autoscaler!("enabled");
-    const TARGET: Key = autoscaler!("utilization.target", "target.utilization");
-    let config = &subject.config;
-    if subject.own(ENABLED).is_none() || config.flag(ENABLED) != Some(true) {
+/// Reports all of the autoscaler's options in one finding.
+fn autoscaler(input: &RuleInput<'_>, report: &mut Report<'_>) {
+    let config = &input.config;
+    if input.own(keys::AUTOSCALER).is_none() || config.flag(keys::AUTOSCALER) != Some(true) {
         // An autoscaler that is switched off does nothing under any operator.
-        let is_off = config.flag(ENABLED) == Some(false);
+        let is_off = config.flag(keys::AUTOSCALER) == Some(false);
         if let Some((name, _)) =
-            subject.own_options().find(|(name, _)| !is_off && name.starts_with(OLD_AUTOSCALER))
+            input.own_options().find(|(name, _)| !is_off && name.starts_with(operator::OLD_AUTOSCALER_PREFIX))
         {
             report.add(
                 IGNORED,
@@ -121,23 +97,15 @@ fn autoscaler(subject: &Subject<'_>, report: &mut Report<'_>) {
     }
     report.add(
         UNSUPPORTED,
-        subject.path_of(ENABLED),
+        input.path_of(keys::AUTOSCALER),
         "Weir's reconciler has no autoscaler, and ignores its options",
     );
-    // The Apache operator refuses these, and it may be the one that reconciles.
-    let target = config.number(TARGET).unwrap_or(0.7);
-    for (key, bounds) in [
-        (TARGET, 0.0..=1.0),
-        (autoscaler!("utilization.min"), 0.0..=target),
-        (autoscaler!("utilization.max"), target..=1.0),
-        (autoscaler!("target.utilization.boundary"), 0.0..=f64::INFINITY),
-        (autoscaler!("scale-down.max-factor"), 0.0..=f64::INFINITY),
-        (autoscaler!("scale-up.max-factor"), 0.0..=f64::INFINITY),
-        (autoscaler!("observed-scalability.coefficient-min"), 0.01..=1.0),
-    ] {
+    // The Apache operator refuses values outside these ranges, and it may be the operator that
+    // reconciles this resource.
+    for (key, bounds) in operator::autoscaler_bounds(config) {
         if let Some(value) = config.number(key).filter(|value| !bounds.contains(value)) {
             let message = format!("{value} is not from {} to {}", bounds.start(), bounds.end());
-            report.add_hinted(UNPARSABLE, subject.path_of(key), message, "Use a number in that range.");
+            report.add_hinted(UNPARSABLE, input.path_of(key), message, "Use a number in that range.");
         }
     }
 }

@@ -13,9 +13,9 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::registry;
-use super::{Finding, Review, SessionCluster, Severity, judge};
+use super::{Finding, SessionClusterLookup, Severity, ValidationRequest, validate};
 use crate::api::deployment::DeploymentSpec;
-use crate::offline::Submission;
+use crate::offline::DryRun;
 use crate::settings::{Level, Settings};
 
 /// Manifests are written as changes to `deployment()` or `session_job()`; see `changed`.
@@ -30,10 +30,10 @@ struct Case {
     /// Common to the old, the faulty and the good manifest.
     #[serde(default)]
     given: Value,
-    /// Makes it an update.
+    /// The old manifest, which makes the case an update.
     old: Option<Value>,
-    /// Makes it a session job: a change to a sound session cluster, or `unknown`. `absent` and
-    /// `application` hold for the faulty manifest only.
+    /// Makes the case a session job. The value is a change to a valid session cluster, or `unknown`.
+    /// `absent` and `application` apply to the faulty manifest only.
     cluster: Option<Value>,
     /// The operator's own options.
     #[serde(default)]
@@ -45,7 +45,7 @@ struct Case {
     also: Vec<String>,
 }
 
-/// In no finding, whatever else it says.
+/// A secret that no finding may repeat.
 const SECRET: &str = "hunter2";
 
 fn repository(path: &str) -> PathBuf {
@@ -115,25 +115,25 @@ impl Case {
         let rules: BTreeMap<_, _> = level.map(|level| (self.rule.clone(), level)).into_iter().collect();
         let settings = Settings { rules, flink_configuration: self.operator.clone(), ..Settings::default() };
         let object = self.manifest(change);
-        // These two are the API server's part, which `weir check` plays.
+        // The API server enforces these two rules, and `weir check` stands in for it.
         if ["unknown-field", "missing-field"].contains(&self.rule.as_str()) {
-            return Submission::new(object, &settings).judge(None, None, &settings);
+            return DryRun::new(object, &settings).validate(None, None, &settings);
         }
         let is_faulty = *change == self.fires;
-        let host = self.cluster.as_ref().map(|change| {
+        let session_cluster = self.cluster.as_ref().map(|change| {
             let is_application = change == "application" && is_faulty;
             let cluster =
                 if is_application { deployment() } else { changed(deployment(), &json!({"job": null})) };
             let cluster = changed(cluster, change);
             DeploymentSpec::deserialize(&cluster["spec"]).unwrap()
         });
-        let cluster = match (self.cluster.as_ref().and_then(Value::as_str), &host) {
-            (Some("absent"), _) if is_faulty => SessionCluster::Absent,
-            (Some("unknown"), _) | (_, None) => SessionCluster::Unknown,
-            (_, Some(host)) => SessionCluster::Found(host),
+        let cluster = match (self.cluster.as_ref().and_then(Value::as_str), &session_cluster) {
+            (Some("absent"), _) if is_faulty => SessionClusterLookup::Absent,
+            (Some("unknown"), _) | (_, None) => SessionClusterLookup::Unknown,
+            (_, Some(session_cluster)) => SessionClusterLookup::Found(session_cluster),
         };
         let old = self.old.as_ref().map(|old| self.manifest(old));
-        judge(Review { object: &object, old: old.as_ref(), cluster }, &settings)
+        validate(ValidationRequest { object: &object, old: old.as_ref(), cluster }, &settings)
     }
 
     /// The level under which the rule shows: its own, unless that is off.
@@ -218,7 +218,7 @@ fn settings_give_any_rule_any_level() {
 fn options_too_wide_to_spell_out_are_one_error() {
     for base in [deployment(), session_job()] {
         let object = changed(base, &json!({"options": crate::api::options::group_of(1025)}));
-        let findings = Submission::new(object, &Settings::default()).judge(None, None, &Settings::default());
+        let findings = DryRun::new(object, &Settings::default()).validate(None, None, &Settings::default());
         let found = Vec::from_iter(findings.iter().map(|it| (it.rule, it.path.as_str(), it.severity)));
         assert_eq!(found, [("invalid-value", "spec.flinkConfiguration", Severity::Error)]);
     }
@@ -229,4 +229,19 @@ fn settings_with_a_misspelt_rule_are_noticed() {
     let settings: Settings =
         serde_json::from_value(json!({"rules": {"cpu": "warn", "cpus": "off"}})).unwrap();
     assert_eq!(registry::unknown_ids(&settings), ["cpus"]);
+}
+
+#[test]
+fn an_unknown_kind_is_not_validated_as_a_known_one() {
+    let settings =
+        Settings { rules: [("invalid-value".to_owned(), Level::Off)].into(), ..Settings::default() };
+    for kind in [json!("FlinkStateSnapshot"), Value::Null] {
+        let mut object = deployment();
+        object["kind"] = kind;
+        let request =
+            ValidationRequest { object: &object, old: None, cluster: SessionClusterLookup::Unknown };
+        let findings = validate(request, &settings);
+        let found = Vec::from_iter(findings.iter().map(|finding| (finding.path.as_str(), finding.severity)));
+        assert_eq!(found, [("kind", Severity::Error)]);
+    }
 }

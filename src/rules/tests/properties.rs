@@ -108,8 +108,8 @@ proptest! {
     #[test]
     fn no_json_value_panics_a_rule(object in damaged(), old in proptest::option::of(damaged()), host in damaged()) {
         let host = DeploymentSpec::deserialize(&host["spec"]).ok();
-        let cluster = host.as_ref().map_or(SessionCluster::Absent, SessionCluster::Found);
-        assert_well_formed(&judge(Review { object: &object, old: old.as_ref(), cluster }, &Settings::default()));
+        let cluster = host.as_ref().map_or(SessionClusterLookup::Absent, SessionClusterLookup::Found);
+        assert_well_formed(&validate(ValidationRequest { object: &object, old: old.as_ref(), cluster }, &Settings::default()));
     }
 
     #[test]
@@ -120,21 +120,22 @@ proptest! {
         static KEYS: LazyLock<Vec<&str>> = LazyLock::new(|| {
             let tables = [include_str!("../../flink/catalogue/flink.tsv"), include_str!("../../flink/catalogue/operator.tsv")];
             let keys = tables.into_iter().flat_map(str::lines).filter_map(|row| row.split('\t').next());
-            // Most are only parsed; these are also calculated with.
+            // Most options are only parsed, but the rules calculate with these.
             keys.flat_map(|key| std::iter::repeat_n(key, if key.contains(".memory.") || key.contains("periodic") { 10 } else { 1 })).collect()
         });
         let options: Value = options.into_iter().map(|(key, value)| (*key.get(&KEYS), value)).collect();
         let object = changed(deployment(), &json!({"flinkVersion": version, "options": options}));
-        let review = Review { object: &object, old: Some(&deployment()), cluster: SessionCluster::Unknown };
-        assert_well_formed(&judge(review, &Settings::default()));
+        let review = ValidationRequest { object: &object, old: Some(&deployment()), cluster: SessionClusterLookup::Unknown };
+        assert_well_formed(&validate(review, &Settings::default()));
     }
 }
 
 #[test]
 fn defaults_change_no_verdict() {
     let settings = Settings::default();
-    let verdict =
-        |object: &Value| judge(Review { object, old: None, cluster: SessionCluster::Unknown }, &settings);
+    let verdict = |object: &Value| {
+        validate(ValidationRequest { object, old: None, cluster: SessionClusterLookup::Unknown }, &settings)
+    };
     for object in MANIFESTS.iter() {
         assert_eq!(
             verdict(object),

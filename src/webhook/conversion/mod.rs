@@ -1,4 +1,5 @@
-//! `ConversionReview`: from the request's text to the reply's, with one object a tree at a time.
+//! Answers a `ConversionReview`. To bound memory, `batch` cuts the request into the text of each
+//! object, and `object` parses and converts one object at a time.
 
 mod batch;
 mod cursor;
@@ -9,37 +10,30 @@ use std::thread;
 use bytes::Bytes;
 use serde_json::{Value, json};
 
-pub use self::batch::Batch;
+use self::batch::{API_VERSION, Batch, KIND};
 use super::refusal::Refusal;
 use crate::api::{V1ALPHA1, V1BETA1};
 
-const API_VERSION: &str = "apiextensions.k8s.io/v1";
-const KIND: &str = "ConversionReview";
-/// From this many objects on, a second thread takes half.
+/// From this many objects on, a second thread converts half of them.
 const WORTH_A_THREAD: usize = 128;
 const PART_SIZE: usize = 256 << 10;
 
-pub struct Answer {
+pub struct ConversionOutcome {
     pub reply: Vec<Bytes>,
-    /// How many were converted; absent when the review failed.
+    /// The number of converted objects, or `None` when the conversion failed.
     pub objects: Option<usize>,
 }
 
-pub fn answer(body: &str) -> Result<Answer, Refusal> {
-    // A failure may be the guess's own, so only the parser's reading is reported.
-    if let Some(Ok(answer)) = Batch::guess(body).as_ref().map(convert_batch) {
-        return Ok(answer);
-    }
-    let batch = Batch::read(body)?;
-    Ok(convert_batch(&batch).unwrap_or_else(|cause| {
-        tracing::warn!(cause, "a conversion failed");
-        let reply = failure(&batch.uid, &Refusal::bad_request(cause));
-        Answer { reply: vec![reply.to_string().into()], objects: None }
-    }))
-}
-
-fn convert_batch(Batch { uid, desired, objects }: &Batch<'_>) -> Result<Answer, String> {
-    Ok(Answer { reply: success(uid, convert_all(objects, desired)?), objects: Some(objects.len()) })
+pub fn answer(body: &str) -> Result<ConversionOutcome, Refusal> {
+    let Batch { uid, desired, objects } = Batch::read(body)?;
+    Ok(match convert_all(&objects, &desired) {
+        Ok(converted) => ConversionOutcome { reply: success(&uid, converted), objects: Some(objects.len()) },
+        Err(cause) => {
+            tracing::warn!(cause, "a conversion failed");
+            let reply = failure(&uid, &Refusal::bad_request(cause));
+            ConversionOutcome { reply: vec![reply.to_string().into()], objects: None }
+        }
+    })
 }
 
 pub fn failure(uid: &str, refusal: &Refusal) -> Value {

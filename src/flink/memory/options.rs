@@ -1,33 +1,36 @@
 //! The memory options of one process. Each is read only when the model needs it, as in Flink.
 
-use super::{Part, Refusal, Total, legacy_heap_is_process, reads_legacy_options};
+use super::layout::{MemoryError, NamedSize, Total};
 use crate::api::deployment::{Mode, Role};
-use crate::flink::config::{Config, Key};
+use crate::flink::config::{Config, OptionKey};
+use crate::flink::keys;
 use crate::flink::units::{self, MIB};
 use crate::flink::version::Version;
 
-/// An option of both processes.
+/// The key of an option that both the JobManager and the TaskManager have.
 macro_rules! of_role {
     ($role:expr, $name:literal) => {
         match $role {
-            Role::JobManager => Key(&[concat!("jobmanager.", $name)]),
-            Role::TaskManager => Key(&[concat!("taskmanager.", $name)]),
+            Role::JobManager => OptionKey(&[concat!("jobmanager.", $name)]),
+            Role::TaskManager => OptionKey(&[concat!("taskmanager.", $name)]),
         }
     };
 }
 
-const NETWORK_MIN: Key = Key(&["taskmanager.memory.network.min", "taskmanager.network.memory.min"]);
-const NETWORK_MAX: Key = Key(&["taskmanager.memory.network.max", "taskmanager.network.memory.max"]);
-const NETWORK_FRACTION: Key =
-    Key(&["taskmanager.memory.network.fraction", "taskmanager.network.memory.fraction"]);
-const NETWORK_BUFFERS: Key = Key(&["taskmanager.network.numberOfBuffers"]);
-const SEGMENT_SIZE: Key = Key(&["taskmanager.memory.segment-size"]);
-const MANAGED: Key = Key(&["taskmanager.memory.managed.size", "taskmanager.memory.size"]);
-const MANAGED_FRACTION: Key = Key(&["taskmanager.memory.managed.fraction"]);
+const NETWORK_MIN: OptionKey =
+    OptionKey(&["taskmanager.memory.network.min", "taskmanager.network.memory.min"]);
+const NETWORK_MAX: OptionKey =
+    OptionKey(&["taskmanager.memory.network.max", "taskmanager.network.memory.max"]);
+const NETWORK_FRACTION: OptionKey =
+    OptionKey(&["taskmanager.memory.network.fraction", "taskmanager.network.memory.fraction"]);
+const NETWORK_BUFFERS: OptionKey = OptionKey(&["taskmanager.network.numberOfBuffers"]);
+const SEGMENT_SIZE: OptionKey = OptionKey(&["taskmanager.memory.segment-size"]);
+const MANAGED: OptionKey = OptionKey(&["taskmanager.memory.managed.size", "taskmanager.memory.size"]);
+const MANAGED_FRACTION: OptionKey = OptionKey(&["taskmanager.memory.managed.fraction"]);
 const UNBOUNDED: u64 = i64::MAX.unsigned_abs();
 
 #[derive(Clone, Copy, Debug)]
-pub struct Given<'a> {
+pub struct MemoryOptions<'a> {
     config: &'a Config<'a>,
     version: Version,
     pub(super) role: Role,
@@ -39,28 +42,28 @@ pub struct Given<'a> {
 
 /// A part that is a fraction of a total, within bounds.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Share {
+pub(super) struct BoundedFraction {
     pub fraction: f64,
     pub min: u64,
     pub max: u64,
 }
 
-impl<'a> Given<'a> {
+impl<'a> MemoryOptions<'a> {
     pub(super) fn read(
         config: &'a Config<'a>,
         version: Version,
         mode: Mode,
         role: Role,
         process: Option<u64>,
-    ) -> Result<Self, Refusal> {
+    ) -> Result<Self, MemoryError> {
         let mut given = Self { config, version, role, process, flink: None, heap: None };
         if process.is_none() {
-            given.process = given.size(of_role!(role, "memory.process.size"))?;
+            given.process = given.size(keys::process_size(role))?;
         }
-        given.flink = given.size(of_role!(role, "memory.flink.size"))?;
+        given.flink = given.size(keys::flink_size(role))?;
         given.heap = given.size(match role {
-            Role::JobManager => Key(&["jobmanager.memory.heap.size"]),
-            Role::TaskManager => Key(&["taskmanager.memory.task.heap.size"]),
+            Role::JobManager => OptionKey(&["jobmanager.memory.heap.size"]),
+            Role::TaskManager => OptionKey(&["taskmanager.memory.task.heap.size"]),
         })?;
         if reads_legacy_options(version) {
             let legacy = given.legacy_heap();
@@ -84,49 +87,54 @@ impl<'a> Given<'a> {
         self
     }
 
-    fn parsed<T>(&self, key: Key, parse: impl Fn(&str) -> Option<T>) -> Result<Option<T>, Refusal> {
-        self.config.text(key).map(|text| parse(&text).ok_or(Refusal::Unreadable(key.name()))).transpose()
+    fn parsed<T>(&self, key: OptionKey, parse: impl Fn(&str) -> Option<T>) -> Result<Option<T>, MemoryError> {
+        self.config.text(key).map(|text| parse(&text).ok_or(MemoryError::Unreadable(key.name()))).transpose()
     }
 
-    fn size(&self, key: Key) -> Result<Option<u64>, Refusal> {
+    fn size(&self, key: OptionKey) -> Result<Option<u64>, MemoryError> {
         self.parsed(key, units::size)
     }
 
-    fn count(&self, key: Key) -> Result<Option<u64>, Refusal> {
+    fn count(&self, key: OptionKey) -> Result<Option<u64>, MemoryError> {
         self.parsed(key, |text| u64::try_from(text.parse::<i32>().ok()?).ok())
     }
 
-    fn legacy_heap(&self) -> Result<Option<u64>, Refusal> {
+    fn legacy_heap(&self) -> Result<Option<u64>, MemoryError> {
         match self.size(of_role!(self.role, "heap.size"))? {
             None => Ok(self.count(of_role!(self.role, "heap.mb"))?.map(|mebibytes| mebibytes * MIB)),
             size => Ok(size),
         }
     }
 
-    fn part(&self, name: &'static str, key: Key, default: u64) -> Result<Part, Refusal> {
+    fn part(&self, name: &'static str, key: OptionKey, default: u64) -> Result<NamedSize, MemoryError> {
         Ok((name, self.size(key)?.unwrap_or(default)))
     }
 
     /// Flink holds a fraction as a 32-bit float, and the last bytes of a sum depend on that.
-    fn fraction(&self, key: Key, default: f32) -> Result<f64, Refusal> {
+    fn fraction(&self, key: OptionKey, default: f32) -> Result<f64, MemoryError> {
         let fraction = self.parsed(key, |text| text.trim_end_matches(['f', 'F', 'd', 'D']).parse().ok())?;
         let fraction = f64::from(fraction.unwrap_or(default));
-        if (0.0..1.0).contains(&fraction) { Ok(fraction) } else { Err(Refusal::Fraction(key.name())) }
+        if (0.0..1.0).contains(&fraction) { Ok(fraction) } else { Err(MemoryError::Fraction(key.name())) }
     }
 
-    fn share(&self, fraction: Key, min: (Key, u64), max: (Key, u64)) -> Result<Share, Refusal> {
+    fn share(
+        &self,
+        fraction: OptionKey,
+        min: (OptionKey, u64),
+        max: (OptionKey, u64),
+    ) -> Result<BoundedFraction, MemoryError> {
         let (min, max) = (self.part(min.0.name(), min.0, min.1)?, self.part(max.0.name(), max.0, max.1)?);
         if min.1 > max.1 {
-            return Err(Refusal::MinAboveMax { min, max });
+            return Err(MemoryError::MinAboveMax { min, max });
         }
-        Ok(Share { fraction: self.fraction(fraction, 0.1)?, min: min.1, max: max.1 })
+        Ok(BoundedFraction { fraction: self.fraction(fraction, 0.1)?, min: min.1, max: max.1 })
     }
 
-    pub(super) fn metaspace(&self) -> Result<Part, Refusal> {
+    pub(super) fn metaspace(&self) -> Result<NamedSize, MemoryError> {
         self.part("metaspace", of_role!(self.role, "memory.jvm-metaspace.size"), 256 * MIB)
     }
 
-    pub(super) fn overhead(&self) -> Result<Share, Refusal> {
+    pub(super) fn overhead(&self) -> Result<BoundedFraction, MemoryError> {
         self.share(
             of_role!(self.role, "memory.jvm-overhead.fraction"),
             (of_role!(self.role, "memory.jvm-overhead.min"), 192 * MIB),
@@ -134,55 +142,61 @@ impl<'a> Given<'a> {
         )
     }
 
-    pub(super) fn jobmanager_off_heap(&self) -> Result<Option<u64>, Refusal> {
-        self.size(Key(&["jobmanager.memory.off-heap.size"]))
+    pub(super) fn jobmanager_off_heap(&self) -> Result<Option<u64>, MemoryError> {
+        self.size(OptionKey(&["jobmanager.memory.off-heap.size"]))
     }
 
     /// A TaskManager's parts that no total changes; the framework's heap comes first.
-    pub(super) fn fixed_parts(&self) -> Result<[Part; 3], Refusal> {
+    pub(super) fn fixed_parts(&self) -> Result<[NamedSize; 3], MemoryError> {
         Ok([
-            self.part("framework heap", Key(&["taskmanager.memory.framework.heap.size"]), 128 * MIB)?,
-            self.part("framework off-heap", Key(&["taskmanager.memory.framework.off-heap.size"]), 128 * MIB)?,
-            self.part("task off-heap", Key(&["taskmanager.memory.task.off-heap.size"]), 0)?,
+            self.part("framework heap", OptionKey(&["taskmanager.memory.framework.heap.size"]), 128 * MIB)?,
+            self.part(
+                "framework off-heap",
+                OptionKey(&["taskmanager.memory.framework.off-heap.size"]),
+                128 * MIB,
+            )?,
+            self.part("task off-heap", OptionKey(&["taskmanager.memory.task.off-heap.size"]), 0)?,
         ])
     }
 
-    pub(super) fn managed_size(&self) -> Result<Option<u64>, Refusal> {
+    pub(super) fn managed_size(&self) -> Result<Option<u64>, MemoryError> {
         self.size(MANAGED)
     }
 
-    pub(super) fn managed(&self) -> Result<Share, Refusal> {
+    pub(super) fn managed(&self) -> Result<BoundedFraction, MemoryError> {
         Ok(match self.managed_size()? {
-            Some(size) => Share::exactly(size),
-            None => Share { fraction: self.fraction(MANAGED_FRACTION, 0.4)?, min: 0, max: UNBOUNDED },
+            Some(size) => BoundedFraction::exactly(size),
+            None => {
+                BoundedFraction { fraction: self.fraction(MANAGED_FRACTION, 0.4)?, min: 0, max: UNBOUNDED }
+            }
         })
     }
 
-    pub(super) fn network(&self) -> Result<Share, Refusal> {
+    pub(super) fn network(&self) -> Result<BoundedFraction, MemoryError> {
         let by_buffers = reads_legacy_options(self.version)
             && self.config.has(NETWORK_BUFFERS)
             && ![NETWORK_MIN, NETWORK_MAX, NETWORK_FRACTION].into_iter().any(|key| self.config.has(key));
         if by_buffers {
             let segment = self.size(SEGMENT_SIZE)?.unwrap_or(32 << 10);
             let buffers = self.count(NETWORK_BUFFERS)?.unwrap_or_default();
-            return buffers.checked_mul(segment).map(Share::exactly).ok_or(Refusal::Overflow);
+            return buffers.checked_mul(segment).map(BoundedFraction::exactly).ok_or(MemoryError::Overflow);
         }
         let max = if self.version < Version(1, 17) { 1024 * MIB } else { UNBOUNDED };
         self.share(NETWORK_FRACTION, (NETWORK_MIN, 64 * MIB), (NETWORK_MAX, max))
     }
 }
 
-impl Share {
+impl BoundedFraction {
     fn exactly(size: u64) -> Self {
         Self { fraction: 0.0, min: size, max: size }
     }
 
-    /// Its size within a known total.
+    /// The part's size within a known total.
     pub fn of(self, total: u64) -> u64 {
         scaled(total, self.fraction).max(self.min).min(self.max)
     }
 
-    /// Its size when only the other parts of the total are known.
+    /// The part's size when only the sum of the other parts is known.
     pub fn beside(self, others: u64) -> u64 {
         Self { fraction: self.fraction / (1.0 - self.fraction), ..self }.of(others)
     }
@@ -190,19 +204,14 @@ impl Share {
 
 /// Flink multiplies by the factor's shortest decimal spelling, not its binary value, and rounds down.
 fn scaled(bytes: u64, factor: f64) -> u64 {
-    let known = DEFAULTS_SPELT.iter().find(|(default, _)| f64::from(*default) == factor);
-    let (mantissa, shift) = known.map_or_else(|| spelt(factor), |(_, spelling)| *spelling);
+    let (mantissa, shift) = decimal_digits(factor);
     let (product, power) = (u128::from(bytes) * mantissa, 10u128.saturating_pow(shift.unsigned_abs()));
     let product = if shift < 0 { product / power } else { product.saturating_mul(power) };
     u64::try_from(product).unwrap_or(u64::MAX)
 }
 
-/// Nearly every fraction is one of Flink's defaults, and spelling one out is slow.
-const DEFAULTS_SPELT: [(f32, (u128, i32)); 2] =
-    [(0.1, (10_000_000_149_011_612, -17)), (0.4, (4_000_000_059_604_645, -16))];
-
-/// The digits as a whole number, and the power of ten that it is multiplied by.
-fn spelt(factor: f64) -> (u128, i32) {
+/// A factor's decimal digits as a whole number, and the power of ten to multiply them by.
+fn decimal_digits(factor: f64) -> (u128, i32) {
     let text = format!("{:e}", factor.abs());
     let (digits, exponent) = text.split_once('e').unwrap_or_default();
     let digits = digits.bytes().filter(u8::is_ascii_digit).map(|digit| u128::from(digit - b'0'));
@@ -210,14 +219,14 @@ fn spelt(factor: f64) -> (u128, i32) {
     (mantissa, exponent.parse().unwrap_or(0) + 1 - count)
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
+/// Whether this Flink version reads legacy options such as `taskmanager.heap.size`, which Flink 2
+/// removed.
+fn reads_legacy_options(version: Version) -> bool {
+    version < Version(2, 0)
+}
 
-    #[test]
-    fn the_defaults_are_spelt_as_any_other_fraction_would_be() {
-        for (default, spelling) in DEFAULTS_SPELT {
-            assert_eq!(spelt(default.into()), spelling);
-        }
-    }
+/// The start scripts of a standalone cluster read a legacy heap size as a part, while Flink's
+/// Kubernetes client reads it as the whole process.
+fn legacy_heap_is_process(mode: Mode) -> bool {
+    mode == Mode::Native
 }
