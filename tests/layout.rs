@@ -6,9 +6,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::Path;
 
-/// Top-level modules that are left out until they have been rewritten.
-const TEMPORARILY_SKIPPED: [&str; 4] = ["controller", "lifecycle", "render", "simulation"];
-
 /// The source of each module, by its path from the crate's root.
 type Sources = BTreeMap<Vec<String>, String>;
 
@@ -16,7 +13,7 @@ fn read_sources(folder: &Path, module: &[String], sources: &mut Sources) {
     for path in fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
         let name = path.file_stem().unwrap().to_str().unwrap();
         let child = [module, &[name.to_owned()]].concat();
-        if name == "tests" || name == "main" || module.is_empty() && TEMPORARILY_SKIPPED.contains(&name) {
+        if name == "tests" || name == "main" {
             continue;
         }
         if path.is_dir() {
@@ -127,9 +124,6 @@ fn circular_imports(sources: &Sources) -> Vec<String> {
     let mut edges = BTreeSet::new();
     for (module, source) in sources {
         for mut target in imports(module, source) {
-            if target.first().is_some_and(|name| TEMPORARILY_SKIPPED.contains(&name.as_str())) {
-                continue;
-            }
             while !target.is_empty() && !sources.contains_key(&target) {
                 target.pop();
             }

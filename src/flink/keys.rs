@@ -310,3 +310,80 @@ pub fn name_in(key: OptionKey, version: Version) -> &'static str {
     let too_new = RENAMED.iter().any(|renamed| renamed.key == key && version < renamed.since);
     key.0.get(usize::from(too_new)).copied().unwrap_or(key.name())
 }
+
+// The options that only rendering reads or writes.
+pub const APPLICATION_ARGS: OptionKey = OptionKey(&["$internal.application.program-args"]);
+pub const APPLICATION_MAIN: OptionKey = OptionKey(&["$internal.application.main"]);
+pub const BLOB_SERVER_PORT: OptionKey = OptionKey(&["blob.server.port"]);
+pub const CLUSTER_ID: OptionKey = OptionKey(&["kubernetes.cluster-id"]);
+pub const CONTAINERIZED_MASTER_ENV: OptionKey = OptionKey(&["containerized.master.env"]);
+pub const CONTAINERIZED_TASKMANAGER_ENV: OptionKey = OptionKey(&["containerized.taskmanager.env"]);
+pub const ENTRYPOINT_CLASS: OptionKey = OptionKey(&["kubernetes.internal.jobmanager.entrypoint.class"]);
+pub const ENV_JAVA_DEFAULT_OPTS_ALL: OptionKey = OptionKey(&["env.java.default-opts.all"]);
+pub const ENV_JAVA_OPTS: OptionKey = OptionKey(&["env.java.opts"]);
+pub const ENV_JAVA_OPTS_ALL: OptionKey = OptionKey(&["env.java.opts.all"]);
+pub const EXECUTION_MODE: OptionKey = OptionKey(&["internal.cluster.execution-mode"]);
+pub const EXECUTION_TARGET: OptionKey = OptionKey(&["execution.target"]);
+pub const FLINK_CONF_DIR: OptionKey = OptionKey(&["kubernetes.flink.conf.dir"]);
+pub const FLINK_LOG_DIR: OptionKey = OptionKey(&["kubernetes.flink.log.dir"]);
+pub const HADOOP_CONFIG_MAP: OptionKey = OptionKey(&["kubernetes.hadoop.conf.config-map.name"]);
+pub const HA_CLUSTER_ID: OptionKey = OptionKey(&["high-availability.cluster-id"]);
+pub const HA_JOBMANAGER_PORT: OptionKey = OptionKey(&["high-availability.jobmanager.port"]);
+pub const HOSTNETWORK_ENABLED: OptionKey = OptionKey(&["kubernetes.hostnetwork.enabled"]);
+pub const INTERNAL_SERVICE_ANNOTATIONS: OptionKey = OptionKey(&["kubernetes.internal-service.annotations"]);
+pub const INTERNAL_SERVICE_LABELS: OptionKey = OptionKey(&["kubernetes.internal-service.labels"]);
+pub const JOBMANAGER_RPC_ADDRESS: OptionKey = OptionKey(&["jobmanager.rpc.address"]);
+pub const JOBMANAGER_RPC_PORT: OptionKey = OptionKey(&["jobmanager.rpc.port"]);
+pub const JOB_ID: OptionKey = OptionKey(&["$internal.pipeline.job-id"]);
+pub const NAMESPACE: OptionKey = OptionKey(&["kubernetes.namespace"]);
+pub const PIPELINE_CLASSPATHS: OptionKey = OptionKey(&["pipeline.classpaths"]);
+pub const PIPELINE_JARS: OptionKey = OptionKey(&["pipeline.jars"]);
+pub const PIPELINE_NAME: OptionKey = OptionKey(&["pipeline.name"]);
+pub const PULL_SECRETS: OptionKey = OptionKey(&["kubernetes.container.image.pull-secrets"]);
+pub const REST_SERVICE_ANNOTATIONS: OptionKey = OptionKey(&["kubernetes.rest-service.annotations"]);
+pub const REST_SERVICE_EXPOSED_TYPE: OptionKey = OptionKey(&["kubernetes.rest-service.exposed.type"]);
+pub const REST_SERVICE_LABELS: OptionKey = OptionKey(&["kubernetes.rest-service.labels"]);
+pub const SECRET_ENVIRONMENT: OptionKey = OptionKey(&["kubernetes.env.secretKeyRef"]);
+pub const SHUTDOWN_ON_FINISH: OptionKey = OptionKey(&["execution.shutdown-on-application-finish"]);
+pub const SUBMIT_FAILED_JOB: OptionKey = OptionKey(&["execution.submit-failed-job-on-application-error"]);
+pub const TASKMANAGER_POD_TEMPLATE: OptionKey = OptionKey(&["kubernetes.pod-template-file.taskmanager"]);
+pub const TASKMANAGER_RPC_PORT: OptionKey = OptionKey(&["taskmanager.rpc.port"]);
+pub const USER_ARTIFACTS_BASE_DIR: OptionKey = OptionKey(&["user.artifacts.base-dir"]);
+pub const WEB_CANCEL_ENABLE: OptionKey = OptionKey(&["web.cancel.enable"]);
+
+/// Defines a function from a role to the option `kubernetes.ROLE.NAME`.
+macro_rules! role_keys {
+    ($($function:ident = $name:literal;)*) => {$(
+        pub const fn $function(role: Role) -> OptionKey {
+            match role {
+                Role::JobManager => OptionKey(&[concat!("kubernetes.jobmanager.", $name)]),
+                Role::TaskManager => OptionKey(&[concat!("kubernetes.taskmanager.", $name)]),
+            }
+        }
+    )*};
+}
+
+role_keys! {
+    annotations = "annotations";
+    cpu_limit_factor = "cpu.limit-factor";
+    entrypoint_args = "entrypoint.args";
+    labels = "labels";
+    memory_limit_factor = "memory.limit-factor";
+    node_selector = "node-selector";
+    tolerations = "tolerations";
+}
+
+/// Options with these prefixes concern the operator or a client, or would make a pod listen on the
+/// wrong address.
+pub const NOT_FOR_THE_CLUSTER: &[&str] = &[
+    "kubernetes.operator.",
+    "job.autoscaler.",
+    "kubernetes.pod-template-file",
+    "kubernetes.config.file",
+    "kubernetes.context",
+    "rest.bind-address",
+    "jobmanager.bind-host",
+    "taskmanager.bind-host",
+    "taskmanager.host",
+    "$internal.deployment.config-dir",
+];

@@ -12,7 +12,7 @@ use crate::flink::{effective, keys, pod};
 
 /// Whether the two specs would run differently, however they are spelt. Nonces do not count. Both are
 /// read over the defaults that the cluster runs with, since a change of the defaults restarts nothing.
-pub fn needs_restart(cx: &Context<'_>, old: &DeploymentSpec, new: &DeploymentSpec) -> bool {
+pub fn needs_restart(cx: &Context, old: &DeploymentSpec, new: &DeploymentSpec) -> bool {
     fn program(spec: &DeploymentSpec) -> Option<(&Option<String>, &Option<String>, &[String])> {
         spec.job.as_ref().map(|job| (&job.jar_uri, &job.entry_class, job.args.as_deref().unwrap_or_default()))
     }
@@ -29,7 +29,7 @@ pub fn needs_restart(cx: &Context<'_>, old: &DeploymentSpec, new: &DeploymentSpe
     }
     let (old_config, new_config) =
         (cx.resource.config_over(cx.launch_defaults, old), cx.resource.config_over(cx.launch_defaults, new));
-    let scale = |spec: &DeploymentSpec, config: &Config<'_>| {
+    let scale = |spec: &DeploymentSpec, config: &Config| {
         let in_place = spec.job.is_none() || spec.mode() == Mode::Standalone && config.is_reactive();
         (!in_place).then(|| effective::parallelism(spec, config).filter(|it| *it > 0).unwrap_or(1))
     };
@@ -90,7 +90,7 @@ fn options<'c>(config: &'c Config<'_>) -> BTreeMap<&'c str, Cow<'c, str>> {
     options
 }
 
-fn pods(spec: &DeploymentSpec, config: &Config<'_>, role: Role) -> impl PartialEq + use<> {
+fn pods(spec: &DeploymentSpec, config: &Config, role: Role) -> impl PartialEq + use<> {
     let mut template = pod::merged_template(spec, config, role).into_owned();
     let sizes =
         (effective::cpu(spec, config, role, &template), effective::stated_process_size(spec, config, role));

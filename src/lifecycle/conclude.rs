@@ -18,7 +18,7 @@ use super::time::Millis;
 /// The step that follows once the action of `step` has had this result, which may hold Flink's id for a
 /// background operation. None when the next plan will see the result for itself.
 pub fn conclude(
-    resource: &FlinkResource<'_>,
+    resource: &FlinkResource,
     step: &Step,
     result: &Result<Option<String>, Failure>,
     now: Millis,

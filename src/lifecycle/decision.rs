@@ -35,7 +35,7 @@ pub struct Decision {
 
 impl Decision {
     /// The starting point of every decision: the stored state, less the failures of earlier specs.
-    pub fn new(cx: &Context<'_>, seen: &Observation<'_>) -> Self {
+    pub fn new(cx: &Context, seen: &Observation) -> Self {
         let mut state = cx.stored.clone();
         state.retries.take_if(|retries| retries.generation != cx.resource.generation);
         state.failures.retain(|failure| failure.generation == cx.resource.generation);
@@ -92,19 +92,19 @@ impl Decision {
     }
 
     /// Keeps a problem in `status.error` until the spec changes or the failure is removed from the state.
-    pub fn remember_failure(&mut self, cx: &Context<'_>, problem: Problem) {
+    pub fn remember_failure(&mut self, cx: &Context, problem: Problem) {
         let (generation, reason) = (cx.resource.generation, problem.reason());
         self.state.failures.insert(PastFailure { generation, reason, message: problem.to_string() });
     }
 
-    pub fn count_failed_attempt(&mut self, cx: &Context<'_>, error: &str) {
+    pub fn count_failed_attempt(&mut self, cx: &Context, error: &str) {
         let count = self.state.retries.as_ref().map_or(0, |retries| retries.count).saturating_add(1);
         let next_at = cx.now.saturating_add(backoff(count));
         self.state.retries =
             Some(Retries { generation: cx.resource.generation, count, next_at, error: error.into() });
     }
 
-    pub fn begin_transition(&mut self, cx: &Context<'_>, cause: Cause) {
+    pub fn begin_transition(&mut self, cx: &Context, cause: Cause) {
         self.state.transition = Some(Transition { cause, since: cx.now });
     }
 }

@@ -9,9 +9,9 @@ use crate::api::deployment::DeploymentSpec;
 use crate::flink::config::Config;
 
 /// Whether a run of `spec` over these default options would find the data.
-pub fn shares_ha_data(cx: &Context<'_>, state: &State, defaults: &Value, spec: &DeploymentSpec) -> bool {
+pub fn shares_ha_data(cx: &Context, state: &State, defaults: &Value, spec: &DeploymentSpec) -> bool {
     let (resource, run) = (cx.resource, state.run());
-    let store_of = |config: &Config<'_>| HaStore::of(config, resource.cluster_name());
+    let store_of = |config: &Config| HaStore::of(config, resource.cluster_name());
     let (Some(old), Some(new)) = (&run.ha, store_of(&resource.config_over(defaults, spec))) else {
         return false;
     };
@@ -22,7 +22,7 @@ pub fn shares_ha_data(cx: &Context<'_>, state: &State, defaults: &Value, spec: &
 }
 
 /// Whether a run of `spec` would find the data with today's defaults, or else with the current run's.
-pub fn can_share_ha_data(cx: &Context<'_>, state: &State, spec: &DeploymentSpec) -> bool {
+pub fn can_share_ha_data(cx: &Context, state: &State, spec: &DeploymentSpec) -> bool {
     [cx.resource.defaults, cx.launch_defaults]
         .iter()
         .any(|defaults| shares_ha_data(cx, state, defaults, spec))

@@ -9,7 +9,7 @@ use super::facts::Launch;
 use super::state::{Cause, Phase, RestorePoint, State};
 use crate::api::deployment::DeploymentSpec;
 
-pub fn of_run(cx: &Context<'_>, state: &State) -> Launch {
+pub fn of_run(cx: &Context, state: &State) -> Launch {
     // A rollback brings back the old program, but the present spec still says how it restores.
     let mut spec = DeploymentSpec::clone(state.running_spec().unwrap_or(cx.running));
     if let (Some(job), Some(desired)) = (&mut spec.job, cx.desired_job()) {

@@ -54,6 +54,8 @@ pub use plan::{Step, plan};
 pub use preview::preview;
 pub use problem::{Event, PROBLEMS, Problem};
 pub use resource::{FlinkResource, SessionCluster, read_spec};
+#[cfg(test)]
+pub use state::Reason;
 pub use state::{HaStore, Memory, RestorePoint, Snapshot};
 pub use stored::StoredStatus;
 pub use time::Millis;

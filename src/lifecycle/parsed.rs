@@ -150,7 +150,7 @@ fn with_spec<'a>(
     }
 }
 
-fn read_status(raw: &RawResource, resource: &FlinkResource<'_>) -> Result<StoredStatus, String> {
+fn read_status(raw: &RawResource, resource: &FlinkResource) -> Result<StoredStatus, String> {
     let status = raw.status().map_err(|error| format!("the status cannot be read: {error}"))?;
     StoredStatus::read(status, resource).map_err(|error| error.to_string())
 }
@@ -215,7 +215,7 @@ fn session_job(raw: &RawResource, state: &State) -> SessionJob {
 /// do not count.
 fn validate(
     raw: &RawResource,
-    resource: &FlinkResource<'_>,
+    resource: &FlinkResource,
     state: &State,
     settings: &Settings,
 ) -> Option<String> {

@@ -37,7 +37,7 @@ pub struct Step {
 }
 
 /// The next step, or the fact that is needed to choose it.
-pub fn plan(cx: &Context<'_>, facts: &Facts) -> Result<Step, Query> {
+pub fn plan(cx: &Context, facts: &Facts) -> Result<Step, Query> {
     let (resource, seen) = (cx.resource, Observation::new(cx, facts));
     if resource.validation_error.is_some() && !resource.deleting && cx.stored.reconciled_spec.is_none() {
         return Ok(Step::of(cx, Decision { readiness: Readiness::Failed, ..Decision::new(cx, &seen) }));
@@ -52,7 +52,7 @@ pub fn plan(cx: &Context<'_>, facts: &Facts) -> Result<Step, Query> {
 }
 
 impl Step {
-    pub(super) fn of(cx: &Context<'_>, mut decision: Decision) -> Self {
+    pub(super) fn of(cx: &Context, mut decision: Decision) -> Self {
         let shown = problems_to_show(cx, &decision);
         record_reports(cx, &mut decision, &shown);
         let Decision { mut state, next, readiness, problems, events, upgrade_took } = decision;
@@ -92,7 +92,7 @@ impl Step {
 }
 
 /// What `status.error` has room for, with the most important problem first.
-fn problems_to_show(cx: &Context<'_>, decision: &Decision) -> Vec<Event> {
+fn problems_to_show(cx: &Context, decision: &Decision) -> Vec<Event> {
     let invalid = cx.resource.validation_error.clone().filter(|_| !cx.resource.deleting);
     let invalid = invalid.map(|errors| Problem::InvalidSpec { errors });
     let rolled_back = decision.state.rolled_back.then_some(Problem::RolledBack);
@@ -118,7 +118,7 @@ fn problems_to_show(cx: &Context<'_>, decision: &Decision) -> Vec<Event> {
 }
 
 /// Raises an event for each problem that is new, and notes when a condition has turned.
-fn record_reports(cx: &Context<'_>, decision: &mut Decision, shown: &[Event]) {
+fn record_reports(cx: &Context, decision: &mut Decision, shown: &[Event]) {
     let Decision { state, events, readiness, .. } = decision;
     let held =
         (*readiness == Readiness::Held).then(|| Event { warning: false, ..Problem::UpgradeHeld.into() });

@@ -71,7 +71,7 @@ pub fn preview(
     foresee(&cx, &Observation::new(&cx, &assumed_facts(&cx)))
 }
 
-fn foresee(cx: &Context<'_>, seen: &Observation<'_>) -> Option<Preview> {
+fn foresee(cx: &Context, seen: &Observation) -> Option<Preview> {
     let calm = |text: &str| Some(Preview { disrupts: false, text: text.into() });
     let mut decision = Decision::new(cx, seen);
     drop_pending(&mut decision.state);
@@ -108,7 +108,7 @@ fn foresee(cx: &Context<'_>, seen: &Observation<'_>) -> Option<Preview> {
     Some(Preview { disrupts: true, text })
 }
 
-fn describe_stop(cx: &Context<'_>, mut decision: Decision, cause: Cause, method: &StopMethod) -> String {
+fn describe_stop(cx: &Context, mut decision: Decision, cause: Cause, method: &StopMethod) -> String {
     let (state, checkpoints) = (&mut decision.state, assumed_checkpoints(cx));
     let in_ha_data =
         checkpoints.completed.as_ref().or(checkpoints.restored.as_ref()).filter(|_| state.run().ha.is_some());
@@ -136,13 +136,13 @@ fn describe_stop(cx: &Context<'_>, mut decision: Decision, cause: Cause, method:
     format!("The job will stop {}, and {then} {}.{unless}", method.describe(), describe_start(cx, decision))
 }
 
-fn describe_start(cx: &Context<'_>, mut decision: Decision) -> String {
+fn describe_start(cx: &Context, mut decision: Decision) -> String {
     redeploy::begin_or_undo(cx, &mut decision);
     restore::resolve(cx, restore::for_next_run(cx, &decision.state, cx.desired)).describe()
 }
 
 /// The state of a resource that has been running well with this spec, or was suspended as the spec says.
-fn assumed_state(resource: &FlinkResource<'_>, spec: Arc<DeploymentSpec>) -> State {
+fn assumed_state(resource: &FlinkResource, spec: Arc<DeploymentSpec>) -> State {
     let job = spec.job.clone().unwrap_or_default();
     let ha = HaStore::of(
         &resource.config(resource.session_cluster_spec().unwrap_or(&spec)),
@@ -166,7 +166,7 @@ fn assumed_state(resource: &FlinkResource<'_>, spec: Arc<DeploymentSpec>) -> Sta
 }
 
 /// A cluster that answers, with a job that is in the state that it was last seen in.
-fn assumed_facts(cx: &Context<'_>) -> Facts {
+fn assumed_facts(cx: &Context) -> Facts {
     let role = Role::JobManager;
     let deployment =
         Deployment { role: Some(role), owner: Some(String::new()), replicas: 1, ..Deployment::default() };
@@ -184,7 +184,7 @@ fn assumed_facts(cx: &Context<'_>) -> Facts {
 }
 
 /// A job checkpoints as it is configured to.
-fn assumed_checkpoints(cx: &Context<'_>) -> Checkpoints {
+fn assumed_checkpoints(cx: &Context) -> Checkpoints {
     let (state, run, config) = (cx.stored, cx.stored.run(), &cx.running_config);
     let path = config.has(keys::CHECKPOINT_DIR).then(|| "that it leaves".into());
     let checkpoint = |id| Snapshot { id, path, ..Snapshot::default() };

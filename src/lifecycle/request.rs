@@ -18,7 +18,7 @@ pub enum Request {
 }
 
 impl Request {
-    pub fn of(cx: &Context<'_>, state: &State) -> Self {
+    pub fn of(cx: &Context, state: &State) -> Self {
         let manual = cx.desired_job().and_then(|job| job.upgrade_policy) == Some(UpgradePolicy::Manual);
         match () {
             () if cx.resource.deleting => Self::Stop(Cause::Deletion),
@@ -40,13 +40,13 @@ pub fn is_new_nonce(nonce: Option<i64>, last: Option<i64>) -> bool {
     nonce.is_some() && nonce != last
 }
 
-pub fn asks_for_redeploy(cx: &Context<'_>, state: &State) -> bool {
+pub fn asks_for_redeploy(cx: &Context, state: &State) -> bool {
     let nonce = |spec: &DeploymentSpec| spec.job.as_ref()?.savepoint_redeploy_nonce;
     state.reconciled_spec.as_ref().is_some_and(|last| is_new_nonce(nonce(cx.desired), nonce(last)))
         && cx.initial_path().is_some()
 }
 
-pub fn asks_for_upgrade(cx: &Context<'_>, state: &State) -> bool {
+pub fn asks_for_upgrade(cx: &Context, state: &State) -> bool {
     let Some(last) = &state.reconciled_spec else { return false };
     let differs = |from: &DeploymentSpec| needs_restart(cx, from, cx.desired);
     is_new_nonce(cx.desired.restart_nonce, last.restart_nonce)
@@ -56,7 +56,7 @@ pub fn asks_for_upgrade(cx: &Context<'_>, state: &State) -> bool {
 }
 
 /// Settings that only matter while restoring restart a job that has not got past its restore.
-fn corrects_the_restore(cx: &Context<'_>, state: &State, last: &DeploymentSpec) -> bool {
+fn corrects_the_restore(cx: &Context, state: &State, last: &DeploymentSpec) -> bool {
     let lenient = |job: Option<&JobSpec>| job.and_then(|job| job.allow_non_restored_state) == Some(true);
     state.run.as_ref().is_some_and(|run| !run.stable)
         && (lenient(cx.desired_job()) != lenient(last.job.as_ref())
@@ -74,7 +74,7 @@ pub fn next_spec<'a>(cx: &Context<'a>, state: &'a State, cause: Cause) -> &'a Ar
 }
 
 /// Makes the desired spec the last reconciled one. A trigger nonce stays new until its snapshot is taken.
-pub fn accept_spec(cx: &Context<'_>, state: &mut State) {
+pub fn accept_spec(cx: &Context, state: &mut State) {
     if state.redeploy.is_some() && asks_for_redeploy(cx, state) {
         state.redeploy = Some(Redeploy::Accepted);
     }
@@ -101,7 +101,7 @@ pub fn accept_spec(cx: &Context<'_>, state: &mut State) {
 }
 
 /// Accepts a spec that needs no restart. A return to the stable spec ends a rollback.
-pub fn accept_spec_in_place(cx: &Context<'_>, state: &mut State) {
+pub fn accept_spec_in_place(cx: &Context, state: &mut State) {
     state.rolled_back = state.rolled_back && needs_restart(cx, cx.running, cx.desired);
     accept_spec(cx, state);
     if state.run().stable && !state.rolled_back {

@@ -14,10 +14,10 @@ use crate::flink::operator;
 const HEALTHY_FOR: Millis = 3 * SECOND;
 
 pub fn has_become_stable(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     state: &State,
-    run: &ObservedRun<'_>,
+    run: &ObservedRun,
 ) -> Result<bool, Query> {
     if state.run().stable || !cx.has_job() {
         return Ok(!state.run().stable && run.answers());
@@ -29,7 +29,7 @@ pub fn has_become_stable(
             || seen.checkpoints(state.run())?.is_some_and(|it| it.completed.is_some() || !it.enabled)))
 }
 
-pub fn mark_stable(cx: &Context<'_>, decision: &mut Decision) {
+pub fn mark_stable(cx: &Context, decision: &mut Decision) {
     let state = &mut decision.state;
     state.run_mut().stable = true;
     decision.upgrade_took = state.run_mut().upgrade_began_at.take().map(|moment| cx.since(moment));
@@ -39,14 +39,14 @@ pub fn mark_stable(cx: &Context<'_>, decision: &mut Decision) {
 }
 
 /// How long the current run has left to become stable. None when it will not be rolled back.
-pub fn time_left(cx: &Context<'_>, state: &State) -> Option<Millis> {
+pub fn time_left(cx: &Context, state: &State) -> Option<Millis> {
     let run = state.run.as_ref().filter(|run| !run.stable && run.cause != Cause::Rollback)?;
     let enabled = cx.is_on(operator::ROLLBACK) && cx.has_own_cluster() && !state.rolled_back;
     enabled.then(|| cx.duration(operator::READINESS_TIMEOUT).saturating_sub(cx.since(run.started_at)))
 }
 
 /// Fails when the run's time is up and no rollback is possible.
-pub fn cause_if_due(cx: &Context<'_>, state: &State) -> Result<Option<Cause>, Problem> {
+pub fn cause_if_due(cx: &Context, state: &State) -> Result<Option<Cause>, Problem> {
     if time_left(cx, state).is_none_or(|left| left > 0) {
         return Ok(None);
     }

@@ -22,7 +22,7 @@ use crate::api::status::{
 use crate::flink::job_state::FlinkJobState;
 
 /// `problems` are those that `status.error` shows. The first one gives the `Ready` condition its reason.
-pub fn public_status(cx: &Context<'_>, state: &State, readiness: Readiness, problems: &[Event]) -> Status {
+pub fn public_status(cx: &Context, state: &State, readiness: Readiness, problems: &[Event]) -> Status {
     let (observed, lifecycle) = (&state.observed, lifecycle_state(cx, state, readiness));
     let messages: Vec<_> = problems.iter().map(|problem| problem.message.as_str()).collect();
     let conditions = [
@@ -57,7 +57,7 @@ pub fn public_status(cx: &Context<'_>, state: &State, readiness: Readiness, prob
     }
 }
 
-pub fn is_running(cx: &Context<'_>, state: &State) -> bool {
+pub fn is_running(cx: &Context, state: &State) -> bool {
     match cx.has_job() {
         true => state.observed.job_is(FlinkJobState::Running),
         false => state.observed.job_manager == Some(JobManagerStatus::Ready),
@@ -65,14 +65,14 @@ pub fn is_running(cx: &Context<'_>, state: &State) -> bool {
 }
 
 /// True when the resource is what its present spec says, be that running, suspended or finished.
-pub fn is_ready(cx: &Context<'_>, state: &State, readiness: Readiness) -> bool {
+pub fn is_ready(cx: &Context, state: &State, readiness: Readiness) -> bool {
     readiness == Readiness::AsSpecified
         && cx.resource.validation_error.is_none()
         && !state.rolled_back
         && !cx.resource.deleting
 }
 
-fn job_status(cx: &Context<'_>, state: &State) -> JobStatus {
+fn job_status(cx: &Context, state: &State) -> JobStatus {
     let (observed, snapshots) = (&state.observed, &state.snapshots);
     let pending = snapshots.savepoints.pending.as_ref();
     let savepoints = SavepointInfo {
@@ -120,7 +120,7 @@ fn reconciliation_state(state: &State) -> ReconciliationState {
     }
 }
 
-fn lifecycle_state(cx: &Context<'_>, state: &State, readiness: Readiness) -> LifecycleState {
+fn lifecycle_state(cx: &Context, state: &State, readiness: Readiness) -> LifecycleState {
     let ends_by_itself = || state.phase != Phase::Running && Request::of(cx, state) == Request::Nothing;
     match (state.cause(), readiness) {
         _ if cx.resource.deleting => LifecycleState::Deleting,
@@ -138,7 +138,7 @@ fn lifecycle_state(cx: &Context<'_>, state: &State, readiness: Readiness) -> Lif
 }
 
 /// The reason and the message of the `Running` condition.
-fn why_running(cx: &Context<'_>, state: &State) -> (String, String) {
+fn why_running(cx: &Context, state: &State) -> (String, String) {
     match state.observed.job_state {
         _ if !cx.has_job() && is_running(cx, state) => {
             ("JobManagerReady".into(), "The JobManager answers.".into())
@@ -153,7 +153,7 @@ fn why_running(cx: &Context<'_>, state: &State) -> (String, String) {
 
 /// The reason and the message of the `Ready` condition.
 fn why_ready(
-    cx: &Context<'_>,
+    cx: &Context,
     state: &State,
     readiness: Readiness,
     lifecycle: LifecycleState,
@@ -171,7 +171,7 @@ fn why_ready(
 }
 
 fn condition(
-    cx: &Context<'_>,
+    cx: &Context,
     name: &str,
     value: Option<ConditionSince>,
     (reason, message): (String, String),

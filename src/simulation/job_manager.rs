@@ -2,26 +2,16 @@
 
 use std::sync::Arc;
 
-use super::jobs::Program;
-use super::model::{Happening, Model};
+use super::flink_state::Process;
+use super::model::{Model, ModelEvent};
 use super::owner::Quality;
+use super::program::Program;
 use crate::lifecycle::Millis;
 
 const BOOT: Millis = 190;
 const MAIN: Millis = 130;
 /// From a fatal error until the process has gone.
 pub const EXIT: Millis = 700;
-
-#[derive(Clone)]
-pub struct Process {
-    pub uid: u64,
-    pub pod: u64,
-    /// The cluster's own options.
-    pub cluster: Arc<Program>,
-    /// Its REST API answers.
-    pub leads: bool,
-    pub started_at: Millis,
-}
 
 impl Model {
     pub fn process(&self, uid: u64) -> Option<&Process> {
@@ -31,7 +21,7 @@ impl Model {
     pub fn boot(&mut self, pod: u64, cluster: Arc<Program>) {
         let uid = self.next_serial();
         self.processes.push(Process { uid, pod, cluster, leads: false, started_at: self.now });
-        self.after(BOOT, Happening::SeekLeadership(uid));
+        self.after(BOOT, ModelEvent::SeekLeadership(uid));
     }
 
     pub fn seek_leadership(&mut self, uid: u64) {
@@ -40,10 +30,10 @@ impl Model {
             return;
         }
         if cluster.ha && self.lease_left() > 0 {
-            return self.after(self.lease_left(), Happening::SeekLeadership(uid));
+            return self.after(self.lease_left(), ModelEvent::SeekLeadership(uid));
         }
         if cluster.lacks_rights() {
-            self.after(EXIT, Happening::Exit(uid));
+            self.after(EXIT, ModelEvent::Exit(uid));
             // It cannot even reach its HA data.
             if cluster.ha {
                 return;
@@ -64,7 +54,7 @@ impl Model {
             }
         }
         if cluster.is_job {
-            self.after(MAIN, Happening::RunMain(uid, cluster));
+            self.after(MAIN, ModelEvent::RunMain(uid, cluster));
         }
     }
 

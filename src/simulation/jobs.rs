@@ -2,108 +2,42 @@
 
 use std::sync::Arc;
 
-use super::history::Quirk;
+use super::flink_state::{Job, JobData, JobEvent, SnapshotKind, checkpoint_path};
+use super::history::Variation;
 use super::job_manager::EXIT;
-use super::model::{Happening, Model};
+use super::model::{Model, ModelEvent};
 use super::owner::Quality;
-use super::storage::{JobData, Sort, State, checkpoint_path};
+use super::program::Program;
 use crate::api::deployment::Role;
-use crate::lifecycle::{Checkpoints, Millis};
+use crate::flink::job_state::FlinkJobState;
+use crate::lifecycle::Millis;
 
 pub const CHECKPOINT_INTERVAL: Millis = 2_000;
 const FIRST_CHECKPOINT: Millis = 600;
 const INITIALIZATION: Millis = 70;
 const IDLE_TASK_MANAGER_STAYS: Millis = 30_000;
 
-/// What Flink was told, for a cluster or for a session job.
-#[derive(Debug, Default)]
-pub struct Program {
-    pub run: String,
-    pub image: String,
-    pub native: bool,
-    pub ha: bool,
-    /// Empty when results are deleted once the job is cleaned up.
-    pub result_store: String,
-    pub is_job: bool,
-    pub job_id: String,
-    pub release: u32,
-    pub quality: Quality,
-    pub restore_path: Option<String>,
-    pub kept_on_cancel: bool,
-    pub kept_on_failure: bool,
-    pub takes_checkpoints: bool,
-    pub rest_port: u16,
-}
-
-impl Program {
-    pub fn lacks_rights(&self) -> bool {
-        self.quality == Quality::NoRights && self.native && self.is_job
-    }
-}
-
-#[derive(Clone, Copy, Debug)]
-pub enum JobEvent {
-    Restore,
-    /// Holds the deployment of the tasks that it belongs to.
-    Checkpoint(u32),
-    Cancelled,
-    CleanUp,
-}
-
-#[derive(Clone, Default)]
-pub struct Job {
-    pub uid: u64,
-    pub process: u64,
-    pub cluster: Arc<Program>,
-    pub program: Arc<Program>,
-    pub state: &'static str,
-    pub started_at: Millis,
-    pub ended_at: Option<Millis>,
-    pub has_graph: bool,
-    pub tasks_up: bool,
-    pub deployments: u32,
-    /// A stop with a savepoint is under way, and checkpoints are suspended.
-    pub stopping: bool,
-    pub counter: u64,
-    /// The state that its output is committed up to.
-    pub committed: State,
-    /// The checkpoint that is its to delete.
-    pub owned: State,
-    pub restored: Option<(usize, Millis)>,
-    pub completed: State,
-    pub savepoint: State,
-    pub cached_statistics: Option<(Millis, Checkpoints)>,
-    /// A JobManager without HA runs it again after Weir has recorded its end.
-    pub is_rerun_of_stopped: bool,
-}
-
-impl Job {
-    pub fn is_alive(&self) -> bool {
-        !crate::flink::job_state::FlinkJobState::from(self.state).is_terminal()
-    }
-}
-
 impl Model {
     pub fn start_job(&mut self, process: u64, program: Arc<Program>) {
         let (uid, cluster) = (self.next_serial(), self.process(process).unwrap().cluster.clone());
-        let (state, started_at) = ("INITIALIZING", self.now);
+        let (state, started_at) = (FlinkJobState::Initializing, self.now);
         self.jobs.push(Job { uid, process, cluster, program, state, started_at, ..Job::default() });
-        self.judge_overlap();
-        self.after(INITIALIZATION, Happening::Job(uid, JobEvent::Restore));
+        self.check_overlap();
+        self.after(INITIALIZATION, ModelEvent::Job(uid, JobEvent::Restore));
     }
 
     pub fn advance_job(&mut self, uid: u64, event: JobEvent) {
         let Some(at) = self.jobs.iter().position(|job| job.uid == uid) else { return };
         let job = &self.jobs[at];
         match event {
-            JobEvent::Restore if job.state == "INITIALIZING" => self.restore(at),
+            JobEvent::Restore if job.state == FlinkJobState::Initializing => self.restore(at),
             JobEvent::Checkpoint(deployment) if job.tasks_up && job.deployments == deployment => {
                 if !job.stopping && job.program.takes_checkpoints {
                     self.checkpoint(at);
                 }
-                self.after(CHECKPOINT_INTERVAL, Happening::Job(uid, event));
+                self.after(CHECKPOINT_INTERVAL, ModelEvent::Job(uid, event));
             }
-            JobEvent::Cancelled if job.is_alive() => self.end_job(at, "CANCELED"),
+            JobEvent::Cancelled if job.is_alive() => self.end_job(at, FlinkJobState::Canceled),
             JobEvent::CleanUp => self.clean_up_ha(&job.program.job_id.clone()),
             _ => {}
         }
@@ -114,7 +48,7 @@ impl Model {
         let Job { program, cluster, .. } = self.jobs[at].clone();
         // Flink lists a failed job in its place, and leaves HA data alone.
         if program.quality == Quality::Throws {
-            (self.jobs[at].state, self.jobs[at].ended_at) = ("FAILED", Some(self.now));
+            (self.jobs[at].state, self.jobs[at].ended_at) = (FlinkJobState::Failed, Some(self.now));
             self.oracle.failed = true;
             return;
         }
@@ -125,10 +59,10 @@ impl Model {
         let by_path = program.restore_path.as_deref().map(|path| self.snapshot_at(path));
         let state = entry.checkpoint.or(by_path.flatten());
         if state.map_or(by_path.is_some(), |index| !self.snapshots[index].exists) {
-            self.judge_failed_restore(at, state);
+            self.check_failed_restore(at, state);
             return self.fail_to_initialise(at);
         }
-        self.judge_restore(at, state);
+        self.check_restore(at, state);
         self.ha.to_discard.retain(|(_, checkpoint)| Some(*checkpoint) != state);
         self.ha.written_by_flink_2 = cluster.ha.then(|| cluster.image == "flink:2.2");
         if cluster.ha {
@@ -136,16 +70,16 @@ impl Model {
         }
         let job = &mut self.jobs[at];
         job.counter = entry.counter.max(state.map_or(0, |index| self.snapshots[index].id));
-        (job.state, job.has_graph, job.committed) = ("RUNNING", true, state);
+        (job.state, job.has_graph, job.committed) = (FlinkJobState::Running, true, state);
         job.restored = state.map(|index| (index, self.now));
         job.owned = entry.checkpoint.filter(|_| entry.counter > 0);
         self.deploy_waiting_jobs();
     }
 
     fn fail_to_initialise(&mut self, at: usize) {
-        self.end_job(at, "FAILED");
+        self.end_job(at, FlinkJobState::Failed);
         if self.jobs[at].cluster.is_job {
-            self.after(EXIT, Happening::Exit(self.jobs[at].process));
+            self.after(EXIT, ModelEvent::Exit(self.jobs[at].process));
         }
     }
 
@@ -165,7 +99,7 @@ impl Model {
     pub fn deploy_waiting_jobs(&mut self) {
         for at in 0..self.jobs.len() {
             let job = &self.jobs[at];
-            if job.tasks_up || !matches!(job.state, "RUNNING" | "RESTARTING") {
+            if job.tasks_up || !matches!(job.state, FlinkJobState::Running | FlinkJobState::Restarting) {
                 continue;
             }
             let mut workers = self.pods.iter().filter(|pod| pod.role == Role::TaskManager);
@@ -183,9 +117,9 @@ impl Model {
     fn run_tasks(&mut self, at: usize) {
         let job = &mut self.jobs[at];
         job.tasks_up = job.program.quality != Quality::Crashes;
-        job.state = if job.tasks_up { "RUNNING" } else { "RESTARTING" };
+        job.state = if job.tasks_up { FlinkJobState::Running } else { FlinkJobState::Restarting };
         job.deployments += 1;
-        let first = Happening::Job(job.uid, JobEvent::Checkpoint(job.deployments));
+        let first = ModelEvent::Job(job.uid, JobEvent::Checkpoint(job.deployments));
         self.after(FIRST_CHECKPOINT, first);
         self.knowledge.tasks_ran = true;
         self.knowledge.tasks_first_ran_at.get_or_insert(self.now);
@@ -194,17 +128,17 @@ impl Model {
     pub fn lose_task_manager(&mut self) {
         for at in 0..self.jobs.len() {
             let job = &mut self.jobs[at];
-            if job.tasks_up && self.quirks.contains(&Quirk::NoRestartStrategy) {
-                self.end_job(at, "FAILED");
+            if job.tasks_up && self.variations.contains(&Variation::NoRestartStrategy) {
+                self.end_job(at, FlinkJobState::Failed);
             } else if job.tasks_up {
-                (job.state, job.tasks_up) = ("RESTARTING", false);
+                (job.state, job.tasks_up) = (FlinkJobState::Restarting, false);
                 job.restored = job.committed.map(|index| (index, self.now));
             }
         }
         self.deploy_waiting_jobs();
     }
 
-    pub fn take_snapshot(&mut self, at: usize, sort: Sort) -> usize {
+    pub fn take_snapshot(&mut self, at: usize, kind: SnapshotKind) -> usize {
         self.jobs[at].counter += 1;
         let job_id = self.jobs[at].program.job_id.clone();
         // After a restart without HA the ids repeat, and a checkpoint whose folder is taken fails.
@@ -214,12 +148,12 @@ impl Model {
         while is_taken(self, self.jobs[at].counter) {
             self.jobs[at].counter += 1;
         }
-        self.write_snapshot(sort, &job_id, self.jobs[at].counter)
+        self.write_snapshot(kind, &job_id, self.jobs[at].counter)
     }
 
     /// One checkpoint is kept, so each deletes the one before.
     pub fn checkpoint(&mut self, at: usize) {
-        let index = self.take_snapshot(at, Sort::Checkpoint);
+        let index = self.take_snapshot(at, SnapshotKind::Checkpoint);
         self.commit(at, index);
         let job = &mut self.jobs[at];
         job.completed = Some(index);
@@ -241,22 +175,22 @@ impl Model {
         }
     }
 
-    pub fn end_running_jobs(&mut self, state: &'static str) {
+    pub fn end_running_jobs(&mut self, state: FlinkJobState) {
         while let Some(at) = self.jobs.iter().position(|job| job.tasks_up) {
-            self.oracle.finished |= state == "FINISHED";
+            self.oracle.finished |= state == FlinkJobState::Finished;
             self.end_job(at, state);
         }
     }
 
-    pub fn end_job(&mut self, at: usize, state: &'static str) {
-        self.log(format_args!("the job is {state}"));
-        self.oracle.failed |= state == "FAILED";
-        self.after(IDLE_TASK_MANAGER_STAYS, Happening::ReleaseIdleTaskManagers(self.jobs[at].process));
+    pub fn end_job(&mut self, at: usize, state: FlinkJobState) {
+        self.log(format_args!("the job is {}", state.name()));
+        self.oracle.failed |= state == FlinkJobState::Failed;
+        self.after(IDLE_TASK_MANAGER_STAYS, ModelEvent::ReleaseIdleTaskManagers(self.jobs[at].process));
         let job = &mut self.jobs[at];
         (job.state, job.tasks_up, job.ended_at) = (state, false, Some(self.now));
         let kept = match state {
-            "CANCELED" => job.program.kept_on_cancel,
-            "FAILED" => job.program.kept_on_failure,
+            FlinkJobState::Canceled => job.program.kept_on_cancel,
+            FlinkJobState::Failed => job.program.kept_on_failure,
             _ => false,
         };
         match job.owned.filter(|_| !kept) {
@@ -268,8 +202,8 @@ impl Model {
         }
         if job.cluster.ha {
             self.ha.results.push((job.cluster.result_store.clone(), job.program.job_id.clone()));
-            let clean_up = Happening::Job(job.uid, JobEvent::CleanUp);
-            self.after(self.delay(Quirk::SlowHaCleanup, 20, 4_300), clean_up);
+            let clean_up = ModelEvent::Job(job.uid, JobEvent::CleanUp);
+            self.after(self.delay(Variation::SlowHaCleanup, 20, 4_300), clean_up);
         }
     }
 }

@@ -1,12 +1,12 @@
 //! What Weir could have known of the job's newest state, judged by what happened in the model and
 //! never by what Weir wrote. A restore by hand is right only for one of the causes here.
 
+use super::flink_state::{Job, JobData, Process, State};
 use super::history::Incident;
-use super::job_manager::Process;
-use super::jobs::Job;
 use super::model::Model;
-use super::storage::{JobData, State};
+use super::oracle_state::{Cause, Knowledge};
 use crate::api::deployment::Role;
+use crate::flink::job_state::FlinkJobState;
 use crate::lifecycle::Millis;
 
 /// An undisturbed Weir reads the result of a call of its own within this time, Flink's cache included.
@@ -16,56 +16,8 @@ const NOTICED_WITHIN: Millis = 15_000 + READ_WITHIN;
 /// A TaskManager can come and go only in a time longer than this, less the time between two polls.
 const LONG_ABSENCE: Millis = 20_000;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Cause {
-    /// The job does not retain its newest checkpoint, and there is no savepoint since.
-    NoSnapshotLeft,
-    /// A JobManager that alone knew the newest state was killed before Weir could read it.
-    JobManagerLost,
-    /// Somebody, or a start that failed, deleted the HA data that alone told of the newest state.
-    HaDataDeleted,
-    /// The job processed nothing, but the proof of that went while Weir could not see it.
-    NoProofOfIdleRun,
-    /// The job began to run, or ended, just as Weir was removing its cluster.
-    ChangedDuringRemoval,
-    /// The owner gave the state up, and asked for it again when it was gone.
-    GivenUpByOwner,
-    /// An earlier resource of this name has left HA data.
-    LeftByEarlierResource,
-}
-
-#[derive(Clone, Default)]
-pub struct Knowledge {
-    /// Why the newest state cannot be known, and since when.
-    doubt: Option<(Cause, Millis)>,
-    /// When the last fault that happened to Weir is over, and when the faults in a row began.
-    disturbed: (Millis, Millis),
-    pub edited_at: Millis,
-    /// HA data holds the newest state, and no JobManager has told Weir where that lies.
-    only_ha_data_knows: bool,
-    /// The checkpoint that HA data held when the last JobManager with a job in it ended.
-    pub left_in_ha_data: State,
-
-    // These are about the current run.
-    run_began_at: Millis,
-    pub tasks_ran: bool,
-    pub tasks_first_ran_at: Option<Millis>,
-    pub task_manager_ran: bool,
-    /// Somebody has killed or evicted a JobManager.
-    pub was_struck: bool,
-    pub state_was_unwanted: bool,
-    long_absence: bool,
-    deleted_by_another: bool,
-    /// Weir had had the time to read how the job ended when somebody deleted its cluster.
-    read_before_deletion: bool,
-    /// Whether tasks had run when Weir began to remove the cluster.
-    pub tasks_ran_before_removal: Option<bool>,
-    pub scaled_at: Millis,
-    last_job_manager_ended_at: Millis,
-}
-
 fn was_stopped_by_weir(job: &Job) -> bool {
-    job.state == "CANCELED" || job.savepoint.is_some() && job.savepoint == job.committed
+    job.state == FlinkJobState::Canceled || job.savepoint.is_some() && job.savepoint == job.committed
 }
 
 impl Model {
@@ -116,7 +68,7 @@ impl Model {
     pub fn run_begins(&mut self) {
         let Knowledge { doubt, disturbed, edited_at, only_ha_data_knows, left_in_ha_data, .. } =
             self.knowledge;
-        let state_was_unwanted = !self.wish.keeps_state();
+        let state_was_unwanted = !self.desired.keeps_state();
         self.knowledge = Knowledge {
             doubt,
             disturbed,
@@ -232,7 +184,7 @@ impl Model {
             false => job.is_some_and(|job| self.end_was_read(job)),
         };
         let is_removed = knowledge.tasks_ran_before_removal.is_some();
-        let by_weir = is_removed && !knowledge.deleted_by_another && !knowledge.was_struck;
+        let by_weir = is_removed && !knowledge.deleted_by_another && !knowledge.was_killed;
         if was_read || self.is_safe_in_ha_data(job, by_weir) {
             None
         } else if knowledge.state_was_unwanted && (by_weir || !process.cluster.is_job) {
@@ -289,8 +241,9 @@ impl Model {
             !has_worker && !knowledge.long_absence
         } else {
             // Only the JobManager's own word shows that a standalone job has failed to start.
-            let failed_at =
-                job.filter(|job| !job.has_graph && job.state == "FAILED").and_then(|job| job.ended_at);
+            let failed_at = job
+                .filter(|job| !job.has_graph && job.state == FlinkJobState::Failed)
+                .and_then(|job| job.ended_at);
             let was_seen = failed_at.is_some_and(|moment| self.weir_had_time(moment, 500));
             !process.leads || was_seen && knowledge.tasks_ran_before_removal.is_none()
         }
@@ -301,10 +254,9 @@ impl Model {
         let exists = |state: State| state.is_none_or(|index| self.snapshots[index].exists);
         let is_left = self.oracle.newest_state().is_none_or(exists) || self.savepoint_since_commit();
         // A checkpoint that Flink would delete on a cancel is of no use either.
-        let doomed = self
-            .jobs
-            .iter()
-            .any(|job| job.owned.is_some() && !job.program.kept_on_cancel && job.state != "FAILED");
+        let doomed = self.jobs.iter().any(|job| {
+            job.owned.is_some() && !job.program.kept_on_cancel && job.state != FlinkJobState::Failed
+        });
         let finished = self.oracle.finished;
         let given_up = self.knowledge.state_was_unwanted || self.oracle.redeploy_taken_back;
         let doubt = self.knowledge.doubt.map(|(cause, _)| cause);
@@ -323,7 +275,7 @@ impl Model {
     }
 
     /// Weir may delete an entry that an earlier resource has left only if its owner gives that state up.
-    pub fn judge_ha_deletion(&mut self, entry: &JobData) {
+    pub fn check_ha_deletion(&mut self, entry: &JobData) {
         let is_foreign = matches!(self.knowledge.doubt, Some((Cause::LeftByEarlierResource, _)));
         if is_foreign
             && entry.checkpoint.is_some()

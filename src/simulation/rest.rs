@@ -2,36 +2,17 @@
 
 use std::net::IpAddr;
 
-use super::history::{Quirk, Spoiled};
-use super::jobs::{CHECKPOINT_INTERVAL, JobEvent};
+use super::flink_state::{AsyncOperation, JobEvent, OperationKind, SnapshotKind};
+use super::history::{SavepointFault, Variation};
+use super::jobs::CHECKPOINT_INTERVAL;
 use super::knowledge::READ_WITHIN;
-use super::model::{Happening, Model};
-use super::storage::Sort;
+use super::model::{Model, ModelEvent};
+use crate::flink::job_state::FlinkJobState;
 use crate::lifecycle::{self, Answer, Checkpoints, Endpoint, Millis, Operation, Progress};
 
 const STATISTICS_CACHE: Millis = 3_000;
 const RESULTS_KEPT: Millis = 300_000;
 const CANCELLING: Millis = 140;
-
-#[derive(Clone, PartialEq)]
-pub enum Work {
-    Savepoint { stop: bool },
-    Checkpoint,
-    Disposal(String),
-}
-
-/// An operation that was asked for by a trigger id.
-#[derive(Clone)]
-pub struct Background {
-    uid: u64,
-    pub process: u64,
-    key: Operation,
-    work: Work,
-    /// The job's uid and the deployment of its tasks, if they were running.
-    tasks: Option<(u64, u32)>,
-    spoiled: Option<Spoiled>,
-    result: Option<(Millis, Progress)>,
-}
 
 impl Model {
     /// The process that answers at an address.
@@ -51,7 +32,7 @@ impl Model {
         own.map(|job| lifecycle::Job {
             id: job.program.job_id.clone(),
             name: "job".into(),
-            state: job.state.into(),
+            state: job.state,
             started_at: job.started_at,
             all_tasks_up: job.tasks_up,
             graphless: !job.has_graph,
@@ -90,8 +71,8 @@ impl Model {
     pub fn cancel(&mut self, process: u64, id: &str) {
         let Some(job) = self.find_job(process, id).map(|at| &mut self.jobs[at]) else { return };
         if job.is_alive() {
-            (job.state, job.tasks_up) = ("CANCELLING", false);
-            let end = Happening::Job(job.uid, JobEvent::Cancelled);
+            (job.state, job.tasks_up) = (FlinkJobState::Cancelling, false);
+            let end = ModelEvent::Job(job.uid, JobEvent::Cancelled);
             self.after(CANCELLING, end);
         }
     }
@@ -105,7 +86,7 @@ impl Model {
     }
 
     /// A trigger id that is known already starts nothing.
-    pub fn trigger(&mut self, process: u64, key: Operation, work: Work) {
+    pub fn trigger(&mut self, process: u64, key: Operation, work: OperationKind) {
         if self.progress(process, &key) != Progress::Unknown {
             return;
         }
@@ -117,61 +98,72 @@ impl Model {
         };
         let job = job.map(|at| &mut self.jobs[at]).filter(|job| job.tasks_up && !job.stopping);
         let tasks = job.map(|job| {
-            job.stopping = work == Work::Savepoint { stop: true };
+            job.stopping = work == OperationKind::Savepoint { stop: true };
             (job.uid, job.deployments)
         });
-        let is_savepoint = matches!(work, Work::Savepoint { .. }) && tasks.is_some();
-        let spoiled = if is_savepoint { self.spoiled.pop() } else { None };
-        let takes = match spoiled {
-            Some(Spoiled::Late) => 14_000,
-            _ if is_savepoint => self.delay(Quirk::SlowSavepoints, 160, 2_300),
+        let is_savepoint = matches!(work, OperationKind::Savepoint { .. }) && tasks.is_some();
+        let savepoint_fault = if is_savepoint { self.savepoint_faults.pop() } else { None };
+        let takes = match savepoint_fault {
+            Some(SavepointFault::Late) => 14_000,
+            _ if is_savepoint => self.delay(Variation::SlowSavepoints, 160, 2_300),
             _ => 60,
         };
         let uid = self.next_serial();
         self.operations.retain(|it| it.key != key);
-        self.operations.push(Background { uid, process, key, work, tasks, spoiled, result: None });
-        self.after(takes, Happening::Complete(uid));
+        self.operations.push(AsyncOperation {
+            uid,
+            process,
+            key,
+            work,
+            tasks,
+            savepoint_fault,
+            result: None,
+        });
+        self.after(takes, ModelEvent::Complete(uid));
     }
 
     pub fn complete(&mut self, uid: u64) {
         let Some(position) = self.operations.iter().position(|it| it.uid == uid) else { return };
-        let Background { work, tasks, spoiled, .. } = self.operations[position].clone();
+        let AsyncOperation { work, tasks, savepoint_fault, .. } = self.operations[position].clone();
         let at = tasks.and_then(|(uid, _)| self.jobs.iter().position(|job| job.uid == uid));
-        if let Some(at) = at.filter(|_| work == Work::Savepoint { stop: true }) {
+        if let Some(at) = at.filter(|_| work == OperationKind::Savepoint { stop: true }) {
             self.jobs[at].stopping = false;
         }
         let undisturbed = |at: &usize| {
             let job = &self.jobs[*at];
-            job.tasks_up && tasks == Some((job.uid, job.deployments)) && spoiled != Some(Spoiled::Fails)
+            job.tasks_up
+                && tasks == Some((job.uid, job.deployments))
+                && savepoint_fault != Some(SavepointFault::Fails)
         };
         let result = match (work, at.filter(undisturbed)) {
-            (Work::Disposal(path), _) => self.dispose(&path),
+            (OperationKind::Disposal(path), _) => self.dispose(&path),
             (_, None) => Progress::Failed { cause: "CheckpointException".into() },
-            (Work::Checkpoint, Some(at)) => {
+            (OperationKind::Checkpoint, Some(at)) => {
                 self.checkpoint(at);
                 Progress::Done { location: None }
             }
-            (Work::Savepoint { stop }, Some(at)) => self.savepoint(at, stop, spoiled),
+            (OperationKind::Savepoint { stop }, Some(at)) => self.savepoint(at, stop, savepoint_fault),
         };
-        self.oracle.savepoint_troubled |= spoiled.is_some() || matches!(result, Progress::Failed { .. });
+        self.oracle.savepoint_troubled |=
+            savepoint_fault.is_some() || matches!(result, Progress::Failed { .. });
         self.log(format_args!("an operation ends: {result:?}"));
         self.operations[position].result = Some((self.now, result));
     }
 
     /// Only a savepoint that stops the job commits its output. HA data never holds one.
-    fn savepoint(&mut self, at: usize, stop: bool, spoiled: Option<Spoiled>) -> Progress {
-        let index = self.take_snapshot(at, Sort::Savepoint(self.jobs[at].committed));
+    fn savepoint(&mut self, at: usize, stop: bool, savepoint_fault: Option<SavepointFault>) -> Progress {
+        let index = self.take_snapshot(at, SnapshotKind::Savepoint(self.jobs[at].committed));
         self.jobs[at].savepoint = Some(index);
         let location = self.path_of(index);
         if stop {
             self.commit(at, index);
-            if spoiled == Some(Spoiled::JobFailsAfter) {
-                self.end_job(at, "FAILED");
+            if savepoint_fault == Some(SavepointFault::JobFailsAfter) {
+                self.end_job(at, FlinkJobState::Failed);
                 return Progress::FailedAfterSavepoint { location };
             }
-            self.end_job(at, "FINISHED");
-        } else if !self.jobs[at].program.takes_checkpoints && spoiled.is_none() {
-            self.after(READ_WITHIN, Happening::SavepointIsRead(self.jobs[at].uid, index));
+            self.end_job(at, FlinkJobState::Finished);
+        } else if !self.jobs[at].program.takes_checkpoints && savepoint_fault.is_none() {
+            self.after(READ_WITHIN, ModelEvent::SavepointIsRead(self.jobs[at].uid, index));
         }
         Progress::Done { location: Some(location) }
     }
@@ -179,7 +171,7 @@ impl Model {
     fn dispose(&mut self, path: &str) -> Progress {
         match self.snapshot_at(path).filter(|index| self.snapshots[*index].exists) {
             Some(index) => {
-                self.judge_disposal(index);
+                self.check_disposal(index);
                 self.snapshots[index].exists = false;
                 Progress::Done { location: None }
             }

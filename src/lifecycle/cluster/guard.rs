@@ -10,8 +10,8 @@ use crate::lifecycle::state::{Reason, State};
 
 /// Adds or removes the guard. `is_needed` is asked only when the answer matters.
 pub fn update(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     state: &mut State,
     is_needed: impl FnOnce() -> Result<bool, Query>,
 ) -> Result<Option<Action>, Query> {

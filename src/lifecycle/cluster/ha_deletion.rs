@@ -23,7 +23,7 @@ pub enum Occasion {
 }
 
 /// None means that the data must stay. The first row that matches applies.
-pub fn why_unneeded(cx: &Context<'_>, state: &State, occasion: Occasion) -> Option<HaDataUnneeded> {
+pub fn why_unneeded(cx: &Context, state: &State, occasion: Occasion) -> Option<HaDataUnneeded> {
     use RestorePoint::{Checkpoint, Empty, HaData, Initial, Savepoint, Unknown};
     match (occasion, &state.lineage.restore) {
         // A session job's HA data belongs to its cluster.
@@ -45,8 +45,8 @@ pub fn why_unneeded(cx: &Context<'_>, state: &State, occasion: Occasion) -> Opti
 /// Deletes what this resource's last run has left in its store, if that is unneeded. None when there is
 /// nothing left to do.
 pub fn delete_last_runs(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     decision: &mut Decision,
     occasion: Occasion,
 ) -> Result<Option<Next>, Query> {
@@ -79,7 +79,7 @@ pub fn delete_last_runs(
 
 /// Whether this resource's own runs made the data. A ZooKeeper path has no namespace in it, and may
 /// not even be Flink's.
-pub fn is_own(cx: &Context<'_>, state: &State, store: &HaStore, data: &HaData) -> bool {
+pub fn is_own(cx: &Context, state: &State, store: &HaStore, data: &HaData) -> bool {
     let run = last_run_on(state, store);
     let Some(node) = &data.node else { return run.is_some() };
     match &node.owner {
@@ -92,7 +92,7 @@ pub fn is_own(cx: &Context<'_>, state: &State, store: &HaStore, data: &HaData) -
 
 /// A leader in ZooKeeper is somebody else's, unless it is the session of a JobManager that was
 /// stopped a moment ago.
-pub fn has_foreign_leader(cx: &Context<'_>, state: &State, store: &HaStore, data: &HaData) -> bool {
+pub fn has_foreign_leader(cx: &Context, state: &State, store: &HaStore, data: &HaData) -> bool {
     let stopped_at = last_run_on(state, store).and_then(|run| run.stopped_at);
     *store != HaStore::Kubernetes
         && data.leader_held

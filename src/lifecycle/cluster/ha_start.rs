@@ -20,8 +20,8 @@ use crate::lifecycle::state::{HaStore, RestorePoint, State, same_path};
 
 /// None once a run of `spec` can start.
 pub fn prepare(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     decision: &mut Decision,
     spec: &DeploymentSpec,
     defaults: &Value,
@@ -80,13 +80,7 @@ pub fn prepare(
 }
 
 /// Why a start cannot use this store yet.
-fn obstacle(
-    cx: &Context<'_>,
-    state: &State,
-    store: &HaStore,
-    data: &HaData,
-    config: &Config<'_>,
-) -> Option<Problem> {
+fn obstacle(cx: &Context, state: &State, store: &HaStore, data: &HaData, config: &Config) -> Option<Problem> {
     let path_of = |job, id| {
         checkpoint_path(config, job, id).unwrap_or_else(|| format!("CHECKPOINT_DIR/{job}/chk-{id}"))
     };
@@ -130,7 +124,7 @@ fn obstacle(
 
 /// Whether the owner needs no HA data with these checkpoints. An `initialSavepointPath` that came with
 /// the spec may be much older than they are, so it takes a new nonce or the path of one of them.
-fn owner_gives_up(cx: &Context<'_>, state: &State, checkpoints: &[String]) -> bool {
+fn owner_gives_up(cx: &Context, state: &State, checkpoints: &[String]) -> bool {
     let starts_from_one =
         cx.initial_path().is_some_and(|initial| checkpoints.iter().any(|path| same_path(path, &initial)));
     let has_chosen =

@@ -20,8 +20,8 @@ const LIVE_READ_EVERY: Millis = 5 * SECOND;
 
 /// `jobs` is the JobManager's answer, if it gave one.
 pub fn track(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     decision: &mut Decision,
     jobs: Option<&[Job]>,
 ) -> Result<(), Query> {
@@ -62,8 +62,8 @@ pub fn track(
 }
 
 fn still_holds(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     state: &State,
     last: &JobManagerPods,
     jobs: Option<&[Job]>,

@@ -11,7 +11,7 @@ use crate::lifecycle::job::stop::mark_stopped;
 use crate::lifecycle::launch;
 use crate::lifecycle::observation::Observation;
 
-pub fn create(cx: &Context<'_>, seen: &Observation<'_>, decision: Decision) -> Result<Decision, Query> {
+pub fn create(cx: &Context, seen: &Observation, decision: Decision) -> Result<Decision, Query> {
     let mut deployments = seen.workload()?.job_manager.iter().chain(seen.own_task_managers()?);
     if deployments.any(|deployment| deployment.run != decision.state.run().id || deployment.deleting) {
         return Ok(mark_stopped(cx, decision, RunEvent::NeverLaunched));
@@ -20,7 +20,7 @@ pub fn create(cx: &Context<'_>, seen: &Observation<'_>, decision: Decision) -> R
     Ok(decision.then(action))
 }
 
-pub fn scale_up(cx: &Context<'_>, deployment: &Deployment) -> Action {
+pub fn scale_up(cx: &Context, deployment: &Deployment) -> Action {
     Action::Scale {
         deployment: deployment.clone(),
         replicas: effective::job_manager_replicas(cx.running, &cx.running_config),

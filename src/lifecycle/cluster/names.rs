@@ -13,11 +13,7 @@ pub const NAME_CHECK_EVERY: Millis = 15 * SECOND;
 const TASK_MANAGER_SUFFIX: &str = "-taskmanager";
 
 /// The problem, if something else has the name of a Deployment that a run of `spec` needs.
-pub fn conflict(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
-    spec: &DeploymentSpec,
-) -> Result<Option<Problem>, Query> {
+pub fn conflict(cx: &Context, seen: &Observation, spec: &DeploymentSpec) -> Result<Option<Problem>, Query> {
     let standalone = spec.mode() == Mode::Standalone;
     let task_managers =
         seen.workload()?.task_managers.as_ref().filter(|it| standalone && !seen.owns(it, Role::TaskManager));
@@ -32,8 +28,8 @@ pub fn conflict(
 /// The JobManager of `shop-taskmanager` and the TaskManagers of the standalone cluster `shop` need the
 /// same name. The resource that ran first keeps the name, even between two of its runs.
 fn name_kept_by_another_resource(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     standalone: bool,
 ) -> Result<Option<String>, Query> {
     let mode_if_started = |name: &str| match seen.facts.neighbours.iter().find(|(asked, _)| asked == name) {

@@ -21,7 +21,7 @@ const START_PATIENCE: Millis = 2 * MINUTE;
 const CREATION_PATIENCE: Millis = 8 * SECOND;
 
 /// The result names no job. An application picks its own from the listed ones.
-pub fn observe<'a>(cx: &Context<'_>, seen: &Observation<'a>) -> Result<ObservedRun<'a>, Query> {
+pub fn observe<'a>(cx: &Context, seen: &Observation<'a>) -> Result<ObservedRun<'a>, Query> {
     let Some(deployment) = seen.own_job_manager()? else {
         return Ok(ObservedRun { gone: true, ..ObservedRun::default() });
     };
@@ -35,10 +35,10 @@ pub fn observe<'a>(cx: &Context<'_>, seen: &Observation<'a>) -> Result<ObservedR
 }
 
 pub fn record(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     decision: &mut Decision,
-    run: &ObservedRun<'_>,
+    run: &ObservedRun,
 ) -> Result<(), Query> {
     let workload = seen.workload()?;
     count_task_managers(&mut decision.state, workload);
@@ -84,8 +84,8 @@ pub fn count_task_managers(state: &mut State, workload: &Workload) {
 
 /// The first thing that keeps a role's pods from running.
 fn pod_failure(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     role: Role,
     deployment: Option<&Deployment>,
 ) -> Result<Option<Problem>, Query> {
@@ -103,7 +103,7 @@ fn pod_failure(
 }
 
 /// A JobManager that restarts after its job has ended knows only that it must not run the job again.
-fn lack_of_a_job(cx: &Context<'_>, state: &State) -> Option<Problem> {
+fn lack_of_a_job(cx: &Context, state: &State) -> Option<Problem> {
     let waited = state.job_state_age(cx.now).min(cx.since(state.run().job_manager_started_at()));
     let is_unlisted = state.observed.job_is(FlinkJobState::Reconciling) || state.observed.job_has_ended();
     (is_unlisted && waited > START_PATIENCE).then(|| Problem::NoJob {
@@ -114,14 +114,14 @@ fn lack_of_a_job(cx: &Context<'_>, state: &State) -> Option<Problem> {
     })
 }
 
-fn silence(cx: &Context<'_>, run: &Run) -> Option<Problem> {
+fn silence(cx: &Context, run: &Run) -> Option<Problem> {
     if cx.running_config.flag(keys::REST_TLS) == Some(true) {
         return Some(Problem::RestOverTls);
     }
     (cx.since(run.job_manager_started_at()) > START_PATIENCE).then_some(Problem::JobManagerSilent)
 }
 
-fn record_cluster_info(cx: &Context<'_>, seen: &Observation<'_>, state: &mut State) -> Result<(), Query> {
+fn record_cluster_info(cx: &Context, seen: &Observation, state: &mut State) -> Result<(), Query> {
     let info = &mut state.observed.cluster_info;
     if !info.contains_key("flink-version")
         && let Some(about) = seen.about()?

@@ -33,8 +33,8 @@ enum Order {
 
 /// Removes the cluster of a run that is being stopped in that way. None once it is gone.
 pub fn remove_running(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     decision: &mut Decision,
 ) -> Result<Option<Next>, Query> {
     decision.state.run_mut().came_up |= seen.job_manager_came_up()?;
@@ -47,8 +47,8 @@ pub fn remove_running(
 
 /// Removes what is left of a stopped run. None once nothing of it can run any more.
 pub fn remove_stopped(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     decision: &mut Decision,
 ) -> Result<Option<Next>, Query> {
     let keeps_ha_data = decision.state.lineage.restore.needs_ha_data() && !cx.resource.deleting;
@@ -56,8 +56,8 @@ pub fn remove_stopped(
 }
 
 fn remove(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     decision: &mut Decision,
     order: Order,
 ) -> Result<Option<Next>, Query> {
@@ -102,8 +102,8 @@ fn remove(
 
 /// Removes the TaskManagers and leaves the JobManager.
 pub fn remove_task_managers(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     state: &mut State,
 ) -> Result<Option<Next>, Query> {
     count_task_managers(state, seen.workload()?);
@@ -114,8 +114,8 @@ pub fn remove_task_managers(
 
 /// How much longer the JobManager of an ended job stays, for its logs and web UI.
 pub fn job_manager_time_left(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     state: &State,
 ) -> Result<Option<Millis>, Query> {
     let Some(run) = state.run.as_ref().filter(|_| cx.has_own_cluster()) else { return Ok(None) };
@@ -133,10 +133,7 @@ pub fn job_manager_time_left(
     Ok((stays && left > 0).then_some(left))
 }
 
-fn task_managers(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
-) -> Result<(Vec<Deployment>, Vec<PodDeletion>), Query> {
+fn task_managers(cx: &Context, seen: &Observation) -> Result<(Vec<Deployment>, Vec<PodDeletion>), Query> {
     if let Some(deployment) = seen.own_task_managers()? {
         return Ok((Vec::from_iter((!deployment.deleting).then(|| deployment.clone())), Vec::new()));
     }
@@ -147,7 +144,7 @@ fn task_managers(
     Ok((Vec::new(), pods))
 }
 
-fn deletion(cx: &Context<'_>, pod: &Pod) -> PodDeletion {
+fn deletion(cx: &Context, pod: &Pod) -> PodDeletion {
     let is_young = !pod.started || cx.since(pod.created_at) <= YOUNG_POD;
     PodDeletion {
         name: pod.name.clone(),

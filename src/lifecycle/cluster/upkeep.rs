@@ -17,8 +17,8 @@ const INTERVALS_BETWEEN_CHECKS: i64 = 4;
 
 /// In standalone mode Weir, and not Flink, keeps the right number of TaskManagers.
 pub fn fit_task_managers(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     decision: &mut Decision,
 ) -> Result<Option<Action>, Query> {
     if !cx.has_own_cluster() || cx.running.mode() != Mode::Standalone {
@@ -46,8 +46,8 @@ pub fn fit_task_managers(
 /// A cluster runs on without its ConfigMaps, Services and Ingress, but no new pod can start. This only
 /// looks for them when the decision has nothing else to do.
 pub fn recreate_missing_objects(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     decision: &mut Decision,
 ) -> Result<Option<Action>, Query> {
     let has_pods = !seen.workload()?.pods.is_empty();
@@ -63,8 +63,8 @@ pub fn recreate_missing_objects(
 }
 
 fn check_objects(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     decision: &mut Decision,
     owner: &Deployment,
 ) -> Result<Option<Action>, Query> {
@@ -95,7 +95,7 @@ fn check_objects(
 }
 
 /// The Ingress needs no restart, and never stands in the job's way.
-pub fn update_ingress(cx: &Context<'_>, state: &State) -> Option<Action> {
+pub fn update_ingress(cx: &Context, state: &State) -> Option<Action> {
     let is_managed = !state.failures.contains(Reason::IngressFailed)
         && !cx.resource.deleting
         && cx.is_on(operator::MANAGE_INGRESS);
@@ -103,11 +103,11 @@ pub fn update_ingress(cx: &Context<'_>, state: &State) -> Option<Action> {
         .then(|| Action::SetIngress { ingress: cx.desired.ingress.clone(), rest_port: ingress_port(cx) })
 }
 
-pub fn ingress_digest(cx: &Context<'_>) -> Option<String> {
+pub fn ingress_digest(cx: &Context) -> Option<String> {
     let ingress = serde_json::to_string(cx.desired.ingress.as_ref()?).ok()?;
     Some(digest(&[&ingress, &ingress_port(cx).to_string()]))
 }
 
-fn ingress_port(cx: &Context<'_>) -> u16 {
+fn ingress_port(cx: &Context) -> u16 {
     cx.resource.config_over(cx.launch_defaults, cx.desired).rest_port()
 }

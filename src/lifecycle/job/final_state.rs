@@ -11,12 +11,12 @@ use crate::lifecycle::decision::Decision;
 use crate::lifecycle::problem::Problem;
 use crate::lifecycle::state::{RestorePoint, State};
 
-pub fn is_wanted(cx: &Context<'_>) -> bool {
+pub fn is_wanted(cx: &Context) -> bool {
     cx.has_job() && cx.is_on(operator::SAVEPOINT_ON_DELETION)
 }
 
 /// None when there is nothing more to tell.
-pub fn publish(cx: &Context<'_>, decision: &mut Decision) -> Option<Next> {
+pub fn publish(cx: &Context, decision: &mut Decision) -> Option<Next> {
     let state = &decision.state;
     if !is_wanted(cx) || state.published {
         return None;

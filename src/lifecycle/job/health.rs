@@ -11,8 +11,8 @@ use crate::lifecycle::time::{Millis, SECOND};
 /// Says why the job is unhealthy, if it is. The state's window of restarts moves only when the count of
 /// restarts does, so a quiet job causes no write.
 pub fn check(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     state: &mut State,
     job: &Job,
 ) -> Result<Option<Problem>, Query> {
@@ -36,7 +36,7 @@ pub fn check(
     Ok(seen.checkpoints(state.run())?.and_then(|checkpoints| stall(cx, job, checkpoints)))
 }
 
-fn moved_window(cx: &Context<'_>, run: &Run, count: u64, span: Millis) -> Option<RestartWindow> {
+fn moved_window(cx: &Context, run: &Run, count: u64, span: Millis) -> Option<RestartWindow> {
     Some(match run.restart_window {
         None if count == 0 => return None,
         Some(window) if count == window.last => window,
@@ -48,7 +48,7 @@ fn moved_window(cx: &Context<'_>, run: &Run, count: u64, span: Millis) -> Option
     })
 }
 
-fn stall(cx: &Context<'_>, job: &Job, checkpoints: &Checkpoints) -> Option<Problem> {
+fn stall(cx: &Context, job: &Job, checkpoints: &Checkpoints) -> Option<Problem> {
     // A healthy job may let every tolerated checkpoint time out and then need all its time.
     let attempts = checkpoints.tolerated_failures.saturating_add(1);
     let longest_healthy_gap =

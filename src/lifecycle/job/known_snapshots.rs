@@ -10,7 +10,7 @@ use crate::lifecycle::state::{RestorePoint, Snapshot, State};
 use crate::lifecycle::time::Millis;
 
 /// Where Flink writes a job's checkpoint, unless the job's code names another directory.
-pub fn checkpoint_path(config: &Config<'_>, job_id: &str, id: u64) -> Option<String> {
+pub fn checkpoint_path(config: &Config, job_id: &str, id: u64) -> Option<String> {
     Some(format!("{}/{job_id}/chk-{id}", config.text(keys::CHECKPOINT_DIR)?.trim_end_matches('/')))
 }
 
@@ -38,7 +38,7 @@ pub fn savepoint_of_this_run(state: &State) -> Option<(Millis, &str)> {
 
 /// A snapshot that is as new as the checkpoint with this id in the run's HA data. That data holds the
 /// path only inside a Java object, so the path is worked out from what Flink has reported.
-pub fn locate_ha_checkpoint(cx: &Context<'_>, state: &State, id: u64) -> Option<Snapshot> {
+pub fn locate_ha_checkpoint(cx: &Context, state: &State, id: u64) -> Option<Snapshot> {
     let (run, last_seen) = (state.run.as_ref()?, &state.lineage.last_seen);
     let known = || state.ha_checkpoint.iter().chain(last_seen).filter(|it| it.path.is_some());
     if let Some(found) = known().find(|it| it.id == id || it.id > id && it.savepoint) {
@@ -73,7 +73,7 @@ pub fn newest_known_snapshot(state: &State) -> Option<&str> {
 }
 
 /// The snapshots that the job starts from, or that its state may still point into.
-pub fn paths_in_use(resource: &FlinkResource<'_>, state: &State) -> Vec<String> {
+pub fn paths_in_use(resource: &FlinkResource, state: &State) -> Vec<String> {
     let stored = [
         state.lineage.restore.path(),
         state.run().from.path(),
@@ -87,7 +87,7 @@ pub fn paths_in_use(resource: &FlinkResource<'_>, state: &State) -> Vec<String> 
 }
 
 /// A command that redeploys the job from this path.
-pub fn restore_command(cx: &Context<'_>, state: &State, path: &str) -> String {
+pub fn restore_command(cx: &Context, state: &State, path: &str) -> String {
     let specs = cx.resource.spec.iter().chain(&state.reconciled_spec);
     let used = specs.filter_map(|spec| spec.job.as_ref()?.savepoint_redeploy_nonce).max();
     let job =
@@ -99,7 +99,7 @@ pub fn restore_command(cx: &Context<'_>, state: &State, path: &str) -> String {
 }
 
 /// The end of every message that asks for a restore by hand.
-pub fn how_to_restore_by_hand(cx: &Context<'_>, state: &State) -> String {
+pub fn how_to_restore_by_hand(cx: &Context, state: &State) -> String {
     match newest_known_snapshot(state) {
         Some(path) => {
             format!("{} To start from it, run: {}", last_seen_at(path), restore_command(cx, state, path))

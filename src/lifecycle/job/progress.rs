@@ -10,7 +10,7 @@ use crate::lifecycle::observation::{Observation, ObservedRun};
 use crate::lifecycle::problem::Problem;
 use crate::lifecycle::state::{Phase, RestorePoint, State};
 
-pub fn record_job(cx: &Context<'_>, state: &mut State, run: &ObservedRun<'_>) {
+pub fn record_job(cx: &Context, state: &mut State, run: &ObservedRun) {
     if let Some(job) = run.job {
         state.run_mut().job_id.clone_from(&job.id);
         state.run_mut().was_healthy |= job.is_healthy();
@@ -36,8 +36,8 @@ pub fn record_job(cx: &Context<'_>, state: &mut State, run: &ObservedRun<'_>) {
 
 /// Remembers a healthy job's newest snapshot, so that it can be named when the JobManager is gone.
 pub fn record_checkpoints(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     decision: &mut Decision,
     job: &Job,
 ) -> Result<(), Query> {
@@ -67,7 +67,7 @@ pub fn record_checkpoints(
 }
 
 /// Tells the owner that Flink has taken the job back to where its run began.
-pub fn warn_of_rewind(cx: &Context<'_>, decision: &mut Decision, what_happened: &'static str) {
+pub fn warn_of_rewind(cx: &Context, decision: &mut Decision, what_happened: &'static str) {
     store_last_seen(&mut decision.state);
     let state = &decision.state;
     let way_back = match state.lineage.last_seen.as_ref().and_then(|seen| seen.path.as_ref()) {

@@ -8,7 +8,7 @@ use crate::lifecycle::request::asks_for_redeploy;
 use crate::lifecycle::state::{Cause, Lineage, Redeploy, RestorePoint};
 
 /// Sets a stopped job's lineage aside for a redeploy, or returns to that lineage.
-pub fn begin_or_undo(cx: &Context<'_>, decision: &mut Decision) {
+pub fn begin_or_undo(cx: &Context, decision: &mut Decision) {
     let state = &mut decision.state;
     let is_set_aside = state.lineage.restore == RestorePoint::Initial && state.redeploy.is_some();
     if asks_for_redeploy(cx, state) {

@@ -46,7 +46,7 @@ pub enum RunEvent<'a> {
 
 /// The first row that matches applies.
 #[rustfmt::skip]
-pub fn after(cx: &Context<'_>, state: &State, event: RunEvent<'_>) -> RestorePoint {
+pub fn after(cx: &Context, state: &State, event: RunEvent) -> RestorePoint {
     use RestorePoint::{Empty, HaData, Initial, Savepoint, Unknown};
     use RunEvent::*;
     let (run, unchanged) = (state.run(), state.lineage.restore.clone());
@@ -91,7 +91,7 @@ pub fn after(cx: &Context<'_>, state: &State, event: RunEvent<'_>) -> RestorePoi
 
 /// The restore point that the owner wants for the next start: an upgrade, a resume, a rollback or a restart.
 #[rustfmt::skip]
-pub fn as_owner_wants(cx: &Context<'_>, state: &State) -> RestorePoint {
+pub fn as_owner_wants(cx: &Context, state: &State) -> RestorePoint {
     use RestorePoint::{Checkpoint, Empty, Initial, Savepoint, Unknown};
     use RestoreStrategy::{LatestSavepoint, LatestState};
     let Some(job) = cx.desired_job() else { return Empty };
@@ -114,7 +114,7 @@ pub fn as_owner_wants(cx: &Context<'_>, state: &State) -> RestorePoint {
 }
 
 /// The restore point for a run of this spec. A run that leaves the HA store gets the checkpoint by its path.
-pub fn for_next_run(cx: &Context<'_>, state: &State, spec: &DeploymentSpec) -> RestorePoint {
+pub fn for_next_run(cx: &Context, state: &State, spec: &DeploymentSpec) -> RestorePoint {
     match as_owner_wants(cx, state) {
         RestorePoint::HaData
             if !can_share_ha_data(cx, state, spec) && can_restore_ha_checkpoint_by_path(cx, state, spec) =>
@@ -126,17 +126,17 @@ pub fn for_next_run(cx: &Context<'_>, state: &State, spec: &DeploymentSpec) -> R
 }
 
 /// Whether a run of this spec can get at a restore point that is in HA data, in either way.
-pub fn can_use_ha_data(cx: &Context<'_>, state: &State, spec: &DeploymentSpec) -> bool {
+pub fn can_use_ha_data(cx: &Context, state: &State, spec: &DeploymentSpec) -> bool {
     can_share_ha_data(cx, state, spec) || can_restore_ha_checkpoint_by_path(cx, state, spec)
 }
 
-fn can_restore_ha_checkpoint_by_path(cx: &Context<'_>, state: &State, spec: &DeploymentSpec) -> bool {
+fn can_restore_ha_checkpoint_by_path(cx: &Context, state: &State, spec: &DeploymentSpec) -> bool {
     state.run().flink_version == cx.resource.written_version(spec)
         && ha_checkpoint_by_path(state) != RestorePoint::Unknown
 }
 
 /// The restore point as Flink is told it, with `initialSavepointPath` filled in.
-pub fn resolve(cx: &Context<'_>, point: RestorePoint) -> RestorePoint {
+pub fn resolve(cx: &Context, point: RestorePoint) -> RestorePoint {
     match point {
         RestorePoint::Initial => {
             cx.initial_path().map_or(RestorePoint::Empty, |path| RestorePoint::Savepoint { path })
@@ -153,7 +153,7 @@ pub fn is_start_of(run: &Run, snapshot: &Snapshot) -> bool {
         .is_some_and(|(path, began_with)| same_path(path, began_with))
 }
 
-pub fn is_redeploy_taken_back(cx: &Context<'_>, state: &State) -> bool {
+pub fn is_redeploy_taken_back(cx: &Context, state: &State) -> bool {
     match state.redeploy {
         None => false,
         Some(Redeploy::Asked) => !asks_for_redeploy(cx, state),
@@ -175,7 +175,7 @@ fn newest_savepoint(state: &State) -> Option<RestorePoint> {
 
 /// A savepoint that is newer than the checkpoint in HA data. It counts only if the owner wants the newest
 /// state, or if the job takes no checkpoints by itself.
-fn savepoint_newer_than(cx: &Context<'_>, state: &State, checkpoint: u64) -> Option<RestorePoint> {
+fn savepoint_newer_than(cx: &Context, state: &State, checkpoint: u64) -> Option<RestorePoint> {
     if cx.desired_job()?.restore_strategy != Some(RestoreStrategy::LatestState)
         && !state.run().without_checkpoints
     {

@@ -18,14 +18,14 @@ use crate::lifecycle::time::{MINUTE, Millis, SECOND};
 const LONGEST_HISTORY: usize = 1000;
 const RETRY_DISPOSAL_AFTER: Millis = 5 * MINUTE;
 
-pub fn savepoint_format(cx: &Context<'_>) -> SavepointFormat {
+pub fn savepoint_format(cx: &Context) -> SavepointFormat {
     let native = operator::SAVEPOINT_FORMAT.text(&cx.desired_config).eq_ignore_ascii_case("native")
         && cx.running_version() >= Version::OLDEST_SUPPORTED;
     if native { SavepointFormat::Native } else { SavepointFormat::Canonical }
 }
 
 pub fn add(
-    cx: &Context<'_>,
+    cx: &Context,
     decision: &mut Decision,
     path: &str,
     at: Millis,
@@ -59,11 +59,7 @@ pub fn forget(state: &mut State, path: &str) {
 }
 
 /// An entry whose files are to go leaves the history only when Flink has confirmed that they are gone.
-pub fn clean_up(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
-    decision: &mut Decision,
-) -> Result<Option<Next>, Query> {
+pub fn clean_up(cx: &Context, seen: &Observation, decision: &mut Decision) -> Result<Option<Next>, Query> {
     let failed = match decision.state.disposal.clone() {
         Some(Disposal { path, trigger_id: Some(trigger_id), .. }) => {
             match seen.progress(Operation::Disposal { trigger_id })? {
@@ -98,14 +94,14 @@ pub fn clean_up(
     Ok(chosen.map(|((path, because), endpoint)| Action::DisposeSavepoint { endpoint, path, because }.into()))
 }
 
-pub fn disposal_failed(cx: &Context<'_>, decision: &mut Decision, path: &str, cause: &str) {
+pub fn disposal_failed(cx: &Context, decision: &mut Decision, path: &str, cause: &str) {
     decision.warn(Problem::DisposalFailed { path: path.into(), cause: cause.into() });
     decision.state.disposal = Some(Disposal { path: path.into(), trigger_id: None, since: cx.now });
 }
 
 /// The periodic and upgrade savepoints that are past the count or the age, oldest first. The newest one
 /// and those that this job depends on never expire, and nor does one that the owner asked for.
-fn expired(cx: &Context<'_>, state: &State) -> Vec<(String, SavepointUnneeded)> {
+fn expired(cx: &Context, state: &State) -> Vec<(String, SavepointUnneeded)> {
     let is_automatic =
         |it: &&Savepoint| matches!(it.trigger_type, Some(TriggerType::Periodic | TriggerType::Upgrade));
     let automatic: Vec<_> = state.snapshots.savepoint_history.iter().filter(is_automatic).collect();

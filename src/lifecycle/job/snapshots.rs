@@ -19,14 +19,14 @@ use crate::lifecycle::state::{Reason, Run, SnapshotKind, State, Trigger};
 use crate::lifecycle::time::{MINUTE, Millis, SECOND, millis};
 
 /// An edit that adds the directory may use it for its own stop.
-pub fn savepoint_directory(cx: &Context<'_>) -> Option<String> {
+pub fn savepoint_directory(cx: &Context) -> Option<String> {
     cx.desired_config
         .text(keys::SAVEPOINT_DIR)
         .or_else(|| cx.running_config.text(keys::SAVEPOINT_DIR))
         .map(Into::into)
 }
 
-pub fn checkpoint_format(cx: &Context<'_>) -> CheckpointFormat {
+pub fn checkpoint_format(cx: &Context) -> CheckpointFormat {
     let full = operator::CHECKPOINT_TYPE.text(&cx.desired_config).eq_ignore_ascii_case("full");
     if full { CheckpointFormat::Full } else { CheckpointFormat::Incremental }
 }
@@ -34,8 +34,8 @@ pub fn checkpoint_format(cx: &Context<'_>) -> CheckpointFormat {
 /// Whether a snapshot that was asked for at `since` has had its time. The job's code may have set a
 /// longer timeout than its options, which only Flink can tell.
 pub fn is_overdue(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     run: &Run,
     since: Millis,
     grace: OperatorOption,
@@ -53,10 +53,10 @@ pub fn drop_pending(state: &mut State) {
 
 /// Takes in the results of the pending snapshots. An action means that Flink has yet to hear of one.
 pub fn follow_pending(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     decision: &mut Decision,
-    run: &ObservedRun<'_>,
+    run: &ObservedRun,
 ) -> Result<Option<Action>, Query> {
     let mut first_action = None;
     for kind in SnapshotKind::BOTH {
@@ -103,12 +103,7 @@ pub fn follow_pending(
 }
 
 /// Records the result of the pending snapshot: its path, or why it failed.
-pub fn finish(
-    cx: &Context<'_>,
-    decision: &mut Decision,
-    kind: SnapshotKind,
-    result: Result<Option<&str>, &str>,
-) {
+pub fn finish(cx: &Context, decision: &mut Decision, kind: SnapshotKind, result: Result<Option<&str>, &str>) {
     let state = &mut decision.state;
     let Some(trigger) = state.snapshots.requests_mut(kind).pending.take() else { return };
     // A trigger that was adopted has no nonce on record.
@@ -149,8 +144,8 @@ pub fn finish(
 
 /// Starts what is due for a healthy job, and says when to look again: after `wait` at the latest.
 pub fn start_due(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     decision: &mut Decision,
     mut wait: Millis,
 ) -> Result<Next, Query> {
@@ -190,7 +185,7 @@ fn nonce_of(job: &JobSpec, kind: SnapshotKind) -> Option<i64> {
     }
 }
 
-fn next_periodic(cx: &Context<'_>, state: &State, kind: SnapshotKind) -> Option<Millis> {
+fn next_periodic(cx: &Context, state: &State, kind: SnapshotKind) -> Option<Millis> {
     let option = match kind {
         SnapshotKind::Savepoint => operator::PERIODIC_SAVEPOINT,
         SnapshotKind::Checkpoint => operator::PERIODIC_CHECKPOINT,

@@ -16,8 +16,8 @@ use crate::lifecycle::rollback;
 use crate::lifecycle::state::{Cause, Phase, Redeploy, RestorePoint, Run, Stop, StopMethod};
 
 pub fn enter_stop(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     mut decision: Decision,
     method: StopMethod,
 ) -> Result<Decision, Query> {
@@ -41,7 +41,7 @@ pub fn abort_stop(mut decision: Decision) -> Decision {
     decision.then(Next::RequeueNow)
 }
 
-pub fn fail_savepoint_attempt(cx: &Context<'_>, mut decision: Decision, cause: &str) -> Decision {
+pub fn fail_savepoint_attempt(cx: &Context, mut decision: Decision, cause: &str) -> Decision {
     decision.warn(Problem::StopFailed { cause: cause.into() });
     decision.count_failed_attempt(cx, cause);
     decision.state.run_mut().asked_to_stop = true;
@@ -49,7 +49,7 @@ pub fn fail_savepoint_attempt(cx: &Context<'_>, mut decision: Decision, cause: &
 }
 
 /// Ends the run, with the restore point that this event leaves.
-pub fn mark_stopped(cx: &Context<'_>, mut decision: Decision, event: RunEvent<'_>) -> Decision {
+pub fn mark_stopped(cx: &Context, mut decision: Decision, event: RunEvent) -> Decision {
     let state = &mut decision.state;
     let point = restore::after(cx, state, event);
     if let (RunEvent::RemovedWithCheckpoint(id), RestorePoint::HaData) = (event, &point) {
@@ -62,7 +62,7 @@ pub fn mark_stopped(cx: &Context<'_>, mut decision: Decision, event: RunEvent<'_
     decision.then(Next::RequeueNow)
 }
 
-pub fn cancel(seen: &Observation<'_>, job: &Job) -> Result<Next, Query> {
+pub fn cancel(seen: &Observation, job: &Job) -> Result<Next, Query> {
     let endpoint = seen.endpoint()?.filter(|_| job.state != FlinkJobState::Cancelling);
     Ok(endpoint
         .map_or(Next::RequeueSoon, |endpoint| Action::Cancel { endpoint, job_id: job.id.clone() }.into()))
@@ -71,8 +71,8 @@ pub fn cancel(seen: &Observation<'_>, job: &Job) -> Result<Next, Query> {
 /// A job that fails while it initialises has no checkpoint to report, and takes an application's
 /// JobManager down within a second or two. So that end is recorded at once.
 pub fn job_has_ended(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     decision: Decision,
     job: &Job,
 ) -> Result<Decision, Query> {
@@ -86,8 +86,8 @@ pub fn job_has_ended(
 
 /// Ends the run of a job that has finished, failed or been cancelled with these checkpoints.
 pub fn record_end(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     mut decision: Decision,
     job: &Job,
     checkpoints: &Checkpoints,

@@ -41,10 +41,10 @@ impl StopChoice {
 }
 
 pub fn choose(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     state: &State,
-    run: &ObservedRun<'_>,
+    run: &ObservedRun,
     cause: Cause,
 ) -> Result<StopChoice, Query> {
     let remove_cluster = StopMethod::RemoveCluster { never_ran: run.never_ran };
@@ -98,10 +98,10 @@ pub fn choose(
 }
 
 fn for_deletion(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     state: &State,
-    run: &ObservedRun<'_>,
+    run: &ObservedRun,
 ) -> Result<StopChoice, Query> {
     if !cx.is_on(operator::SAVEPOINT_ON_DELETION) {
         return Ok(StopMethod::Discard.into());
@@ -124,10 +124,10 @@ fn for_deletion(
 
 /// The run has processed nothing and is not about to, so the state that it began with is still the newest.
 fn has_nothing_to_save(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     state: &State,
-    run: &ObservedRun<'_>,
+    run: &ObservedRun,
 ) -> Result<bool, Query> {
     let workload = seen.workload()?;
     let is_stuck =
@@ -136,7 +136,7 @@ fn has_nothing_to_save(
         || state.run().processed_nothing && workload.live(Role::TaskManager).next().is_none() && is_stuck)
 }
 
-fn with_savepoint(cx: &Context<'_>, state: &State, drain: bool) -> StopChoice {
+fn with_savepoint(cx: &Context, state: &State, drain: bool) -> StopChoice {
     let Some(directory) = savepoint_directory(cx) else {
         return StopChoice::wait(Problem::NoSavepointDirectory);
     };
@@ -148,7 +148,7 @@ fn with_savepoint(cx: &Context<'_>, state: &State, drain: bool) -> StopChoice {
 }
 
 /// `choice`, unless earlier attempts at the savepoint have failed and it is too soon or too late for another.
-fn after_failed_attempts(cx: &Context<'_>, state: &State, mut choice: StopChoice) -> StopChoice {
+fn after_failed_attempts(cx: &Context, state: &State, mut choice: StopChoice) -> StopChoice {
     let Some(retries) = &state.retries else { return choice };
     let (attempts, cause) = (retries.count, retries.error.clone());
     let limit = cx.desired_job().and_then(|job| job.max_savepoint_creation_attempts);
@@ -171,10 +171,10 @@ fn after_failed_attempts(cx: &Context<'_>, state: &State, mut choice: StopChoice
 
 /// In order of preference: the HA data, a savepoint, a retained checkpoint.
 fn with_last_state(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     state: &State,
-    run: &ObservedRun<'_>,
+    run: &ObservedRun,
     next_spec: &DeploymentSpec,
     by_owner: bool,
 ) -> Result<StopChoice, Query> {
@@ -214,7 +214,7 @@ fn with_last_state(
     Ok(choice)
 }
 
-fn remedy_for_blocked_stop(cx: &Context<'_>, state: &State, run: &ObservedRun<'_>) -> String {
+fn remedy_for_blocked_stop(cx: &Context, state: &State, run: &ObservedRun) -> String {
     if state.run().processed_nothing {
         "Weir goes on by itself once the job has started or failed.".into()
     } else if run.is_healthy() {
@@ -226,7 +226,7 @@ fn remedy_for_blocked_stop(cx: &Context<'_>, state: &State, run: &ObservedRun<'_
 
 /// A healthy job whose last checkpoint would take it back too far takes a savepoint instead.
 fn instead_of_stale_checkpoint(
-    cx: &Context<'_>,
+    cx: &Context,
     state: &State,
     job: &Job,
     checkpoints: Option<&Checkpoints>,
@@ -253,10 +253,10 @@ fn instead_of_stale_checkpoint(
 
 /// The owner wants the job stopped now. Whatever state can be kept is kept.
 fn without_savepoint(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     state: &State,
-    run: &ObservedRun<'_>,
+    run: &ObservedRun,
 ) -> Result<StopChoice, Query> {
     let (can_cancel, has_ha) = (can_cancel(cx, seen, state, run)?, state.run().ha.is_some());
     // Stopped now, a session job that is being recovered would never name its checkpoint. Nor would a job
@@ -283,12 +283,7 @@ fn without_savepoint(
 }
 
 /// Whether the job's newest state would outlive a cancel, and Weir could then learn where it is.
-fn can_cancel(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
-    state: &State,
-    run: &ObservedRun<'_>,
-) -> Result<bool, Query> {
+fn can_cancel(cx: &Context, seen: &Observation, state: &State, run: &ObservedRun) -> Result<bool, Query> {
     let checkpoints = if run.job.is_some() { seen.checkpoints(state.run())? } else { None };
     // Before Flink 1.15 an application's JobManager exits with its job, and cannot be asked what that left.
     let job_manager_stays = !cx.has_own_cluster() || cx.running_version() >= Version::OLDEST_SUPPORTED;

@@ -16,7 +16,7 @@ use crate::lifecycle::state::{Cause, State};
 pub struct Application;
 
 impl ResourceKind for Application {
-    fn observe<'a>(&self, cx: &Context<'_>, seen: &Observation<'a>) -> Result<ObservedRun<'a>, Query> {
+    fn observe<'a>(&self, cx: &Context, seen: &Observation<'a>) -> Result<ObservedRun<'a>, Query> {
         let (cluster, id) = (observe::observe(cx, seen)?, &cx.stored.run().job_id);
         // An adopted job may have another id than the stored one, and `main` may submit several jobs.
         let jobs = cluster.listed_jobs.into_iter().flatten();
@@ -28,10 +28,10 @@ impl ResourceKind for Application {
 
     fn choose_stop(
         &self,
-        cx: &Context<'_>,
-        seen: &Observation<'_>,
+        cx: &Context,
+        seen: &Observation,
         state: &State,
-        run: &ObservedRun<'_>,
+        run: &ObservedRun,
         cause: Cause,
     ) -> Result<StopChoice, Query> {
         stop_method::choose(cx, seen, state, run, cause)
@@ -40,8 +40,8 @@ impl ResourceKind for Application {
     /// The HA data is read only once no JobManager is left to change it.
     fn remove_run(
         &self,
-        cx: &Context<'_>,
-        seen: &Observation<'_>,
+        cx: &Context,
+        seen: &Observation,
         mut decision: Decision,
         never_ran: bool,
     ) -> Result<Decision, Query> {
@@ -68,7 +68,7 @@ impl ResourceKind for Application {
         Ok(mark_stopped(cx, decision, event))
     }
 
-    fn needs_guard(&self, cx: &Context<'_>, _: &Observation<'_>) -> Result<bool, Query> {
+    fn needs_guard(&self, cx: &Context, _: &Observation) -> Result<bool, Query> {
         Ok(final_state::is_wanted(cx))
     }
 }

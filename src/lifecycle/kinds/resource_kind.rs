@@ -26,15 +26,15 @@ pub trait ResourceKind: Sync {
         None
     }
 
-    fn observe<'a>(&self, cx: &Context<'_>, seen: &Observation<'a>) -> Result<ObservedRun<'a>, Query>;
+    fn observe<'a>(&self, cx: &Context, seen: &Observation<'a>) -> Result<ObservedRun<'a>, Query>;
 
     // Starting.
 
     /// Why the next run must keep the running spec, and not take the one that `Cause` calls for.
     fn new_spec_obstacle(
         &self,
-        _: &Context<'_>,
-        _: &Observation<'_>,
+        _: &Context,
+        _: &Observation,
         _: &State,
         _: Cause,
     ) -> Result<Option<Problem>, Query> {
@@ -44,8 +44,8 @@ pub trait ResourceKind: Sync {
     /// The last step before a run of `spec` over these default options is recorded.
     fn prepare_start(
         &self,
-        cx: &Context<'_>,
-        seen: &Observation<'_>,
+        cx: &Context,
+        seen: &Observation,
         decision: &mut Decision,
         spec: &DeploymentSpec,
         defaults: &Value,
@@ -53,26 +53,21 @@ pub trait ResourceKind: Sync {
         ha_start::prepare(cx, seen, decision, spec, defaults)
     }
 
-    fn new_job_id(&self, cx: &Context<'_>) -> String {
+    fn new_job_id(&self, cx: &Context) -> String {
         cx.fresh_id.into()
     }
 
     /// The whole decision, as long as an earlier attempt to launch the run may have taken effect.
     fn follow_earlier_attempt(
         &self,
-        _: &Context<'_>,
-        _: &Observation<'_>,
+        _: &Context,
+        _: &Observation,
         decision: Decision,
     ) -> Result<ControlFlow<Decision, Decision>, Query> {
         Ok(ControlFlow::Continue(decision))
     }
 
-    fn launch(
-        &self,
-        cx: &Context<'_>,
-        seen: &Observation<'_>,
-        decision: Decision,
-    ) -> Result<Decision, Query> {
+    fn launch(&self, cx: &Context, seen: &Observation, decision: Decision) -> Result<Decision, Query> {
         launch::create(cx, seen, decision)
     }
 
@@ -80,23 +75,23 @@ pub trait ResourceKind: Sync {
 
     fn choose_stop(
         &self,
-        cx: &Context<'_>,
-        seen: &Observation<'_>,
+        cx: &Context,
+        seen: &Observation,
         state: &State,
-        run: &ObservedRun<'_>,
+        run: &ObservedRun,
         cause: Cause,
     ) -> Result<StopChoice, Query>;
 
     /// Why a stop that has been recorded must be aborted after all.
-    fn stop_obstacle(&self, _: &Context<'_>, _: &Observation<'_>, _: &State) -> Result<Option<Wait>, Query> {
+    fn stop_obstacle(&self, _: &Context, _: &Observation, _: &State) -> Result<Option<Wait>, Query> {
         Ok(None)
     }
 
     /// Carries out `StopMethod::RemoveCluster`, which is also how a run ends that has vanished.
     fn remove_run(
         &self,
-        cx: &Context<'_>,
-        seen: &Observation<'_>,
+        cx: &Context,
+        seen: &Observation,
         decision: Decision,
         never_ran: bool,
     ) -> Result<Decision, Query>;
@@ -104,8 +99,8 @@ pub trait ResourceKind: Sync {
     /// Removes whatever is left of a stopped run.
     fn tear_down(
         &self,
-        cx: &Context<'_>,
-        seen: &Observation<'_>,
+        cx: &Context,
+        seen: &Observation,
         decision: &mut Decision,
     ) -> Result<Option<Next>, Query> {
         teardown::remove_stopped(cx, seen, decision)
@@ -114,12 +109,12 @@ pub trait ResourceKind: Sync {
     // Deletion.
 
     /// Whether a deletion would need the cluster to keep running for a while.
-    fn needs_guard(&self, _: &Context<'_>, _: &Observation<'_>) -> Result<bool, Query> {
+    fn needs_guard(&self, _: &Context, _: &Observation) -> Result<bool, Query> {
         Ok(false)
     }
 
     /// Why a stopped resource that is being deleted cannot go yet.
-    fn deletion_obstacle(&self, _: &Context<'_>, _: &Observation<'_>) -> Result<Option<Problem>, Query> {
+    fn deletion_obstacle(&self, _: &Context, _: &Observation) -> Result<Option<Problem>, Query> {
         Ok(None)
     }
 }

@@ -27,15 +27,15 @@ const PATIENCE: Millis = 2 * MINUTE;
 pub struct SessionCluster;
 
 impl ResourceKind for SessionCluster {
-    fn observe<'a>(&self, cx: &Context<'_>, seen: &Observation<'a>) -> Result<ObservedRun<'a>, Query> {
+    fn observe<'a>(&self, cx: &Context, seen: &Observation<'a>) -> Result<ObservedRun<'a>, Query> {
         observe::observe(cx, seen)
     }
 
     /// Between two runs the jobs are in HA data alone, and an edit made then must not cost them that data.
     fn new_spec_obstacle(
         &self,
-        cx: &Context<'_>,
-        seen: &Observation<'_>,
+        cx: &Context,
+        seen: &Observation,
         state: &State,
         cause: Cause,
     ) -> Result<Option<Problem>, Query> {
@@ -47,10 +47,10 @@ impl ResourceKind for SessionCluster {
 
     fn choose_stop(
         &self,
-        cx: &Context<'_>,
-        seen: &Observation<'_>,
+        cx: &Context,
+        seen: &Observation,
         state: &State,
-        run: &ObservedRun<'_>,
+        run: &ObservedRun,
         cause: Cause,
     ) -> Result<StopChoice, Query> {
         let wait = match cause {
@@ -65,12 +65,7 @@ impl ResourceKind for SessionCluster {
     }
 
     /// A job may have begun something between the cluster's look at it and the storing of the stop.
-    fn stop_obstacle(
-        &self,
-        cx: &Context<'_>,
-        seen: &Observation<'_>,
-        state: &State,
-    ) -> Result<Option<Wait>, Query> {
+    fn stop_obstacle(&self, cx: &Context, seen: &Observation, state: &State) -> Result<Option<Wait>, Query> {
         let is_untouched = seen.own_job_manager()?.is_some_and(|deployment| deployment.replicas > 0);
         match state.cause() {
             Some(cause) if is_untouched && cause != Cause::Deletion => {
@@ -82,8 +77,8 @@ impl ResourceKind for SessionCluster {
 
     fn remove_run(
         &self,
-        cx: &Context<'_>,
-        seen: &Observation<'_>,
+        cx: &Context,
+        seen: &Observation,
         mut decision: Decision,
         _: bool,
     ) -> Result<Decision, Query> {
@@ -93,7 +88,7 @@ impl ResourceKind for SessionCluster {
         })
     }
 
-    fn needs_guard(&self, cx: &Context<'_>, seen: &Observation<'_>) -> Result<bool, Query> {
+    fn needs_guard(&self, cx: &Context, seen: &Observation) -> Result<bool, Query> {
         let listed = seen.facts.session_jobs.as_ref().map(|jobs| !jobs.is_empty());
         Ok(cx.is_on(operator::BLOCK_ON_SESSION_JOBS)
             && guard::owned_deployments(cx, seen.workload()?).next().is_some()
@@ -102,7 +97,7 @@ impl ResourceKind for SessionCluster {
                 .ok_or(Query::Resources(Related::AnyChild(Kind::SessionJob)))?)
     }
 
-    fn deletion_obstacle(&self, cx: &Context<'_>, seen: &Observation<'_>) -> Result<Option<Problem>, Query> {
+    fn deletion_obstacle(&self, cx: &Context, seen: &Observation) -> Result<Option<Problem>, Query> {
         if !cx.is_on(operator::BLOCK_ON_SESSION_JOBS) || cx.stored.run.is_none() {
             return Ok(None);
         }
@@ -120,8 +115,8 @@ fn session_jobs<'a>(seen: &Observation<'a>) -> Result<&'a [SessionJob], Query> {
 /// Jobs outlive their cluster only through its HA data, and the outcome of a submission or a stop is
 /// known to one JobManager alone.
 fn restart_obstacle(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     state: &State,
     cause: Cause,
 ) -> Result<Option<Wait>, Query> {
@@ -136,8 +131,8 @@ fn restart_obstacle(
 }
 
 fn job_that_would_lose_state(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     state: &State,
     cause: Cause,
 ) -> Result<Option<Problem>, Query> {
@@ -150,11 +145,7 @@ fn job_that_would_lose_state(
 }
 
 /// A job that somebody has submitted without a FlinkSessionJob also holds a deletion up.
-fn unmanaged_job(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
-    run: &ObservedRun<'_>,
-) -> Result<Option<Problem>, Query> {
+fn unmanaged_job(cx: &Context, seen: &Observation, run: &ObservedRun) -> Result<Option<Problem>, Query> {
     if !cx.is_on(operator::BLOCK_ON_UNMANAGED_JOBS) || run.never_ran || seen.workload()?.serving().is_none() {
         return Ok(None);
     }

@@ -41,7 +41,7 @@ impl ResourceKind for SessionJob {
         Some(Reference { kind: Kind::Deployment, name: raw.spec::<Spec>().ok()?.deployment_name? })
     }
 
-    fn observe<'a>(&self, cx: &Context<'_>, seen: &Observation<'a>) -> Result<ObservedRun<'a>, Query> {
+    fn observe<'a>(&self, cx: &Context, seen: &Observation<'a>) -> Result<ObservedRun<'a>, Query> {
         let (gone, listed_jobs) = match cx.resource.session_cluster_spec() {
             None => (seen.workload()?.live(Role::JobManager).next().is_none(), None),
             Some(_) if cx.resource.deleting && is_cluster_gone_for_good(cx, seen)? => (true, None),
@@ -59,8 +59,8 @@ impl ResourceKind for SessionJob {
 
     fn prepare_start(
         &self,
-        cx: &Context<'_>,
-        seen: &Observation<'_>,
+        cx: &Context,
+        seen: &Observation,
         decision: &mut Decision,
         _: &DeploymentSpec,
         _: &Value,
@@ -70,15 +70,15 @@ impl ResourceKind for SessionJob {
             .then(|| decision.report_wait(wait_for_cluster(cx, seen, &decision.state))))
     }
 
-    fn new_job_id(&self, cx: &Context<'_>) -> String {
+    fn new_job_id(&self, cx: &Context) -> String {
         job_id_prefix(cx) + cx.fresh_id.get(16..).unwrap_or_default()
     }
 
     /// Every attempt submits under the stored job id, so Flink is asked for that id first.
     fn follow_earlier_attempt(
         &self,
-        cx: &Context<'_>,
-        seen: &Observation<'_>,
+        cx: &Context,
+        seen: &Observation,
         mut decision: Decision,
     ) -> Result<ControlFlow<Decision, Decision>, Query> {
         let run = self.observe(cx, seen)?;
@@ -113,12 +113,7 @@ impl ResourceKind for SessionJob {
         })
     }
 
-    fn launch(
-        &self,
-        cx: &Context<'_>,
-        seen: &Observation<'_>,
-        mut decision: Decision,
-    ) -> Result<Decision, Query> {
+    fn launch(&self, cx: &Context, seen: &Observation, mut decision: Decision) -> Result<Decision, Query> {
         let (Some(jobs), Some(endpoint)) = (self.observe(cx, seen)?.listed_jobs, seen.endpoint()?) else {
             return Ok(decision.then_wait(wait_for_cluster(cx, seen, cx.stored)));
         };
@@ -137,10 +132,10 @@ impl ResourceKind for SessionJob {
 
     fn choose_stop(
         &self,
-        cx: &Context<'_>,
-        seen: &Observation<'_>,
+        cx: &Context,
+        seen: &Observation,
         state: &State,
-        run: &ObservedRun<'_>,
+        run: &ObservedRun,
         cause: Cause,
     ) -> Result<StopChoice, Query> {
         stop_method::choose(cx, seen, state, run, cause)
@@ -149,8 +144,8 @@ impl ResourceKind for SessionJob {
     /// The cluster has forgotten the job. Its HA data can be trusted only once no JobManager will change it.
     fn remove_run(
         &self,
-        cx: &Context<'_>,
-        seen: &Observation<'_>,
+        cx: &Context,
+        seen: &Observation,
         mut decision: Decision,
         _: bool,
     ) -> Result<Decision, Query> {
@@ -169,8 +164,8 @@ impl ResourceKind for SessionJob {
     /// Makes sure that the job has ended. A cluster that does not answer may still run it.
     fn tear_down(
         &self,
-        cx: &Context<'_>,
-        seen: &Observation<'_>,
+        cx: &Context,
+        seen: &Observation,
         decision: &mut Decision,
     ) -> Result<Option<Next>, Query> {
         let state = &mut decision.state;
@@ -198,23 +193,23 @@ impl ResourceKind for SessionJob {
 }
 
 /// A job's id begins with a digest of the resource's name, so that an earlier copy can be recognised.
-fn job_id_prefix(cx: &Context<'_>) -> String {
+fn job_id_prefix(cx: &Context) -> String {
     digest(&[cx.resource.namespace, cx.resource.name])
 }
 
-fn is_cluster_deleting(cx: &Context<'_>) -> bool {
+fn is_cluster_deleting(cx: &Context) -> bool {
     cx.resource.session_cluster.as_ref().is_some_and(|cluster| cluster.deleting)
 }
 
 /// A cluster that is being deleted is never started again.
-fn is_cluster_gone_for_good(cx: &Context<'_>, seen: &Observation<'_>) -> Result<bool, Query> {
+fn is_cluster_gone_for_good(cx: &Context, seen: &Observation) -> Result<bool, Query> {
     let workload = seen.workload()?;
     Ok((is_cluster_deleting(cx) || cx.resource.session_cluster_spec().is_none())
         && workload.job_manager.as_ref().is_none_or(|deployment| deployment.deleting)
         && workload.live(Role::JobManager).next().is_none())
 }
 
-fn wait_for_cluster(cx: &Context<'_>, seen: &Observation<'_>, state: &State) -> Wait {
+fn wait_for_cluster(cx: &Context, seen: &Observation, state: &State) -> Wait {
     let (name, first_start) =
         (cx.resource.cluster_name().into(), state.transition.filter(|_| state.run.is_none()));
     let patience = first_start.map_or(0, |start| FIRST_START_PATIENCE.saturating_sub(cx.since(start.since)));

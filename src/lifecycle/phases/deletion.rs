@@ -18,8 +18,8 @@ const ZOOKEEPER_ATTEMPTS: u32 = 5;
 
 pub fn finish(
     kind: &dyn ResourceKind,
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     mut decision: Decision,
 ) -> Result<Decision, Query> {
     if let Some(next) = final_state::publish(cx, &mut decision) {
@@ -46,7 +46,7 @@ pub fn finish(
 }
 
 /// A ZooKeeper that is gone for good must not keep the resource for ever.
-fn gives_up_on_zookeeper(cx: &Context<'_>, state: &State, next: &Next) -> bool {
+fn gives_up_on_zookeeper(cx: &Context, state: &State, next: &Next) -> bool {
     let began = state.run().stopped_at.max(state.transition.map(|transition| transition.since));
     state.run().ha != Some(HaStore::Kubernetes)
         && match next {

@@ -22,7 +22,7 @@ use super::kinds::ResourceKind;
 use super::observation::Observation;
 use super::state::Phase;
 
-pub fn decide(kind: &dyn ResourceKind, cx: &Context<'_>, seen: &Observation<'_>) -> Result<Decision, Query> {
+pub fn decide(kind: &dyn ResourceKind, cx: &Context, seen: &Observation) -> Result<Decision, Query> {
     match &cx.stored.phase {
         Phase::Stopped => stopped::decide(kind, cx, seen),
         Phase::Starting => starting::decide(kind, cx, seen),

@@ -31,7 +31,7 @@ use crate::lifecycle::time::{MINUTE, Millis, backoff};
 const SHORT_RUN: Millis = 10 * MINUTE;
 
 /// For a resource whose spec says that it should run. None means that its job has ended by itself.
-pub fn cause_to_start(cx: &Context<'_>, decision: &mut Decision) -> Option<Cause> {
+pub fn cause_to_start(cx: &Context, decision: &mut Decision) -> Option<Cause> {
     let (state, under_way) = (&decision.state, decision.state.cause());
     if state.run.is_none() {
         return Some(Cause::First);
@@ -64,7 +64,7 @@ pub fn cause_to_start(cx: &Context<'_>, decision: &mut Decision) -> Option<Cause
 }
 
 /// None unless the job has failed and will be restarted.
-pub fn time_until_restart(cx: &Context<'_>, state: &State) -> Option<Millis> {
+pub fn time_until_restart(cx: &Context, state: &State) -> Option<Millis> {
     let stopped_at = state.run().stopped_at?;
     let is_wanted = state.observed.job_is(FlinkJobState::Failed) && cx.is_on(operator::RESTART_FAILED);
     is_wanted.then(|| backoff(state.restarts).saturating_sub(cx.since(stopped_at)))
@@ -72,8 +72,8 @@ pub fn time_until_restart(cx: &Context<'_>, state: &State) -> Option<Millis> {
 
 pub fn start(
     kind: &dyn ResourceKind,
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     mut decision: Decision,
     cause: Cause,
 ) -> Result<Decision, Query> {
@@ -136,12 +136,12 @@ pub fn start(
     Ok(decision.then(Next::RequeueNow))
 }
 
-pub fn unknown_state(cx: &Context<'_>, state: &State) -> Problem {
+pub fn unknown_state(cx: &Context, state: &State) -> Problem {
     Problem::StateUnknown { by_hand: how_to_restore_by_hand(cx, state) }
 }
 
 fn restore_obstacle(
-    cx: &Context<'_>,
+    cx: &Context,
     state: &State,
     point: &RestorePoint,
     spec: &DeploymentSpec,
@@ -159,7 +159,7 @@ fn restore_obstacle(
 /// A run of `spec` that begins at the state's restore point.
 pub fn new_run(
     kind: &dyn ResourceKind,
-    cx: &Context<'_>,
+    cx: &Context,
     state: &State,
     spec: &DeploymentSpec,
     defaults: &Value,
@@ -190,7 +190,7 @@ pub fn new_run(
 }
 
 /// Makes the lineage that of the new run.
-fn continue_lineage(state: &mut State, run: &Run, config: &Config<'_>) {
+fn continue_lineage(state: &mut State, run: &Run, config: &Config) {
     let is_initial = state.lineage.restore == RestorePoint::Initial;
     if !is_initial {
         (state.redeploy, state.before_redeploy) = (None, None);
@@ -217,7 +217,7 @@ fn continue_lineage(state: &mut State, run: &Run, config: &Config<'_>) {
     }
 }
 
-fn enter_starting(cx: &Context<'_>, state: &mut State, run: Run) {
+fn enter_starting(cx: &Context, state: &mut State, run: Run) {
     let keeps_failing = run.cause == Cause::Restart && cx.since(state.run().started_at) < SHORT_RUN;
     state.restarts = if keeps_failing { state.restarts.saturating_add(1) } else { 0 };
     (state.phase, state.run, state.reconciled_at) = (Phase::Starting, Some(run), Some(cx.now));

@@ -8,11 +8,7 @@ use crate::lifecycle::job::progress::record_job;
 use crate::lifecycle::observation::{Observation, ObservedRun};
 
 /// The stored state, brought up to date with what was observed, and the problems that this shows.
-pub fn with_observed(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
-    run: &ObservedRun<'_>,
-) -> Result<Decision, Query> {
+pub fn with_observed(cx: &Context, seen: &Observation, run: &ObservedRun) -> Result<Decision, Query> {
     let mut decision = Decision::new(cx, seen);
     if cx.has_own_cluster() {
         observe::record(cx, seen, &mut decision, run)?;

@@ -20,7 +20,7 @@ use crate::lifecycle::rollback;
 use crate::lifecycle::state::{Cause, Reason, State, StopMethod};
 use crate::lifecycle::time::{MINUTE, SECOND};
 
-pub fn decide(kind: &dyn ResourceKind, cx: &Context<'_>, seen: &Observation<'_>) -> Result<Decision, Query> {
+pub fn decide(kind: &dyn ResourceKind, cx: &Context, seen: &Observation) -> Result<Decision, Query> {
     let run = &kind.observe(cx, seen)?;
     let mut decision = with_observed(cx, seen, run)?;
     let request = Request::of(cx, &decision.state);
@@ -94,10 +94,10 @@ pub fn decide(kind: &dyn ResourceKind, cx: &Context<'_>, seen: &Observation<'_>)
 }
 
 fn cause_to_stop(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     decision: &mut Decision,
-    run: &ObservedRun<'_>,
+    run: &ObservedRun,
     request: Request,
 ) -> Result<Option<Cause>, Query> {
     if let Some(cause) =
@@ -114,10 +114,10 @@ fn cause_to_stop(
 
 /// Nothing asks for a stop, so the spec is taken as it is, and the job gets its snapshots.
 fn keep_running(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     decision: &mut Decision,
-    run: &ObservedRun<'_>,
+    run: &ObservedRun,
     snapshot_request: Option<Action>,
 ) -> Result<Next, Query> {
     let (is_up, is_stable) =
@@ -153,8 +153,8 @@ fn keep_running(
 }
 
 fn run_has_vanished(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     mut decision: Decision,
     request: Option<Cause>,
 ) -> Result<Decision, Query> {
@@ -185,8 +185,8 @@ fn run_has_vanished(
 }
 
 fn begin_stop(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     mut decision: Decision,
     cause: Cause,
     method: StopMethod,

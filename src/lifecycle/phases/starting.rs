@@ -14,7 +14,7 @@ use crate::lifecycle::problem::Problem;
 use crate::lifecycle::request::Request;
 use crate::lifecycle::rollback;
 
-pub fn decide(kind: &dyn ResourceKind, cx: &Context<'_>, seen: &Observation<'_>) -> Result<Decision, Query> {
+pub fn decide(kind: &dyn ResourceKind, cx: &Context, seen: &Observation) -> Result<Decision, Query> {
     let mut decision = match kind.follow_earlier_attempt(cx, seen, Decision::new(cx, seen))? {
         ControlFlow::Break(decision) => return Ok(decision),
         ControlFlow::Continue(decision) => decision,

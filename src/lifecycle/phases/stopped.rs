@@ -18,7 +18,7 @@ use crate::lifecycle::request::{accept_spec, accept_spec_in_place};
 use crate::lifecycle::rollback;
 use crate::lifecycle::state::{Cause, PastFailure, Phase, Reason, RestorePoint, Run};
 
-pub fn decide(kind: &dyn ResourceKind, cx: &Context<'_>, seen: &Observation<'_>) -> Result<Decision, Query> {
+pub fn decide(kind: &dyn ResourceKind, cx: &Context, seen: &Observation) -> Result<Decision, Query> {
     let mut decision = Decision::new(cx, seen);
     if cx.stored.reconciled_spec.is_none()
         && let Some(deployment) = cluster_that_outlived_its_status(cx, seen)?
@@ -39,7 +39,7 @@ pub fn decide(kind: &dyn ResourceKind, cx: &Context<'_>, seen: &Observation<'_>)
 }
 
 fn cluster_that_outlived_its_status<'a>(
-    cx: &Context<'_>,
+    cx: &Context,
     seen: &Observation<'a>,
 ) -> Result<Option<&'a Deployment>, Query> {
     let found = seen.workload()?.job_manager.as_ref().filter(|it| it.replicas > 0 && !it.deleting);
@@ -49,7 +49,7 @@ fn cluster_that_outlived_its_status<'a>(
 /// The cluster is left running. Its job's id is learnt from its JobManager.
 fn adopt_cluster(
     kind: &dyn ResourceKind,
-    cx: &Context<'_>,
+    cx: &Context,
     mut decision: Decision,
     deployment: &Deployment,
 ) -> Decision {
@@ -72,8 +72,8 @@ fn adopt_cluster(
 
 fn stay_suspended(
     kind: &dyn ResourceKind,
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     mut decision: Decision,
 ) -> Result<Decision, Query> {
     if let Some(next) = tidy_up(kind, cx, seen, &mut decision)? {
@@ -108,8 +108,8 @@ fn stay_suspended(
 /// A job that ended by itself stays ended until a new run is asked for.
 fn stay_ended(
     kind: &dyn ResourceKind,
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     mut decision: Decision,
 ) -> Result<Decision, Query> {
     let (has_failed, failures) =

@@ -32,8 +32,8 @@ const REMOVE_CLUSTER: StopMethod = StopMethod::RemoveCluster { never_ran: false 
 
 pub fn decide(
     kind: &dyn ResourceKind,
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     stop: &Stop,
 ) -> Result<Decision, Query> {
     let mut decision = Decision::new(cx, seen);
@@ -68,8 +68,8 @@ pub fn decide(
 
 fn discard(
     kind: &dyn ResourceKind,
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     stop: &Stop,
 ) -> Result<Decision, Query> {
     let run = kind.observe(cx, seen)?;
@@ -84,8 +84,8 @@ fn discard(
 
 fn with_savepoint(
     kind: &dyn ResourceKind,
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     stop: &Stop,
     trigger_id: &str,
     directory: &str,
@@ -135,14 +135,14 @@ fn with_savepoint(
 }
 
 /// Without HA, an application's new JobManager runs the job again from its old state, which proves nothing.
-fn is_lost(cx: &Context<'_>, run: &ObservedRun<'_>, job_manager_replaced: bool) -> bool {
+fn is_lost(cx: &Context, run: &ObservedRun, job_manager_replaced: bool) -> bool {
     run.gone || job_manager_replaced && cx.has_own_cluster() && cx.stored.run().ha.is_none()
 }
 
 fn cancel_and_read_snapshot(
     kind: &dyn ResourceKind,
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     stop: &Stop,
 ) -> Result<Decision, Query> {
     let (run, replaced) =
@@ -182,8 +182,8 @@ fn cancel_and_read_snapshot(
 }
 
 fn read_snapshot(
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     decision: Decision,
     stop: &Stop,
     job: &Job,
@@ -200,7 +200,7 @@ fn read_snapshot(
     }
 }
 
-fn await_answer(cx: &Context<'_>, mut decision: Decision, stop: &Stop) -> Decision {
+fn await_answer(cx: &Context, mut decision: Decision, stop: &Stop) -> Decision {
     if cx.since(stop.since) > ANSWER_PATIENCE {
         decision
             .problems

@@ -13,7 +13,7 @@ use crate::lifecycle::kinds::ResourceKind;
 use crate::lifecycle::observation::Observation;
 use crate::lifecycle::state::{Cause, Phase};
 
-pub fn decide(kind: &dyn ResourceKind, cx: &Context<'_>, seen: &Observation<'_>) -> Result<Decision, Query> {
+pub fn decide(kind: &dyn ResourceKind, cx: &Context, seen: &Observation) -> Result<Decision, Query> {
     let run = kind.observe(cx, seen)?;
     let mut decision = with_observed(cx, seen, &run)?;
     let state = &mut decision.state;

@@ -12,8 +12,8 @@ use crate::lifecycle::observation::Observation;
 /// None once there is nothing more to remove for now.
 pub fn tidy_up(
     kind: &dyn ResourceKind,
-    cx: &Context<'_>,
-    seen: &Observation<'_>,
+    cx: &Context,
+    seen: &Observation,
     decision: &mut Decision,
 ) -> Result<Option<Next>, Query> {
     if decision.state.run.is_none() {

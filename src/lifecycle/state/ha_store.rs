@@ -15,7 +15,7 @@ pub enum HaStore {
 
 impl HaStore {
     /// None when HA is off, or uses a store that Weir cannot read.
-    pub fn of(config: &Config<'_>, cluster: &str) -> Option<Self> {
+    pub fn of(config: &Config, cluster: &str) -> Option<Self> {
         match config.high_availability() {
             HighAvailability::Off | HighAvailability::Custom => None,
             HighAvailability::Kubernetes => Some(Self::Kubernetes),

@@ -19,7 +19,7 @@ use crate::lifecycle::state::{
 pub const STATE_IS_IN_HA: &str = "KUBERNETES_OPERATOR_LAST_STATE";
 
 /// Adopts what was last seen of Flink, the snapshots, and what the owner was last told.
-pub fn observations(state: &mut State, status: &Status, resource: &FlinkResource<'_>) {
+pub fn observations(state: &mut State, status: &Status, resource: &FlinkResource) {
     let job = status.job_status.clone().unwrap_or_default();
     // The Apache operator leaves FINISHED on a session cluster that it has upgraded.
     let spec = state.running_spec().or(resource.spec.as_ref());
@@ -66,7 +66,7 @@ pub fn observations(state: &mut State, status: &Status, resource: &FlinkResource
 }
 
 /// Adopts the phase, the run and the restore point that the Apache operator's fields imply.
-pub fn run(state: &mut State, status: &Status, resource: &FlinkResource<'_>) {
+pub fn run(state: &mut State, status: &Status, resource: &FlinkResource) {
     drop_autoscaler_edits(state, status, resource);
     let Some(reconciled) = state.reconciled_spec.clone() else { return };
     let is_suspended =
@@ -133,7 +133,7 @@ pub fn run(state: &mut State, status: &Status, resource: &FlinkResource<'_>) {
 
 /// Apache's autoscaler writes its decisions into the last reconciled spec. They are not an edit that the
 /// owner has taken back, so they must cause no restart.
-fn drop_autoscaler_edits(state: &mut State, status: &Status, resource: &FlinkResource<'_>) {
+fn drop_autoscaler_edits(state: &mut State, status: &Status, resource: &FlinkResource) {
     let caught_up = status.observed_generation == Some(resource.generation) && status.error.is_none();
     let autoscaled = |spec: &&Arc<DeploymentSpec>| resource.config(spec).flag(keys::AUTOSCALER) == Some(true);
     let Some(own) = resource.spec.as_ref().filter(|_| caught_up).filter(autoscaled) else { return };
@@ -149,7 +149,7 @@ fn drop_autoscaler_edits(state: &mut State, status: &Status, resource: &FlinkRes
 
 /// A run whose launch was not recorded is taken to have today's defaults, apart from its HA store, which
 /// has always been recorded.
-pub fn complete_run(run: &Run, resource: &FlinkResource<'_>, spec: &DeploymentSpec) -> Run {
+pub fn complete_run(run: &Run, resource: &FlinkResource, spec: &DeploymentSpec) -> Run {
     let has_moved = match (&run.ha, &HaStore::of(&resource.config(spec), resource.name)) {
         (Some(recorded), Some(today)) => !recorded.is_at(today),
         (recorded, today) => recorded != today,

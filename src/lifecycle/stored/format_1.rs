@@ -44,7 +44,7 @@ pub enum Unreadable {
 
 impl StoredStatus {
     /// Reads a status that Weir wrote, or adopts one that the Apache operator wrote.
-    pub fn read(mut status: Status, resource: &FlinkResource<'_>) -> Result<Self, Unreadable> {
+    pub fn read(mut status: Status, resource: &FlinkResource) -> Result<Self, Unreadable> {
         let found = status.weir.take();
         let format = found.as_ref().and_then(|weir| weir["format"].as_u64());
         if let Some(format) = format.filter(|format| *format > FORMAT) {
@@ -78,7 +78,7 @@ impl StoredStatus {
 
     /// What can be read of a status that [`Self::read`] refuses, so that a deletion can still stop the
     /// job as its owner asked. Apache's fields say enough, and failing those the spec and the job's id.
-    pub fn salvage(status: &Value, resource: &FlinkResource<'_>) -> Self {
+    pub fn salvage(status: &Value, resource: &FlinkResource) -> Self {
         let job_id = status["jobStatus"]["jobId"].as_str().map(String::from);
         let job_status = JobStatus::deserialize(&status["jobStatus"])
             .unwrap_or(JobStatus { job_id: job_id.clone(), ..JobStatus::default() });
@@ -165,7 +165,7 @@ fn checksum(status: &Status) -> String {
 fn take_large_values(
     state: &mut State,
     status: &mut Status,
-    resource: &FlinkResource<'_>,
+    resource: &FlinkResource,
 ) -> serde_json::Result<()> {
     #[derive(Deserialize)]
     #[serde(rename_all = "camelCase")]

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 pub use serde_json::{Value, json};
 
-pub use super::super::state::{HaStore, Phase, Reason, RestorePoint, Run, Snapshot, StopMethod};
+pub use super::super::state::{HaStore, Phase, RestorePoint, Run, Snapshot, StopMethod};
 pub use super::super::*;
 use crate::api::Kind;
 use crate::api::deployment::{DeploymentSpec, Role};

@@ -1,0 +1,126 @@
+//! What `oracle` and `knowledge` remember of a history, in order to check the invariants.
+
+use super::flink_state::State;
+use crate::lifecycle::Millis;
+
+/// The starts, other than from the newest state, that the owner has asked for.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct AllowedStarts {
+    pub empty: bool,
+    pub owners_savepoint: bool,
+    pub any_savepoint: bool,
+    /// `latest-state` falls back on a savepoint when no checkpoint is retained.
+    pub savepoint_after_loss: bool,
+    pub empty_after_loss: bool,
+}
+
+impl AllowedStarts {
+    pub fn add(&mut self, other: Self) {
+        self.empty |= other.empty;
+        self.owners_savepoint |= other.owners_savepoint;
+        self.any_savepoint |= other.any_savepoint;
+        self.savepoint_after_loss |= other.savepoint_after_loss;
+        self.empty_after_loss |= other.empty_after_loss;
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum StartedFrom {
+    Empty,
+    Owners,
+    Savepoint,
+    Checkpoint,
+}
+
+#[derive(Clone, Default)]
+pub struct Oracle {
+    pub violation: Option<String>,
+    /// The release and the state that each run started with.
+    pub starts: Vec<(u32, StartedFrom)>,
+    pub edits: u32,
+    pub edits_at_creation: u32,
+    /// A savepoint has failed, or something may have made Weir give one up.
+    pub savepoint_troubled: bool,
+    /// Something has happened that may make a healthy job look otherwise.
+    pub disturbed_since_ready: bool,
+    pub damaged_at: Millis,
+    /// The job was healthy when its deletion began, and nothing has happened to it since.
+    pub final_savepoint_due: bool,
+    /// A job that takes no checkpoints has taken this savepoint, and Weir has had the time to read it.
+    pub savepoint_to_keep: State,
+    pub redeploy_taken_back: bool,
+    pub ha_data_lost: bool,
+    /// A resource that was to leave a savepoint has gone, and may have left its HA data instead.
+    pub keeps_ha_data: bool,
+    /// A job of the current run has failed.
+    pub failed: bool,
+    /// The program that was last submitted threw.
+    pub main_threw: bool,
+    /// The current run came to its end by itself.
+    pub finished: bool,
+
+    /// The states that a start may take without the owner asking. The last is the newest committed one, and
+    /// any others are those that Flink itself went back from.
+    pub newest: Vec<State>,
+    /// What `newest` was before a start from the owner's savepoint, until that run commits something.
+    pub before_redeploy: Vec<State>,
+    /// Holds until the job first commits something.
+    pub first: Option<AllowedStarts>,
+    /// For the next run.
+    pub pending: AllowedStarts,
+    pub run: String,
+    pub run_allows: AllowedStarts,
+    pub run_restored: bool,
+    pub run_began_with: State,
+    pub stopped: bool,
+    pub accepted_spec: String,
+    pub redeploy_nonce: Option<i64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Cause {
+    /// The job does not retain its newest checkpoint, and there is no savepoint since.
+    NoSnapshotLeft,
+    /// A JobManager that alone knew the newest state was killed before Weir could read it.
+    JobManagerLost,
+    /// Somebody, or a start that failed, deleted the HA data that alone told of the newest state.
+    HaDataDeleted,
+    /// The job processed nothing, but the proof of that went while Weir could not see it.
+    NoProofOfIdleRun,
+    /// The job began to run, or ended, just as Weir was removing its cluster.
+    ChangedDuringRemoval,
+    /// The owner gave the state up, and asked for it again when it was gone.
+    GivenUpByOwner,
+    /// An earlier resource of this name has left HA data.
+    LeftByEarlierResource,
+}
+
+#[derive(Clone, Default)]
+pub struct Knowledge {
+    /// Why the newest state cannot be known, and since when.
+    pub doubt: Option<(Cause, Millis)>,
+    /// When the last fault that happened to Weir is over, and when the faults in a row began.
+    pub disturbed: (Millis, Millis),
+    pub edited_at: Millis,
+    /// HA data holds the newest state, and no JobManager has told Weir where that lies.
+    pub only_ha_data_knows: bool,
+    /// The checkpoint that HA data held when the last JobManager with a job in it ended.
+    pub left_in_ha_data: State,
+
+    // These are about the current run.
+    pub run_began_at: Millis,
+    pub tasks_ran: bool,
+    pub tasks_first_ran_at: Option<Millis>,
+    pub task_manager_ran: bool,
+    /// Somebody has killed or evicted a JobManager.
+    pub was_killed: bool,
+    pub state_was_unwanted: bool,
+    pub long_absence: bool,
+    pub deleted_by_another: bool,
+    /// Weir had had the time to read how the job ended when somebody deleted its cluster.
+    pub read_before_deletion: bool,
+    /// Whether tasks had run when Weir began to remove the cluster.
+    pub tasks_ran_before_removal: Option<bool>,
+    pub scaled_at: Millis,
+    pub last_job_manager_ended_at: Millis,
+}
