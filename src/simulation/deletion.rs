@@ -53,7 +53,8 @@ impl Model {
             let state = self.snapshot_at(&path);
             let is_savepoint =
                 state.is_some_and(|index| self.snapshots[index].kind != SnapshotKind::Checkpoint);
-            if !(self.is_newest(state) || is_savepoint && self.oracle.allows_any_savepoint()) {
+            let is_allowed = self.oracle.allows_any_savepoint(self.cause_of_restore_by_hand().is_some());
+            if !(self.is_newest(state) || is_savepoint && is_allowed) {
                 self.violate(format!("state lost: {path} was published, which is not the newest"));
             }
         }

@@ -193,6 +193,8 @@ impl Model {
             FlinkJobState::Failed => job.program.kept_on_failure,
             _ => false,
         };
+        // A job with no graph has no checkpoint store, so it discards nothing that an earlier job has left.
+        self.ha.to_discard.retain(|(id, _)| job.has_graph || *id != job.program.job_id);
         match job.owned.filter(|_| !kept) {
             Some(checkpoint) if job.cluster.ha => {
                 self.ha.to_discard.push((job.program.job_id.clone(), checkpoint))

@@ -81,8 +81,8 @@ impl Oracle {
         is_new
     }
 
-    pub fn allows_any_savepoint(&self) -> bool {
-        self.pending.any_savepoint
+    pub fn allows_any_savepoint(&self, newest_is_lost: bool) -> bool {
+        self.pending.any_savepoint || self.pending.savepoint_after_loss && newest_is_lost
     }
 
     /// None before the job has had any state.
