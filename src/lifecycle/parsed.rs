@@ -107,7 +107,8 @@ pub fn add_resources(
     let mut parsed = found.iter().map(|(kind, raw)| (raw, parse_leniently(*kind, raw, settings)));
     match related {
         Related::Children(_) => {
-            facts.session_jobs = Some(parsed.map(|(raw, (_, state))| session_job(raw, &state)).collect())
+            facts.session_jobs =
+                Some(found.iter().map(|(kind, raw)| session_job(*kind, raw, settings)).collect())
         }
         Related::AnyChild(_) => facts.has_session_jobs = Some(!found.is_empty()),
         Related::Named(Reference { name, .. }) => {
@@ -198,7 +199,12 @@ fn session_cluster(name: String, raw: Option<&RawResource>, settings: &Settings)
     }
 }
 
-fn session_job(raw: &RawResource, state: &State) -> SessionJob {
+fn session_job(kind: Kind, raw: &RawResource, settings: &Settings) -> SessionJob {
+    let resource = with_spec(kind, raw, raw.spec().ok().map(Arc::new), settings);
+    let Ok(StoredStatus { state, .. }) = read_status(raw, &resource) else {
+        // Nothing shows that the job's state is safe elsewhere.
+        return SessionJob { name: raw.name().into(), holds_state: true, busy_since: None };
+    };
     let job = state.reconciled_spec.as_ref().and_then(|spec| spec.job.as_ref());
     SessionJob {
         name: raw.name().into(),

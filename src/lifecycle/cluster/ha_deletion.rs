@@ -25,10 +25,12 @@ pub enum Occasion {
 /// None means that the data must stay. The first row that matches applies.
 pub fn why_unneeded(cx: &Context, state: &State, occasion: Occasion) -> Option<HaDataUnneeded> {
     use RestorePoint::{Checkpoint, Empty, HaData, Initial, Savepoint, Unknown};
+    let is_set_aside_here = state.before_redeploy.as_ref().is_some_and(|before| before.restore == HaData);
     match (occasion, &state.lineage.restore) {
         // A session job's HA data belongs to its cluster.
         _ if !cx.has_own_cluster() => None,
         (Occasion::Deletion, HaData | Unknown) if final_state::is_wanted(cx) => None,
+        (Occasion::Deletion, Initial) if final_state::is_wanted(cx) && is_set_aside_here => None,
         (Occasion::Deletion, _) => Some(HaDataUnneeded::ResourceIsDeleted),
         // A session cluster's data holds its jobs. `kinds::session_cluster` has held back any start that
         // would lose a stateful one.

@@ -186,7 +186,7 @@ fn with_last_state(
     }
     // A job that keeps failing has saved nothing, and Flink does not delete what the job restored.
     let keeps_failing = run.job.is_some_and(|job| job.state == FlinkJobState::Restarting)
-        && !cx.running_config.has(keys::CLAIM_MODE);
+        && cx.running_config.text(keys::CLAIM_MODE).is_none_or(|mode| mode.eq_ignore_ascii_case("no_claim"));
     let has_only_its_start =
         checkpoints.and_then(Checkpoints::newest).is_some_and(|it| is_start_of(state.run(), it));
     let can_cancel = can_cancel(cx, seen, state, run)? || keeps_failing && has_only_its_start;

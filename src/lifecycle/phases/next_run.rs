@@ -113,9 +113,14 @@ pub fn start(
     if let Some(next) = kind.tear_down(cx, seen, &mut decision)? {
         return Ok(decision.then(next));
     }
-    decision.state.lineage.restore = point;
+    // The choice is stored before HA data is deleted for it. While the start only waits, the owner can
+    // still take back a spec that gives the state up.
+    let left_by_last_run = std::mem::replace(&mut decision.state.lineage.restore, point);
     let defaults = defaults_for_next_run(cx, &decision.state, &spec, cause);
     if let Some(next) = kind.prepare_start(cx, seen, &mut decision, &spec, defaults)? {
+        if next.is_waiting() {
+            decision.state.lineage.restore = left_by_last_run;
+        }
         return Ok(decision.then(next));
     }
 

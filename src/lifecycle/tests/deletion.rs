@@ -163,3 +163,16 @@ fn the_state_before_a_redeploy_is_named_and_not_published_once_the_new_run_has_c
     let warning = scene.event("FinalSavepointSkipped");
     assert!(warning.contains("was /sp/owner") && warning.ends_with("its state was at /chk/5"), "{warning}");
 }
+
+#[test]
+fn ha_data_that_a_redeploy_has_only_set_aside_outlives_a_deletion_that_wants_the_state() {
+    let mut scene = Scene::running(&[option(".job.savepoint-on-deletion", true)]);
+    scene.edit(json!({"job": {"state": "suspended"}})).advance();
+    scene.facts.workload = Some(Workload::default());
+    scene.advance();
+    scene.edit(json!({"job": {"initialSavepointPath": "/sp/owner", "savepointRedeployNonce": 1}})).advance();
+    scene.deleting = true;
+    let publish = scene.advance().unwrap();
+    scene.conclude(&publish, Ok(None));
+    assert_eq!(scene.advance(), Some(Action::RemoveGuard));
+}

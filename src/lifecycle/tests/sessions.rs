@@ -154,3 +154,35 @@ fn a_job_that_its_stop_ended_is_not_taken_for_finished_when_its_cluster_loses_th
     scene.facts.jobs = Some(Ok(Vec::new()));
     scene.assert_waits("will not start it empty");
 }
+
+#[test]
+fn a_stateless_resume_that_is_taken_back_while_the_cluster_is_down_keeps_the_state() {
+    let mut scene = Scene::session_job(&[mode("savepoint")], &[]);
+    scene.launch();
+    scene.come_up_job();
+    scene.edit(json!({"job": {"state": "suspended"}})).stop_with_savepoint("/sp/1");
+    scene.advance();
+    let listed = scene.facts.jobs.clone();
+    scene.silence();
+    scene.edit(json!({"job": {"state": "running", "upgradeMode": "stateless"}})).assert_waits("to answer");
+    scene.facts.jobs = listed;
+    assert_eq!(scene.edit(mode("savepoint")).launch().from, savepoint("/sp/1"));
+}
+
+#[test]
+fn a_session_job_whose_status_cannot_be_read_is_taken_to_hold_state() {
+    let holds_state = |status: Value| {
+        let (kind, mut facts) = (crate::api::Kind::SessionJob, Facts::default());
+        let raw =
+            serde_json::from_value(json!({"metadata": {"name": "a"}, "spec": {}, "status": status})).unwrap();
+        add_resources(
+            &mut facts,
+            Related::Children(kind),
+            &[(kind, std::sync::Arc::new(raw))],
+            &Default::default(),
+        );
+        facts.session_jobs.unwrap()[0].holds_state
+    };
+    assert!(holds_state(json!({"weir": {"format": 2}})));
+    assert!(!holds_state(json!({})));
+}
