@@ -95,7 +95,7 @@ fn validate_and_render(object: Value) -> Vec<Finding> {
         run_id: Some("r".into()),
         job_id: "j".into(),
         from,
-        unclaimed: false,
+        force_no_claim: false,
         replaces_ownerless: false,
     };
     let rendered = render::cluster(&resource, &launch)

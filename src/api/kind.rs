@@ -7,7 +7,8 @@ pub const V1BETA1: &str = "flink.apache.org/v1beta1";
 pub const V1ALPHA1: &str = "flink.apache.org/v1alpha1";
 
 /// The kinds that Weir serves. Code that depends on the kind matches every variant by name, so that
-/// a new kind does not compile until each of those places has been decided.
+/// a new kind does not compile until each of those places has been decided. Only [`Kind::ALL`] must be
+/// kept complete by hand.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Kind {
     Deployment,

@@ -205,7 +205,7 @@ struct DisposalBody<'a> {
 }
 
 fn savepoint_body<'a>(request: &SavepointRequest<'a>, version: Version) -> SavepointBody<'a> {
-    let (target_directory, is_recent) = (request.directory, version >= Version::OLDEST_SUPPORTED);
+    let (target_directory, is_recent) = (request.directory, version >= Version(1, 15));
     SavepointBody {
         action: match request.stop {
             Some(drain) => SavepointAction::Stop { target_directory, drain },

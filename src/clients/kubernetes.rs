@@ -172,7 +172,7 @@ impl Kubernetes for KubernetesClient<'_> {
         ha_config_maps::read(&self.objects(ObjectType::ConfigMap), cluster, job_id).await
     }
 
-    async fn release_ha_data(&self, object: &HaObject, drop_graph: bool) -> Result<(), Failure> {
+    async fn reset_ha_leader(&self, object: &HaObject, drop_graph: bool) -> Result<(), Failure> {
         ha_config_maps::release_if_unchanged(&self.objects(ObjectType::ConfigMap), object, drop_graph).await
     }
 }

@@ -29,6 +29,7 @@ pub async fn call<T>(request: impl Future<Output = kube::Result<T>>) -> Result<T
         Ok(Ok(reply)) => Ok(reply),
         Ok(Err(kube::Error::Api(status))) => Err(match status.code {
             404 | 409 => Failure::Outdated,
+            // An expired token (401) and a timeout (408) say nothing about the request itself.
             400 | 402..=407 | 409..=428 => Failure::Refused(status.message),
             _ => Failure::Unsure(format!("the API server answered {}: {}", status.code, status.message)),
         }),

@@ -76,7 +76,7 @@ pub trait Kubernetes {
     /// What Flink keeps in a cluster's HA ConfigMaps.
     async fn ha_data(&self, cluster: &str, job_id: Option<&str>) -> Result<HaData, Failure>;
     /// Frees a dead JobManager's leadership in one HA ConfigMap, if that is unchanged since it was read.
-    async fn release_ha_data(&self, object: &HaObject, drop_graph: bool) -> Result<(), Failure>;
+    async fn reset_ha_leader(&self, object: &HaObject, drop_graph: bool) -> Result<(), Failure>;
 }
 
 /// The REST API of JobManagers. A call that starts an operation returns Flink's id for it.

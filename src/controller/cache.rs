@@ -12,7 +12,7 @@ use crate::api::Kind;
 use crate::api::raw::RawResource;
 use crate::api::status::LifecycleState;
 use crate::clients::watch::Watched;
-use crate::lifecycle::{Deployment, Memory, Pod, Workload, parent_of};
+use crate::lifecycle::{Deployment, Pod, UnstoredState, Workload, parent_of};
 use crate::render::{ObjectType, task_manager_deployment};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -62,7 +62,7 @@ struct Entry {
     /// Somebody else has replaced the status, and no event has said so yet.
     status_overwritten: bool,
     parsed_generation: Option<i64>,
-    memory: Memory,
+    memory: UnstoredState,
     trigger: Arc<Notify>,
 }
 
@@ -229,11 +229,11 @@ impl Cache {
             .is_some_and(|entry| std::mem::replace(&mut entry.parsed_generation, generation) != generation)
     }
 
-    pub fn memory(&self, key: &ResourceKey) -> Memory {
+    pub fn memory(&self, key: &ResourceKey) -> UnstoredState {
         self.lock().resources.get(key).map(|entry| entry.memory.clone()).unwrap_or_default()
     }
 
-    pub fn set_memory(&self, key: &ResourceKey, memory: Memory) {
+    pub fn set_memory(&self, key: &ResourceKey, memory: UnstoredState) {
         if let Some(entry) = self.lock().resources.get_mut(key) {
             entry.memory = memory;
         }

@@ -269,11 +269,11 @@ impl<'a, C: Clients> Executor<'a, C> {
                     }
                 }
             },
-            Action::ReleaseHaData { store, objects, drop_graph } => match self.zookeeper(store) {
+            Action::ResetHaLeader { store, objects, drop_graph } => match self.zookeeper(store) {
                 Some(zookeeper) => self.without_permit(zookeeper.release(objects, *drop_graph)).await?,
                 None => {
                     for object in objects {
-                        kubernetes.release_ha_data(object, *drop_graph).await?;
+                        kubernetes.reset_ha_leader(object, *drop_graph).await?;
                     }
                 }
             },

@@ -1,4 +1,5 @@
-//! The reconciler's shell. It makes no decision: `lifecycle` does, and `clients` does the I/O.
+//! The reconciler's shell. `lifecycle` decides what happens to a job, and `clients` does the I/O. The only
+//! thing decided here is who owns an object whose name turns out to be taken.
 //!
 //! `manager` starts the `watches`, which fill the `cache`, and a `worker` for each resource. A worker
 //! calls `reconcile`, which has the `executor` answer the planner's queries and carry out its actions.

@@ -38,7 +38,7 @@ pub enum HaDataUnneeded {
     StateIsElsewhere,
     /// The job has no state, or its owner wants it to start empty or from `initialSavepointPath`.
     OwnerChoseAnotherStart,
-    /// A session cluster starts afresh, and none of its jobs has state in the data.
+    /// A session cluster starts afresh, and no FlinkSessionJob has state in the data.
     NoStatefulSessionJob,
     /// The resource is being deleted, and the data is not the only record of a state that its owner wants.
     ResourceIsDeleted,
@@ -89,7 +89,7 @@ pub enum Action {
         seen: Option<HaNode>,
     },
     /// Frees the dead JobManager's leadership, and drops the stored job graph if asked to.
-    ReleaseHaData {
+    ResetHaLeader {
         store: HaStore,
         objects: Vec<HaObject>,
         drop_graph: bool,

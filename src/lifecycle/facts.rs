@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use serde_json::Value;
 
-use super::state::{HaStore, Memory, PodState, RestorePoint, Snapshot};
+use super::state::{HaStore, PodState, RestorePoint, Snapshot, UnstoredState};
 use super::time::Millis;
 use crate::api::deployment::DeploymentSpec;
 use crate::api::deployment::{Mode, Role};
@@ -61,7 +61,7 @@ pub enum Related {
 /// The answers so far. A field is None or empty until it has been asked for.
 #[derive(Clone, Debug, Default)]
 pub struct Facts {
-    pub memory: Memory,
+    pub memory: UnstoredState,
     pub workload: Option<Workload>,
     pub pod_warning: Option<Option<String>>,
     pub session_jobs: Option<Vec<SessionJob>>,
@@ -366,7 +366,7 @@ pub struct Launch {
     pub job_id: String,
     pub from: RestorePoint,
     /// The path belongs to the owner, so Flink must not claim and later delete it.
-    pub unclaimed: bool,
+    pub force_no_claim: bool,
     /// The last run has left its ConfigMaps and Services without an owner.
     pub replaces_ownerless: bool,
 }

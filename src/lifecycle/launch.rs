@@ -22,8 +22,9 @@ pub fn of_run(cx: &Context, state: &State) -> Launch {
         run_id: state.run().id.clone(),
         job_id: state.run().job_id.clone(),
         from: state.run().from.clone(),
-        // Once the job runs, the state no longer says whether its path was the owner's.
-        unclaimed: state.lineage.restore == RestorePoint::Initial || state.phase != Phase::Starting,
+        // Flink must never claim `initialSavepointPath`. After the start the path's origin is no longer known,
+        // so any path is then treated as the owner's.
+        force_no_claim: state.lineage.restore == RestorePoint::Initial || state.phase != Phase::Starting,
         replaces_ownerless: state.left_ownerless,
     }
 }

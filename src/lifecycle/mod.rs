@@ -56,6 +56,6 @@ pub use problem::{Event, PROBLEMS, Problem};
 pub use resource::{FlinkResource, SessionCluster, read_spec};
 #[cfg(test)]
 pub use state::Reason;
-pub use state::{HaStore, Memory, RestorePoint, Snapshot};
+pub use state::{HaStore, RestorePoint, Snapshot, UnstoredState};
 pub use stored::StoredStatus;
 pub use time::Millis;

@@ -11,7 +11,7 @@ use super::facts::Query;
 use super::observation::Observation;
 use super::problem::Event;
 use super::problem::Problem;
-use super::state::{ConditionSince, Memory};
+use super::state::{ConditionSince, UnstoredState};
 use super::state::{Reason, State, digest};
 use super::status::{is_ready, is_running, public_status};
 use super::stored::StoredStatus;
@@ -24,7 +24,7 @@ pub struct Step {
     /// To be stored, with a resourceVersion check, before the action is carried out.
     pub status: StoredStatus,
     /// To be given to the next plan in `Facts::memory`.
-    pub memory: Memory,
+    pub memory: UnstoredState,
     pub action: Option<Action>,
     /// To be raised once the status is stored.
     pub events: Vec<Event>,
@@ -81,7 +81,7 @@ impl Step {
 
     /// Whether the step does more than show how things stand. A watch cache may lag, so such a step must
     /// be planned again on live reads.
-    pub fn needs_live_facts(&self, stored: &StoredStatus, memory: &Memory) -> bool {
+    pub fn needs_live_facts(&self, stored: &StoredStatus, memory: &UnstoredState) -> bool {
         let (new, old) = (&self.status.state, &stored.state);
         let without_reports =
             || State { observed: old.observed.clone(), reported: old.reported.clone(), ..new.clone() };

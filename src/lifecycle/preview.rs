@@ -94,9 +94,11 @@ fn foresee(cx: &Context, seen: &Observation) -> Option<Preview> {
     };
     // Only a run with a JobManager of its own records that it came up.
     let (listed_jobs, never_ran) = (seen.jobs().ok()?, cx.has_own_cluster() && !cx.stored.run().came_up);
-    let run = ObservedRun { listed_jobs, job: listed_jobs?.first(), never_ran, ..ObservedRun::default() };
-    let choice =
-        kinds::of(cx.resource.kind, cx.has_job()).choose_stop(cx, seen, &decision.state, &run, cause).ok()?;
+    let observed =
+        ObservedRun { listed_jobs, job: listed_jobs?.first(), never_ran, ..ObservedRun::default() };
+    let choice = kinds::of(cx.resource.kind, cx.has_job())
+        .choose_stop(cx, seen, &decision.state, &observed, cause)
+        .ok()?;
     let text = match choice.method {
         Err(_) => choice.problems.first()?.to_string(),
         Ok(method) if cx.has_job() => describe_stop(cx, decision, cause, &method),
@@ -118,10 +120,10 @@ fn describe_stop(cx: &Context, mut decision: Decision, cause: Cause, method: &St
             RunEvent::StoppedWithSavepoint("just taken")
         }
         (StopMethod::Discard, ..) => RunEvent::Discarded,
-        (StopMethod::RemoveCluster { never_ran: false }, _, Some(checkpoint)) => {
+        (StopMethod::RemoveRun { never_ran: false }, _, Some(checkpoint)) => {
             RunEvent::RemovedWithCheckpoint(checkpoint.id)
         }
-        (&StopMethod::RemoveCluster { never_ran }, ..) => {
+        (&StopMethod::RemoveRun { never_ran }, ..) => {
             RunEvent::RemovedWithoutCheckpoint { never_ran, has_ha_entry: state.run().ha.is_some() }
         }
         (_, Some(newest), _) => RunEvent::Ended { newest, retained: checkpoints.kept_on_cancel },
@@ -129,7 +131,7 @@ fn describe_stop(cx: &Context, mut decision: Decision, cause: Cause, method: &St
     };
     state.lineage.last_seen = checkpoints.newest().cloned();
     state.lineage.restore = restore::after(cx, state, event);
-    let by_age = matches!(method, StopMethod::Cancel | StopMethod::RemoveCluster { .. })
+    let by_age = matches!(method, StopMethod::Cancel | StopMethod::RemoveRun { .. })
         && cx.desired_config.has(operator::MAX_CHECKPOINT_AGE.key);
     let unless = if by_age { " It takes a savepoint instead if its checkpoint is too old." } else { "" };
     let then = if cause == Cause::Suspend { "later resume" } else { "restart" };

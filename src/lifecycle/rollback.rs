@@ -17,13 +17,13 @@ pub fn has_become_stable(
     cx: &Context,
     seen: &Observation,
     state: &State,
-    run: &ObservedRun,
+    observed: &ObservedRun,
 ) -> Result<bool, Query> {
     if state.run().stable || !cx.has_job() {
-        return Ok(!state.run().stable && run.answers());
+        return Ok(!state.run().stable && observed.answers());
     }
     let just_came_up = state.observed.job_state_since.is_some_and(|moment| cx.since(moment) < HEALTHY_FOR);
-    Ok(run.is_healthy()
+    Ok(observed.is_healthy()
         && !(just_came_up && cx.is_on(operator::ROLLBACK))
         && (!cx.is_on(operator::STABLE_AFTER_CHECKPOINT)
             || seen.checkpoints(state.run())?.is_some_and(|it| it.completed.is_some() || !it.enabled)))

@@ -257,7 +257,7 @@ impl RenderContext<'_> {
         if let Some(allowed) = job.allow_non_restored_state {
             options.put(keys::IGNORE_UNCLAIMED_STATE, allowed);
         }
-        if self.launch.unclaimed && self.config.has(keys::CLAIM_MODE) {
+        if self.launch.force_no_claim && self.config.has(keys::CLAIM_MODE) {
             options.put(keys::CLAIM_MODE, "NO_CLAIM");
         }
     }

@@ -38,8 +38,8 @@ pub fn submission(resource: &FlinkResource<'_>, launch: &Launch) -> RunJarReques
         (&context.config, context.version, launch.spec.job.clone().unwrap_or_default());
     // A run that names no parallelism gets 1, whatever the cluster's default is.
     let parallelisms = [job.parallelism, config.integer(keys::DEFAULT_PARALLELISM)];
-    let claim_mode = launch.from.path().filter(|_| version >= Version::OLDEST_SUPPORTED).map(|_| {
-        let stated = config.text(keys::CLAIM_MODE).filter(|_| !launch.unclaimed);
+    let claim_mode = launch.from.path().filter(|_| version >= Version(1, 15)).map(|_| {
+        let stated = config.text(keys::CLAIM_MODE).filter(|_| !launch.force_no_claim);
         stated.map_or("NO_CLAIM".into(), |mode| mode.to_uppercase())
     });
     let options = (version >= Version(1, 17)).then(|| context.session_job_options(&job).values.into_iter());

@@ -41,7 +41,7 @@ fn launch(spec: &Value, run: &str, from: RestorePoint) -> Launch {
         run_id: Some(run.into()),
         job_id: "job".into(),
         from,
-        unclaimed: false,
+        force_no_claim: false,
         replaces_ownerless: false,
     }
 }

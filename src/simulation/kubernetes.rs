@@ -182,7 +182,7 @@ impl Kubernetes for SimulatedClients {
         self.get("HA data", |model| model.read_ha(job_id)).await
     }
 
-    async fn release_ha_data(&self, object: &HaObject, drop_graph: bool) -> Result<(), Failure> {
+    async fn reset_ha_leader(&self, object: &HaObject, drop_graph: bool) -> Result<(), Failure> {
         self.write("release HA data", |model| model.release_ha_object(object, drop_graph)).await
     }
 }

@@ -1,6 +1,13 @@
-//! When HA data may be deleted. Every deletion needs a reason from [`why_unneeded`], and comes after the
-//! cluster is gone. The data must also be this resource's own, or else have passed `ha_start`'s check
-//! that it holds no state that is wanted.
+//! When HA data may be deleted. Weir deletes it in two places, each with a reason from [`why_unneeded`], and
+//! each only once `ResourceKind::tear_down` has found the cluster gone:
+//!
+//! - [`delete_previous_ha_data`] deletes the resource's own data, after a stop, before a start on another
+//!   store, and when the resource is deleted.
+//! - `ha_start::prepare` clears the store of a run that starts afresh. Data of an earlier resource goes
+//!   only if it holds no state that the owner wants.
+//!
+//! Checkpoints stay when `ha_start` drops the leader and the job graph for a recovery. Flink itself erases a
+//! job's entry when the job ends, so `job::stop_method` chooses a stop that keeps the state elsewhere.
 
 use crate::lifecycle::action::HaDataUnneeded;
 use crate::lifecycle::action::{Action, Next};
@@ -32,8 +39,8 @@ pub fn why_unneeded(cx: &Context, state: &State, occasion: Occasion) -> Option<H
         (Occasion::Deletion, HaData | Unknown) if final_state::is_wanted(cx) => None,
         (Occasion::Deletion, Initial) if final_state::is_wanted(cx) && is_set_aside_here => None,
         (Occasion::Deletion, _) => Some(HaDataUnneeded::ResourceIsDeleted),
-        // A session cluster's data holds its jobs. `kinds::session_cluster` has held back any start that
-        // would lose a stateful one.
+        // A session cluster's data holds its jobs. Its `new_spec_obstacle` has held back any start that would
+        // lose the state of a FlinkSessionJob.
         (Occasion::Stopped, _) if !cx.has_job() => None,
         (Occasion::Start, _) if !cx.has_job() => Some(HaDataUnneeded::NoStatefulSessionJob),
         (_, Savepoint { .. } | Checkpoint { .. }) => Some(HaDataUnneeded::StateIsElsewhere),
@@ -46,7 +53,7 @@ pub fn why_unneeded(cx: &Context, state: &State, occasion: Occasion) -> Option<H
 
 /// Deletes what this resource's last run has left in its store, if that is unneeded. None when there is
 /// nothing left to do.
-pub fn delete_last_runs(
+pub fn delete_previous_ha_data(
     cx: &Context,
     seen: &Observation,
     decision: &mut Decision,
@@ -67,8 +74,8 @@ pub fn delete_last_runs(
         }
         Ok(data) => data,
     };
-    // The cluster's own node in ZooKeeper goes last, and only with the resource. Before a start it keeps
-    // its mark, since a quorum that is spelt otherwise may be the same one.
+    // A node in ZooKeeper that is empty already is deleted only with the resource. Before a start it keeps its
+    // mark, since a quorum that is spelt otherwise may be the same one.
     let empty_node =
         data.node.iter().filter(|node| cx.resource.deleting && !node.has_children && !node.has_content);
     let objects = if data.objects.is_empty() {

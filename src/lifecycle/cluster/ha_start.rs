@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::ha_deletion::{Occasion, delete_last_runs, has_foreign_leader, is_own, why_unneeded};
+use super::ha_deletion::{Occasion, delete_previous_ha_data, has_foreign_leader, is_own, why_unneeded};
 use super::names::NAME_CHECK_EVERY;
 use crate::api::deployment::DeploymentSpec;
 use crate::flink::config::Config;
@@ -33,7 +33,7 @@ pub fn prepare(
         |old: &HaStore| seen.facts.ha.iter().any(|(asked, answer)| asked == old && answer.is_err());
     let is_left_behind = |old: &HaStore| store.as_ref().is_none_or(|new| !old.is_at(new));
     if decision.state.run().ha.as_ref().is_some_and(|old| is_left_behind(old) && !is_unreachable(old))
-        && let Some(next) = delete_last_runs(cx, seen, decision, Occasion::Start)?
+        && let Some(next) = delete_previous_ha_data(cx, seen, decision, Occasion::Start)?
     {
         return Ok(Some(next));
     }
@@ -67,7 +67,7 @@ pub fn prepare(
         // With the old job graph in place Flink would run the old program, whatever the new spec says.
         let drop_graph = job_recovers && data.has_graph;
         return Ok((drop_graph || data.leader_held)
-            .then(|| Action::ReleaseHaData { store, objects, drop_graph }.into()));
+            .then(|| Action::ResetHaLeader { store, objects, drop_graph }.into()));
     }
     if objects.is_empty() {
         return Ok(None);

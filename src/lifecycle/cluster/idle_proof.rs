@@ -40,7 +40,7 @@ pub fn track(
     }
     let deployment = seen.own_job_manager()?;
     let is_removing =
-        matches!(state.phase, Phase::Stopping(Stop { method: StopMethod::RemoveCluster { .. }, .. }));
+        matches!(state.phase, Phase::Stopping(Stop { method: StopMethod::RemoveRun { .. }, .. }));
     let removed = idle
         && is_removing
         && pods.is_empty()

@@ -38,16 +38,16 @@ pub fn record(
     cx: &Context,
     seen: &Observation,
     decision: &mut Decision,
-    run: &ObservedRun,
+    observed: &ObservedRun,
 ) -> Result<(), Query> {
     let workload = seen.workload()?;
     count_task_managers(&mut decision.state, workload);
-    decision.state.run_mut().came_up |= !run.gone && !run.never_ran;
-    idle_proof::track(cx, seen, decision, run.listed_jobs)?;
-    let status = match run.listed_jobs {
-        _ if run.gone => JobManagerStatus::Missing,
+    decision.state.run_mut().came_up |= !observed.gone && !observed.never_ran;
+    idle_proof::track(cx, seen, decision, observed.listed_jobs)?;
+    let status = match observed.listed_jobs {
+        _ if observed.gone => JobManagerStatus::Missing,
         Some(jobs) => {
-            if !run.job.is_some_and(|job| job.is_healthy() || job.is_terminal()) {
+            if !observed.job.is_some_and(|job| job.is_healthy() || job.is_terminal()) {
                 decision.problems.extend(pod_failure(
                     cx,
                     seen,

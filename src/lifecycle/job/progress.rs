@@ -10,8 +10,8 @@ use crate::lifecycle::observation::{Observation, ObservedRun};
 use crate::lifecycle::problem::Problem;
 use crate::lifecycle::state::{Phase, RestorePoint, State};
 
-pub fn record_job(cx: &Context, state: &mut State, run: &ObservedRun) {
-    if let Some(job) = run.job {
+pub fn record_job(cx: &Context, state: &mut State, observed: &ObservedRun) {
+    if let Some(job) = observed.job {
         state.run_mut().job_id.clone_from(&job.id);
         state.run_mut().was_healthy |= job.is_healthy();
         // After a stop the restore point is the next run's, whatever the last run still does.
@@ -29,7 +29,7 @@ pub fn record_job(cx: &Context, state: &mut State, run: &ObservedRun) {
     } else if !state.observed.job_has_ended() {
         state.observed.set_job_state(FlinkJobState::Reconciling, cx.now);
     }
-    if !run.is_healthy() {
+    if !observed.is_healthy() {
         store_last_seen(state);
     }
 }

@@ -1,7 +1,7 @@
 //! A savepoint redeploy gives the job's state up for the one at the owner's path. Until the job has
 //! run from there, the owner can take that back.
 
-use super::restore::is_redeploy_taken_back;
+use super::restore::{self, RunEvent, is_redeploy_taken_back};
 use crate::lifecycle::context::Context;
 use crate::lifecycle::decision::Decision;
 use crate::lifecycle::request::asks_for_redeploy;
@@ -12,7 +12,8 @@ pub fn begin_or_undo(cx: &Context, decision: &mut Decision) {
     let state = &mut decision.state;
     let is_set_aside = state.lineage.restore == RestorePoint::Initial && state.redeploy.is_some();
     if asks_for_redeploy(cx, state) {
-        let restore = std::mem::take(&mut state.lineage.restore);
+        let restore = state.lineage.restore.clone();
+        state.lineage.restore = restore::after(cx, state, RunEvent::RedeployAsked);
         if !is_set_aside || state.before_redeploy.is_none() {
             let restore = if is_set_aside { RestorePoint::Unknown } else { restore };
             state.before_redeploy = Some(Lineage { restore, ..state.lineage.clone() });

@@ -1,5 +1,8 @@
-//! The restore point. [`after`] says where the job's state is once something has happened to its run, and
-//! [`for_next_run`] says what the owner's settings make of that. Nothing else chooses one, except adoption.
+//! The restore point, which is chosen in two tables. [`after`] says where the job's state is once something
+//! has happened to its run. [`as_owner_wants`] says what the spec makes of that for the next start.
+//!
+//! Every value of `Lineage::restore` comes from these tables, with two exceptions: `stored::adopt` takes
+//! one from the Apache operator's status, and `redeploy` puts an earlier one back.
 
 use super::known_snapshots::{ha_checkpoint_by_path, locate_ha_checkpoint, savepoint_of_this_run};
 use crate::api::deployment::DeploymentSpec;
@@ -40,6 +43,8 @@ pub enum RunEvent<'a> {
     SessionClusterGone(u64),
     /// The HA data that held the restore point has been deleted.
     HaDataGone,
+    /// The owner has asked to start from `initialSavepointPath` again.
+    RedeployAsked,
     /// The job has run, and nothing tells what it saved.
     Lost,
 }
@@ -63,7 +68,7 @@ pub fn after(cx: &Context, state: &State, event: RunEvent) -> RestorePoint {
 
         StoppedWithSavepoint(path) => Savepoint { path: path.into() },
 
-        // Flink does not delete what a job restored from a path, whatever the retention.
+        // Retention does not apply to a snapshot that the job restored by path and has not claimed.
         Ended { newest, .. } if is_start_of(run, newest) => unchanged,
         Ended { newest, retained } if newest.savepoint || retained => newest.restore_point().unwrap_or(Unknown),
         Ended { .. } => Unknown,
@@ -78,13 +83,14 @@ pub fn after(cx: &Context, state: &State, event: RunEvent) -> RestorePoint {
 
         RemovedWithoutCheckpoint { .. } if run.depends_on_unread_stop(None) => Unknown,
         RemovedWithoutCheckpoint { never_ran, .. } if never_ran || run.processed_nothing => unchanged,
-        // If Weir knows of a checkpoint that the entry lacks, the entry is a new one and the old one was deleted.
+        // Weir knows of a checkpoint and the HA store has none, so the HA data was deleted at some point.
         RemovedWithoutCheckpoint { .. } if saw_checkpoint || unchanged == HaData => Unknown,
         RemovedWithoutCheckpoint { has_ha_entry: true, .. } => newest_savepoint(state).unwrap_or(unchanged),
         RemovedWithoutCheckpoint { has_ha_entry: false, .. } => Unknown,
 
         SessionClusterGone(id) => locate_ha_checkpoint(cx, state, id).and_then(|it| it.restore_point()).unwrap_or(Unknown),
         HaDataGone => ha_checkpoint_by_path(state),
+        RedeployAsked => Initial,
         Lost => Unknown,
     }
 }

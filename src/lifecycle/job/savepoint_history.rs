@@ -20,7 +20,7 @@ const RETRY_DISPOSAL_AFTER: Millis = 5 * MINUTE;
 
 pub fn savepoint_format(cx: &Context) -> SavepointFormat {
     let native = operator::SAVEPOINT_FORMAT.text(&cx.desired_config).eq_ignore_ascii_case("native")
-        && cx.running_version() >= Version::OLDEST_SUPPORTED;
+        && cx.running_version() >= Version(1, 15);
     if native { SavepointFormat::Native } else { SavepointFormat::Canonical }
 }
 

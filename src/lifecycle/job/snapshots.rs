@@ -56,7 +56,7 @@ pub fn follow_pending(
     cx: &Context,
     seen: &Observation,
     decision: &mut Decision,
-    run: &ObservedRun,
+    observed: &ObservedRun,
 ) -> Result<Option<Action>, Query> {
     let mut first_action = None;
     for kind in SnapshotKind::BOTH {
@@ -77,7 +77,7 @@ pub fn follow_pending(
             _ if is_overdue(cx, seen, decision.state.run(), trigger.at, grace)? => {
                 finish(cx, decision, kind, Err("It did not complete in time."))
             }
-            (Some(Progress::Unknown), Some(endpoint)) if run.is_healthy() => {
+            (Some(Progress::Unknown), Some(endpoint)) if observed.is_healthy() => {
                 let ((job_id, trigger_id), directory) = (ids, savepoint_directory(cx));
                 first_action.get_or_insert(match kind {
                     SnapshotKind::Savepoint => Action::Savepoint {

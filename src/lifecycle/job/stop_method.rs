@@ -44,23 +44,23 @@ pub fn choose(
     cx: &Context,
     seen: &Observation,
     state: &State,
-    run: &ObservedRun,
+    observed: &ObservedRun,
     cause: Cause,
 ) -> Result<StopChoice, Query> {
-    let remove_cluster = StopMethod::RemoveCluster { never_ran: run.never_ran };
+    let remove_run = StopMethod::RemoveRun { never_ran: observed.never_ran };
     let job = match cx.desired_job() {
-        _ if cause == Cause::Deletion => return for_deletion(cx, seen, state, run),
+        _ if cause == Cause::Deletion => return for_deletion(cx, seen, state, observed),
         Some(job) if job.keeps_state() => job,
         _ => return Ok(StopMethod::Discard.into()),
     };
     // A redeploy keeps the state where that needs no savepoint, and is never blocked.
     if cause == Cause::Redeploy {
-        let otherwise = if cx.has_own_cluster() { remove_cluster } else { StopMethod::Discard };
-        return Ok(if can_cancel(cx, seen, state, run)? { StopMethod::Cancel } else { otherwise }.into());
+        let otherwise = if cx.has_own_cluster() { remove_run } else { StopMethod::Discard };
+        return Ok(if can_cancel(cx, seen, state, observed)? { StopMethod::Cancel } else { otherwise }.into());
     }
     let (next_spec, by_owner) =
         (next_spec(cx, state, cause), matches!(cause, Cause::Upgrade | Cause::Suspend));
-    if has_nothing_to_save(cx, seen, state, run)? {
+    if has_nothing_to_save(cx, seen, state, observed)? {
         // Only this run can turn HA data that the next run cannot read into a snapshot that it can.
         let must_run = by_owner
             && state.lineage.restore == RestorePoint::HaData
@@ -68,17 +68,17 @@ pub fn choose(
         return Ok(if must_run {
             StopChoice::wait(Problem::MustRunBeforeLeavingHaData)
         } else {
-            remove_cluster.into()
+            remove_run.into()
         });
     }
-    if let Some(wait) = &run.session_cluster_wait {
+    if let Some(wait) = &observed.session_cluster_wait {
         return Ok(StopChoice::wait(wait.clone()));
     }
     let cancelled = job.state() == JobState::Cancelled;
     let mut choice = match job.upgrade_mode() {
-        _ if cancelled => without_savepoint(cx, seen, state, run)?,
-        UpgradeMode::Stateless => without_savepoint(cx, seen, state, run)?,
-        UpgradeMode::Savepoint if by_owner && run.is_healthy() => with_savepoint(cx, state, false),
+        _ if cancelled => without_savepoint(cx, seen, state, observed)?,
+        UpgradeMode::Stateless => without_savepoint(cx, seen, state, observed)?,
+        UpgradeMode::Savepoint if by_owner && observed.is_healthy() => with_savepoint(cx, state, false),
         UpgradeMode::Savepoint if by_owner && job.max_savepoint_creation_attempts.is_some() => {
             after_failed_attempts(cx, state, StopChoice::wait(Problem::NotRunningAndAttemptsLimited))
         }
@@ -86,7 +86,7 @@ pub fn choose(
             StopChoice::wait(Problem::NotRunningAndNoFallback)
         }
         UpgradeMode::Savepoint | UpgradeMode::LastState => {
-            with_last_state(cx, seen, state, run, next_spec, by_owner)?
+            with_last_state(cx, seen, state, observed, next_spec, by_owner)?
         }
     };
     let savepoint_pending =
@@ -101,15 +101,15 @@ fn for_deletion(
     cx: &Context,
     seen: &Observation,
     state: &State,
-    run: &ObservedRun,
+    observed: &ObservedRun,
 ) -> Result<StopChoice, Query> {
     if !cx.is_on(operator::SAVEPOINT_ON_DELETION) {
         return Ok(StopMethod::Discard.into());
     }
-    if has_nothing_to_save(cx, seen, state, run)? {
-        return Ok(StopMethod::RemoveCluster { never_ran: run.never_ran }.into());
+    if has_nothing_to_save(cx, seen, state, observed)? {
+        return Ok(StopMethod::RemoveRun { never_ran: observed.never_ran }.into());
     }
-    let mut choice = match run.is_healthy() {
+    let mut choice = match observed.is_healthy() {
         true => with_savepoint(cx, state, cx.is_on(operator::DRAIN_ON_DELETION)),
         false => StopChoice::wait(Wait::BRIEFLY),
     };
@@ -127,12 +127,12 @@ fn has_nothing_to_save(
     cx: &Context,
     seen: &Observation,
     state: &State,
-    run: &ObservedRun,
+    observed: &ObservedRun,
 ) -> Result<bool, Query> {
     let workload = seen.workload()?;
     let is_stuck =
         workload.live(Role::JobManager).any(|pod| pod.has_ended) || state.job_state_age(cx.now) > MINUTE;
-    Ok(run.never_ran
+    Ok(observed.never_ran
         || state.run().processed_nothing && workload.live(Role::TaskManager).next().is_none() && is_stuck)
 }
 
@@ -174,22 +174,22 @@ fn with_last_state(
     cx: &Context,
     seen: &Observation,
     state: &State,
-    run: &ObservedRun,
+    observed: &ObservedRun,
     next_spec: &DeploymentSpec,
     by_owner: bool,
 ) -> Result<StopChoice, Query> {
-    let checkpoints = if run.job.is_some() { seen.checkpoints(state.run())? } else { None };
-    let healthy_job = run.job.filter(|job| by_owner && job.is_healthy());
+    let checkpoints = if observed.job.is_some() { seen.checkpoints(state.run())? } else { None };
+    let healthy_job = observed.job.filter(|job| by_owner && job.is_healthy());
     if let Some(choice) = healthy_job.and_then(|job| instead_of_stale_checkpoint(cx, state, job, checkpoints))
     {
         return Ok(choice);
     }
     // A job that keeps failing has saved nothing, and Flink does not delete what the job restored.
-    let keeps_failing = run.job.is_some_and(|job| job.state == FlinkJobState::Restarting)
+    let keeps_failing = observed.job.is_some_and(|job| job.state == FlinkJobState::Restarting)
         && cx.running_config.text(keys::CLAIM_MODE).is_none_or(|mode| mode.eq_ignore_ascii_case("no_claim"));
     let has_only_its_start =
         checkpoints.and_then(Checkpoints::newest).is_some_and(|it| is_start_of(state.run(), it));
-    let can_cancel = can_cancel(cx, seen, state, run)? || keeps_failing && has_only_its_start;
+    let can_cancel = can_cancel(cx, seen, state, observed)? || keeps_failing && has_only_its_start;
     if can_cancel && (!cx.has_own_cluster() || cx.is_on(operator::CANCEL_FOR_LAST_STATE)) {
         return Ok(StopMethod::Cancel.into());
     }
@@ -204,20 +204,22 @@ fn with_last_state(
     let mut choice = match &ha_data {
         // Removing the cluster is safe only when the job's own HA entry is there to come back to.
         Some(Ok(data)) if data.has_entry && !state.run().depends_on_unread_stop(data.checkpoint) => {
-            StopMethod::RemoveCluster { never_ran: false }.into()
+            StopMethod::RemoveRun { never_ran: false }.into()
         }
         _ if can_savepoint => with_savepoint(cx, state, false),
         _ if can_cancel => StopMethod::Cancel.into(),
-        _ => StopChoice::wait(Problem::NoWayToKeepState { remedy: remedy_for_blocked_stop(cx, state, run) }),
+        _ => StopChoice::wait(Problem::NoWayToKeepState {
+            remedy: remedy_for_blocked_stop(cx, state, observed),
+        }),
     };
     choice.problems.splice(..0, ha_data.and_then(Result::err));
     Ok(choice)
 }
 
-fn remedy_for_blocked_stop(cx: &Context, state: &State, run: &ObservedRun) -> String {
+fn remedy_for_blocked_stop(cx: &Context, state: &State, observed: &ObservedRun) -> String {
     if state.run().processed_nothing {
         "Weir goes on by itself once the job has started or failed.".into()
-    } else if run.is_healthy() {
+    } else if observed.is_healthy() {
         "Set execution.checkpointing.savepoint-dir, or retain the job's checkpoints.".into()
     } else {
         how_to_restore_by_hand(cx, state)
@@ -256,12 +258,12 @@ fn without_savepoint(
     cx: &Context,
     seen: &Observation,
     state: &State,
-    run: &ObservedRun,
+    observed: &ObservedRun,
 ) -> Result<StopChoice, Query> {
-    let (can_cancel, has_ha) = (can_cancel(cx, seen, state, run)?, state.run().ha.is_some());
+    let (can_cancel, has_ha) = (can_cancel(cx, seen, state, observed)?, state.run().ha.is_some());
     // Stopped now, a session job that is being recovered would never name its checkpoint. Nor would a job
     // without HA that is being submitted, or whose JobManager has just missed a call.
-    let will_name_its_checkpoint = match run.job {
+    let will_name_its_checkpoint = match observed.job {
         Some(job) => {
             !cx.has_own_cluster()
                 && cx.since(job.started_at) < START_PATIENCE
@@ -275,18 +277,23 @@ fn without_savepoint(
         StopChoice::wait(Wait::BRIEFLY)
     } else if can_cancel || !cx.has_own_cluster() {
         StopMethod::Cancel.into()
-    } else if !has_ha && run.is_healthy() && seen.checkpoints(state.run())?.is_none() {
+    } else if !has_ha && observed.is_healthy() && seen.checkpoints(state.run())?.is_none() {
         StopChoice::wait(Problem::NoCheckpointStatistics)
     } else {
-        StopMethod::RemoveCluster { never_ran: false }.into()
+        StopMethod::RemoveRun { never_ran: false }.into()
     })
 }
 
 /// Whether the job's newest state would outlive a cancel, and Weir could then learn where it is.
-fn can_cancel(cx: &Context, seen: &Observation, state: &State, run: &ObservedRun) -> Result<bool, Query> {
-    let checkpoints = if run.job.is_some() { seen.checkpoints(state.run())? } else { None };
+fn can_cancel(
+    cx: &Context,
+    seen: &Observation,
+    state: &State,
+    observed: &ObservedRun,
+) -> Result<bool, Query> {
+    let checkpoints = if observed.job.is_some() { seen.checkpoints(state.run())? } else { None };
     // Before Flink 1.15 an application's JobManager exits with its job, and cannot be asked what that left.
-    let job_manager_stays = !cx.has_own_cluster() || cx.running_version() >= Version::OLDEST_SUPPORTED;
+    let job_manager_stays = !cx.has_own_cluster() || cx.running_version() >= Version(1, 15);
     Ok(checkpoints.filter(|_| job_manager_stays).is_some_and(|checkpoints| match checkpoints.newest() {
         Some(newest) => newest.path.is_some() && (newest.savepoint || checkpoints.kept_on_cancel),
         // A job that has saved nothing loses nothing, unless it is recovering from HA data, which a cancel erases.

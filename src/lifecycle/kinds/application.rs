@@ -31,10 +31,10 @@ impl ResourceKind for Application {
         cx: &Context,
         seen: &Observation,
         state: &State,
-        run: &ObservedRun,
+        observed: &ObservedRun,
         cause: Cause,
     ) -> Result<StopChoice, Query> {
-        stop_method::choose(cx, seen, state, run, cause)
+        stop_method::choose(cx, seen, state, observed, cause)
     }
 
     /// The HA data is read only once no JobManager is left to change it.

@@ -1,5 +1,7 @@
 //! The steps of the phases that differ by kind. The defaults are those of a resource that runs a Flink
 //! cluster of its own and depends on no other resource.
+//!
+//! A kind that implements this trait has runs, and a spec that parses as a `DeploymentSpec`.
 
 use std::ops::ControlFlow;
 
@@ -78,7 +80,7 @@ pub trait ResourceKind: Sync {
         cx: &Context,
         seen: &Observation,
         state: &State,
-        run: &ObservedRun,
+        observed: &ObservedRun,
         cause: Cause,
     ) -> Result<StopChoice, Query>;
 
@@ -87,7 +89,7 @@ pub trait ResourceKind: Sync {
         Ok(None)
     }
 
-    /// Carries out `StopMethod::RemoveCluster`, which is also how a run ends that has vanished.
+    /// Carries out `StopMethod::RemoveRun`, which is also how a run ends that has vanished.
     fn remove_run(
         &self,
         cx: &Context,

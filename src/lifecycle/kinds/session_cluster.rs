@@ -50,18 +50,18 @@ impl ResourceKind for SessionCluster {
         cx: &Context,
         seen: &Observation,
         state: &State,
-        run: &ObservedRun,
+        observed: &ObservedRun,
         cause: Cause,
     ) -> Result<StopChoice, Query> {
         let wait = match cause {
             Cause::Deletion => match self.deletion_obstacle(cx, seen)? {
-                None => unmanaged_job(cx, seen, run)?.map(Wait::from),
+                None => unmanaged_job(cx, seen, observed)?.map(Wait::from),
                 problem => problem.map(Wait::from),
             },
             _ => restart_obstacle(cx, seen, state, cause)?,
         };
-        let never_ran = run.never_ran && cause != Cause::Deletion;
-        Ok(wait.map_or(StopMethod::RemoveCluster { never_ran }.into(), StopChoice::wait))
+        let never_ran = observed.never_ran && cause != Cause::Deletion;
+        Ok(wait.map_or(StopMethod::RemoveRun { never_ran }.into(), StopChoice::wait))
     }
 
     /// A job may have begun something between the cluster's look at it and the storing of the stop.
@@ -145,11 +145,14 @@ fn job_that_would_lose_state(
 }
 
 /// A job that somebody has submitted without a FlinkSessionJob also holds a deletion up.
-fn unmanaged_job(cx: &Context, seen: &Observation, run: &ObservedRun) -> Result<Option<Problem>, Query> {
-    if !cx.is_on(operator::BLOCK_ON_UNMANAGED_JOBS) || run.never_ran || seen.workload()?.serving().is_none() {
+fn unmanaged_job(cx: &Context, seen: &Observation, observed: &ObservedRun) -> Result<Option<Problem>, Query> {
+    if !cx.is_on(operator::BLOCK_ON_UNMANAGED_JOBS)
+        || observed.never_ran
+        || seen.workload()?.serving().is_none()
+    {
         return Ok(None);
     }
-    let waits_for = match run.listed_jobs {
+    let waits_for = match observed.listed_jobs {
         Some(jobs) => {
             jobs.iter().find(|job| !job.is_terminal()).map(|job| format!("the job {} to end", job.id))
         }

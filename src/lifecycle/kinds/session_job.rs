@@ -81,9 +81,9 @@ impl ResourceKind for SessionJob {
         seen: &Observation,
         mut decision: Decision,
     ) -> Result<ControlFlow<Decision, Decision>, Query> {
-        let run = self.observe(cx, seen)?;
-        record_job(cx, &mut decision.state, &run);
-        if run.job.is_some() {
+        let observed = self.observe(cx, seen)?;
+        record_job(cx, &mut decision.state, &observed);
+        if observed.job.is_some() {
             return Ok(ControlFlow::Break(mark_launched(decision)));
         }
         let Some(submitted_at) = decision.state.run().submitted_at else {
@@ -105,9 +105,9 @@ impl ResourceKind for SessionJob {
         // forgotten the job, and what it saved.
         let instance = seen.job_manager_instance()?;
         let replaced = decision.state.run().submitted_to.as_ref().is_some_and(|it| *it != instance);
-        Ok(match run.session_cluster_wait {
+        Ok(match observed.session_cluster_wait {
             _ if replaced || cx.resource.deleting => ControlFlow::Break(mark_launched(decision)),
-            Some(_) if run.gone => ControlFlow::Break(mark_launched(decision)),
+            Some(_) if observed.gone => ControlFlow::Break(mark_launched(decision)),
             Some(wait) => ControlFlow::Break(decision.then_wait(wait)),
             None => ControlFlow::Continue(decision),
         })
@@ -135,10 +135,10 @@ impl ResourceKind for SessionJob {
         cx: &Context,
         seen: &Observation,
         state: &State,
-        run: &ObservedRun,
+        observed: &ObservedRun,
         cause: Cause,
     ) -> Result<StopChoice, Query> {
-        stop_method::choose(cx, seen, state, run, cause)
+        stop_method::choose(cx, seen, state, observed, cause)
     }
 
     /// The cluster has forgotten the job. Its HA data can be trusted only once no JobManager will change it.
@@ -172,15 +172,15 @@ impl ResourceKind for SessionJob {
         if state.run.as_ref().is_none_or(|run| run.ended_under.is_some()) {
             return Ok(None);
         }
-        let (run, instance) = (self.observe(cx, seen)?, seen.job_manager_instance()?);
-        record_job(cx, state, &run);
+        let (observed, instance) = (self.observe(cx, seen)?, seen.job_manager_instance()?);
+        record_job(cx, state, &observed);
         // A cluster with HA would bring the job back, unless it stays down and is going away itself.
         let has_waited = state.transition.is_some_and(|transition| cx.since(transition.since) > MINUTE);
         let died_with_cluster =
             instance.is_empty() && (state.run().ha.is_none() || is_cluster_deleting(cx) && has_waited);
-        Ok(match run.job {
+        Ok(match observed.job {
             Some(job) if !job.is_terminal() => Some(cancel(seen, job)?),
-            None if !run.gone && !died_with_cluster => {
+            None if !observed.gone && !died_with_cluster => {
                 let next = decision.report_wait(wait_for_cluster(cx, seen, &decision.state));
                 Some(if is_cluster_deleting(cx) { Next::RequeueSoon } else { next })
             }

@@ -1,7 +1,7 @@
 //! The end of a deletion, once the run is stopped. It assumes no status, no valid spec and no reachable cluster.
 
 use crate::lifecycle::action::{Action, Next};
-use crate::lifecycle::cluster::ha_deletion::{Occasion, delete_last_runs};
+use crate::lifecycle::cluster::ha_deletion::{Occasion, delete_previous_ha_data};
 use crate::lifecycle::context::Context;
 use crate::lifecycle::decision::Decision;
 use crate::lifecycle::facts::Query;
@@ -34,7 +34,7 @@ pub fn finish(
     if let Some(problem) = kind.deletion_obstacle(cx, seen)? {
         return Ok(decision.then_wait(problem));
     }
-    match delete_last_runs(cx, seen, &mut decision, Occasion::Deletion)? {
+    match delete_previous_ha_data(cx, seen, &mut decision, Occasion::Deletion)? {
         Some(next) if gives_up_on_zookeeper(cx, &decision.state, &next) => {
             decision.warn(Problem::ZooKeeperCleanupFailed)
         }

@@ -8,13 +8,13 @@ use crate::lifecycle::job::progress::record_job;
 use crate::lifecycle::observation::{Observation, ObservedRun};
 
 /// The stored state, brought up to date with what was observed, and the problems that this shows.
-pub fn with_observed(cx: &Context, seen: &Observation, run: &ObservedRun) -> Result<Decision, Query> {
+pub fn with_observed(cx: &Context, seen: &Observation, observed: &ObservedRun) -> Result<Decision, Query> {
     let mut decision = Decision::new(cx, seen);
     if cx.has_own_cluster() {
-        observe::record(cx, seen, &mut decision, run)?;
+        observe::record(cx, seen, &mut decision, observed)?;
     }
     if cx.has_job() {
-        record_job(cx, &mut decision.state, run);
+        record_job(cx, &mut decision.state, observed);
     }
     Ok(decision)
 }

@@ -21,34 +21,34 @@ use crate::lifecycle::state::{Cause, Reason, State, StopMethod};
 use crate::lifecycle::time::{MINUTE, SECOND};
 
 pub fn decide(kind: &dyn ResourceKind, cx: &Context, seen: &Observation) -> Result<Decision, Query> {
-    let run = &kind.observe(cx, seen)?;
-    let mut decision = with_observed(cx, seen, run)?;
+    let observed = &kind.observe(cx, seen)?;
+    let mut decision = with_observed(cx, seen, observed)?;
     let request = Request::of(cx, &decision.state);
     if request == Request::Held {
         decision.readiness = Readiness::Held;
     }
-    if run.gone || run.scaled_to_zero.is_some() && !run.never_ran {
+    if observed.gone || observed.scaled_to_zero.is_some() && !observed.never_ran {
         return run_has_vanished(cx, seen, decision, request.cause());
     }
-    if let Some(job) = run.job.filter(|job| job.is_terminal()) {
+    if let Some(job) = observed.job.filter(|job| job.is_terminal()) {
         return job_has_ended(cx, seen, decision, job);
     }
-    if rollback::has_become_stable(cx, seen, &decision.state, run)? {
+    if rollback::has_become_stable(cx, seen, &decision.state, observed)? {
         rollback::mark_stable(cx, &mut decision);
         decision.event(
             Reason::Running,
             if cx.has_job() { "The job is running." } else { "The session cluster is ready." },
         );
     }
-    if let Some(job) = run.job.filter(|job| job.is_healthy()) {
+    if let Some(job) = observed.job.filter(|job| job.is_healthy()) {
         progress::record_checkpoints(cx, seen, &mut decision, job)?;
     }
-    let snapshot_request = snapshots::follow_pending(cx, seen, &mut decision, run)?;
+    let snapshot_request = snapshots::follow_pending(cx, seen, &mut decision, observed)?;
 
     // When a stop is wanted and cannot be made, this says when to try again.
     let mut blocked_stop = None;
-    if let Some(cause) = cause_to_stop(cx, seen, &mut decision, run, request)? {
-        let choice = kind.choose_stop(cx, seen, &decision.state, run, cause)?;
+    if let Some(cause) = cause_to_stop(cx, seen, &mut decision, observed, request)? {
+        let choice = kind.choose_stop(cx, seen, &decision.state, observed, cause)?;
         if choice.problems.iter().any(|problem| problem.reason() == Reason::UpgradeFailed) {
             decision.readiness = Readiness::Failed;
         }
@@ -59,7 +59,7 @@ pub fn decide(kind: &dyn ResourceKind, cx: &Context, seen: &Observation) -> Resu
         }
     }
     let update_guard = |state: &mut State| guard::update(cx, seen, state, || kind.needs_guard(cx, seen));
-    if let Some(deployment) = run.scaled_to_zero {
+    if let Some(deployment) = observed.scaled_to_zero {
         if blocked_stop.is_none() && request != Request::Held {
             decision.readiness = Readiness::Starting;
         }
@@ -67,10 +67,10 @@ pub fn decide(kind: &dyn ResourceKind, cx: &Context, seen: &Observation) -> Resu
         return Ok(decision.then(action));
     }
     decision.next = match (blocked_stop, snapshot_request) {
-        (None, snapshot_request) => keep_running(cx, seen, &mut decision, run, snapshot_request)?,
+        (None, snapshot_request) => keep_running(cx, seen, &mut decision, observed, snapshot_request)?,
         (Some(_), Some(action)) => action.into(),
         // A job whose upgrade is blocked needs its savepoints more than any other.
-        (Some(next), None) if run.is_healthy() && !cx.resource.deleting => {
+        (Some(next), None) if observed.is_healthy() && !cx.resource.deleting => {
             let wait =
                 if let Next::RequeueAfter(wait) = next { wait } else { decision.state.poll_interval(cx.now) };
             snapshots::start_due(cx, seen, &mut decision, wait)?
@@ -97,7 +97,7 @@ fn cause_to_stop(
     cx: &Context,
     seen: &Observation,
     decision: &mut Decision,
-    run: &ObservedRun,
+    observed: &ObservedRun,
     request: Request,
 ) -> Result<Option<Cause>, Query> {
     if let Some(cause) =
@@ -105,7 +105,7 @@ fn cause_to_stop(
     {
         return Ok(Some(cause));
     }
-    let Some(job) = run.job.filter(|_| cx.has_own_cluster()) else { return Ok(None) };
+    let Some(job) = observed.job.filter(|_| cx.has_own_cluster()) else { return Ok(None) };
     let problem = health::check(cx, seen, &mut decision.state, job)?;
     let cause = problem.is_some().then_some(Cause::Restart);
     decision.problems.extend(problem);
@@ -117,11 +117,11 @@ fn keep_running(
     cx: &Context,
     seen: &Observation,
     decision: &mut Decision,
-    run: &ObservedRun,
+    observed: &ObservedRun,
     snapshot_request: Option<Action>,
 ) -> Result<Next, Query> {
     let (is_up, is_stable) =
-        (if cx.has_job() { run.is_healthy() } else { run.answers() }, decision.state.run().stable);
+        (if cx.has_job() { observed.is_healthy() } else { observed.answers() }, decision.state.run().stable);
     decision.state.retries = None;
     if decision.readiness != Readiness::Held {
         accept_spec_in_place(cx, &mut decision.state);
@@ -131,13 +131,13 @@ fn keep_running(
         }
     }
     if let Some(job) =
-        run.job.filter(|job| matches!(job.state, FlinkJobState::Restarting | FlinkJobState::Failing))
+        observed.job.filter(|job| matches!(job.state, FlinkJobState::Restarting | FlinkJobState::Failing))
     {
         let (state, cause) = (job.state.name().to_lowercase(), seen.exception(decision.state.run())?);
         decision.problems.push(Problem::JobException { state, cause });
     }
     let interval = cx.duration(operator::RECONCILE_INTERVAL).max(SECOND);
-    let wait = match (snapshot_request, &run.session_cluster_wait) {
+    let wait = match (snapshot_request, &observed.session_cluster_wait) {
         (Some(action), _) => return Ok(action.into()),
         (None, Some(wait)) => return Ok(decision.report_wait(wait.clone())),
         _ if !is_up => {
@@ -162,7 +162,7 @@ fn run_has_vanished(
         true => "The JobManager Deployment is missing or scaled to zero.",
         false => "The session cluster no longer knows the job.",
     };
-    let why_not_recover = if cx.running_version() < Version::OLDEST_SUPPORTED {
+    let why_not_recover = if cx.running_version() < Version(1, 15) {
         Some("Before Flink 1.15 a cluster exits with its job, so the job may have ended")
     } else if cx.has_own_cluster() && !cx.is_on(operator::DEPLOYMENT_RECOVERY) {
         Some("kubernetes.operator.jm-deployment-recovery.enabled is false")
@@ -181,7 +181,7 @@ fn run_has_vanished(
     if request.is_some() || !ended_by_itself {
         decision.begin_transition(cx, request.unwrap_or(Cause::Recovery));
     }
-    enter_stop(cx, seen, decision, StopMethod::RemoveCluster { never_ran: false })
+    enter_stop(cx, seen, decision, StopMethod::RemoveRun { never_ran: false })
 }
 
 fn begin_stop(
@@ -192,7 +192,7 @@ fn begin_stop(
     method: StopMethod,
 ) -> Result<Decision, Query> {
     store_last_seen(&mut decision.state);
-    if matches!(method, StopMethod::Cancel | StopMethod::RemoveCluster { .. })
+    if matches!(method, StopMethod::Cancel | StopMethod::RemoveRun { .. })
         && let Some(newest) = seen.facts.checkpoints.iter().flatten().find_map(Checkpoints::newest)
     {
         decision.state.lineage.last_seen = Some(newest.clone());

@@ -28,7 +28,7 @@ const CANCEL_PATIENCE: Millis = 10 * SECOND;
 const REDEPLOY_PATIENCE: Millis = 30 * SECOND;
 /// How long a JobManager may be silent on an ended job before the owner is told.
 const ANSWER_PATIENCE: Millis = 30 * SECOND;
-const REMOVE_CLUSTER: StopMethod = StopMethod::RemoveCluster { never_ran: false };
+const REMOVE_RUN: StopMethod = StopMethod::RemoveRun { never_ran: false };
 
 pub fn decide(
     kind: &dyn ResourceKind,
@@ -47,14 +47,14 @@ pub fn decide(
     match &stop.method {
         StopMethod::Discard => discard(kind, cx, seen, stop),
         // The JobManager may have come up since it was given up on.
-        StopMethod::RemoveCluster { never_ran: true } if seen.job_manager_came_up()? => {
+        StopMethod::RemoveRun { never_ran: true } if seen.job_manager_came_up()? => {
             decision.state.run_mut().came_up = true;
             match seen.own_job_manager()? {
                 Some(deployment) if deployment.replicas > 0 => Ok(abort_stop(decision)),
-                _ => enter_stop(cx, seen, decision, REMOVE_CLUSTER),
+                _ => enter_stop(cx, seen, decision, REMOVE_RUN),
             }
         }
-        StopMethod::RemoveCluster { never_ran } => kind.remove_run(cx, seen, decision, *never_ran),
+        StopMethod::RemoveRun { never_ran } => kind.remove_run(cx, seen, decision, *never_ran),
         _ if state_is_unwanted => enter_stop(cx, seen, decision, StopMethod::Discard),
         _ if cx.resource.is_session_cluster_stopping() && !cx.resource.deleting => {
             Ok(decision.then(Next::RequeueSoon))
@@ -72,9 +72,9 @@ fn discard(
     seen: &Observation,
     stop: &Stop,
 ) -> Result<Decision, Query> {
-    let run = kind.observe(cx, seen)?;
-    let decision = with_observed(cx, seen, &run)?;
-    Ok(match run.job {
+    let observed = kind.observe(cx, seen)?;
+    let decision = with_observed(cx, seen, &observed)?;
+    Ok(match observed.job {
         Some(job) if !job.is_terminal() && cx.since(stop.since) < CANCEL_PATIENCE => {
             decision.then(cancel(seen, job)?)
         }
@@ -107,16 +107,16 @@ fn with_savepoint(
         }
         return Ok(mark_stopped(cx, decision, RunEvent::StoppedWithSavepoint(path)));
     }
-    let (run, replaced) =
+    let (observed, replaced) =
         (kind.observe(cx, seen)?, seen.job_manager_instance()? != stop.job_manager_instance);
-    let mut decision = with_observed(cx, seen, &run)?;
-    let lost = is_lost(cx, &run, replaced);
+    let mut decision = with_observed(cx, seen, &observed)?;
+    let lost = is_lost(cx, &observed, replaced);
     let overdue = !lost && is_overdue(cx, seen, decision.state.run(), stop.since, operator::SAVEPOINT_GRACE)?;
     if lost || replaced || overdue {
         decision.state.run_mut().unread_stop = Some(stop.job_manager_instance.clone());
     }
-    Ok(match (progress, run.job, seen.endpoint()?) {
-        _ if lost => enter_stop(cx, seen, decision, REMOVE_CLUSTER)?,
+    Ok(match (progress, observed.job, seen.endpoint()?) {
+        _ if lost => enter_stop(cx, seen, decision, REMOVE_RUN)?,
         (Some(Progress::UnderWay), ..) if !overdue => decision.then(Next::RequeueSoon),
         (Some(_), Some(job), _) if job.is_terminal() => job_has_ended(cx, seen, decision, job)?,
         (Some(Progress::Failed { cause }), ..) => fail_savepoint_attempt(cx, decision, cause),
@@ -135,8 +135,8 @@ fn with_savepoint(
 }
 
 /// Without HA, an application's new JobManager runs the job again from its old state, which proves nothing.
-fn is_lost(cx: &Context, run: &ObservedRun, job_manager_replaced: bool) -> bool {
-    run.gone || job_manager_replaced && cx.has_own_cluster() && cx.stored.run().ha.is_none()
+fn is_lost(cx: &Context, observed: &ObservedRun, job_manager_replaced: bool) -> bool {
+    observed.gone || job_manager_replaced && cx.has_own_cluster() && cx.stored.run().ha.is_none()
 }
 
 fn cancel_and_read_snapshot(
@@ -145,22 +145,22 @@ fn cancel_and_read_snapshot(
     seen: &Observation,
     stop: &Stop,
 ) -> Result<Decision, Query> {
-    let (run, replaced) =
+    let (observed, replaced) =
         (kind.observe(cx, seen)?, seen.job_manager_instance()? != stop.job_manager_instance);
-    let mut decision = with_observed(cx, seen, &run)?;
-    if is_lost(cx, &run, replaced) || replaced && cx.has_own_cluster() && run.job.is_none() {
+    let mut decision = with_observed(cx, seen, &observed)?;
+    if is_lost(cx, &observed, replaced) || replaced && cx.has_own_cluster() && observed.job.is_none() {
         // If the job is running again, that rerun is removed and does not change how the job ended.
         if let Some(end) = cx.stored.observed.job_state.filter(|state| state.is_terminal()) {
             decision.state.observed.set_job_state(end, cx.now);
         }
-        return enter_stop(cx, seen, decision, REMOVE_CLUSTER);
+        return enter_stop(cx, seen, decision, REMOVE_RUN);
     }
     let has_ended_before = stop.method == StopMethod::ReadLastSnapshot;
     let wants_no_state = || {
         cx.desired_job().is_some_and(|job| !job.keeps_state())
             && Request::of(cx, &decision.state) != Request::Nothing
     };
-    match (run.job, run.session_cluster_wait) {
+    match (observed.job, observed.session_cluster_wait) {
         (Some(job), _) if job.is_terminal() && has_ended_before => {
             read_snapshot(cx, seen, decision, stop, job)
         }

@@ -14,16 +14,16 @@ use crate::lifecycle::observation::Observation;
 use crate::lifecycle::state::{Cause, Phase};
 
 pub fn decide(kind: &dyn ResourceKind, cx: &Context, seen: &Observation) -> Result<Decision, Query> {
-    let run = kind.observe(cx, seen)?;
-    let mut decision = with_observed(cx, seen, &run)?;
+    let observed = kind.observe(cx, seen)?;
+    let mut decision = with_observed(cx, seen, &observed)?;
     let state = &mut decision.state;
-    if run.gone || run.scaled_to_zero.is_some() {
+    if observed.gone || observed.scaled_to_zero.is_some() {
         if cx.stored.observed.job_is(FlinkJobState::Cancelling) {
             state.lineage.restore = restore::after(cx, state, RunEvent::Lost);
         }
         state.phase = Phase::Stopped;
         decision.begin_transition(cx, if cx.stored.rolled_back { Cause::Rollback } else { Cause::Upgrade });
-    } else if let Some(wait) = run.session_cluster_wait {
+    } else if let Some(wait) = observed.session_cluster_wait {
         return Ok(decision.then_wait(wait));
     } else {
         (state.phase, state.run_mut().asked_to_stop) = (Phase::Running, true);

@@ -1,7 +1,7 @@
 //! Removing what a stopped run has left and nothing needs.
 
 use crate::lifecycle::action::Next;
-use crate::lifecycle::cluster::ha_deletion::{Occasion, delete_last_runs};
+use crate::lifecycle::cluster::ha_deletion::{Occasion, delete_previous_ha_data};
 use crate::lifecycle::cluster::teardown::{job_manager_time_left, remove_task_managers};
 use crate::lifecycle::context::Context;
 use crate::lifecycle::decision::Decision;
@@ -23,7 +23,7 @@ pub fn tidy_up(
         return remove_task_managers(cx, seen, &mut decision.state);
     }
     match kind.tear_down(cx, seen, decision)? {
-        None => delete_last_runs(cx, seen, decision, Occasion::Stopped),
+        None => delete_previous_ha_data(cx, seen, decision, Occasion::Stopped),
         next => Ok(next),
     }
 }

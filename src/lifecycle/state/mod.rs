@@ -21,6 +21,6 @@ pub use lineage::{Lineage, Redeploy, RestorePoint, Snapshot, same_path};
 pub use phase::{Cause, Phase, Stop, StopMethod, Transition};
 pub use reports::{ConditionSince, LastObserved, Reported};
 pub use resource_state::State;
-pub use run::{JobManagerPods, Memory, PodState, RestartWindow, Run};
+pub use run::{JobManagerPods, PodState, RestartWindow, Run, UnstoredState};
 pub use run_defaults::RunDefaults;
 pub use snapshots::{Disposal, SnapshotKind, SnapshotRequests, Trigger};

@@ -62,9 +62,9 @@ pub enum StopMethod {
     /// The job has ended. Ask the JobManager for its newest snapshot.
     #[serde(rename = "collect")]
     ReadLastSnapshot,
-    /// Remove the cluster, and then see what its HA data holds.
+    /// Remove the cluster if the run has one, and then see what the HA data holds.
     #[serde(rename = "remove")]
-    RemoveCluster { never_ran: bool },
+    RemoveRun { never_ran: bool },
     /// Cancel the job, whose state is not wanted.
     Discard,
 }
@@ -74,7 +74,7 @@ impl StopMethod {
         match self {
             Self::Savepoint { .. } => "with a savepoint",
             Self::Cancel | Self::ReadLastSnapshot => "by cancelling with a retained checkpoint",
-            Self::RemoveCluster { .. } => "by removing its cluster",
+            Self::RemoveRun { .. } => "by removing its cluster",
             Self::Discard => "by cancelling",
         }
     }

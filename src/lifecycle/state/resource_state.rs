@@ -10,7 +10,7 @@ use super::failures::{PastFailures, Retries};
 use super::lineage::{Lineage, Redeploy, RestorePoint, Snapshot};
 use super::phase::{Cause, Phase, Transition};
 use super::reports::{LastObserved, Reported};
-use super::run::{Memory, Run};
+use super::run::{Run, UnstoredState};
 use super::snapshots::{Disposal, Snapshots};
 use crate::api::deployment::DeploymentSpec;
 use crate::api::job::{JobState, UpgradeMode};
@@ -21,7 +21,8 @@ use crate::lifecycle::time::{Millis, SECOND};
 #[serde(default, rename_all = "camelCase")]
 pub struct State {
     pub phase: Phase,
-    /// The stop or start that is under way. It is finished even if the spec no longer asks for it.
+    /// The stop or start that is under way. Taking the edit back does not end it: only a launch, a completed
+    /// suspension or an aborted stop does.
     #[serde(skip_serializing_if = "is_default")]
     pub transition: Option<Transition>,
     /// The current run, or the last one.
@@ -89,7 +90,7 @@ pub struct State {
     pub observed: LastObserved,
     pub reported: Reported,
     #[serde(skip)]
-    pub memory: Memory,
+    pub memory: UnstoredState,
     /// What the conversion webhook keeps in the status for the way back to v1alpha1.
     #[serde(skip)]
     pub v1alpha1: Option<Value>,

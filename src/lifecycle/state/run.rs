@@ -119,7 +119,7 @@ pub struct RestartWindow {
 /// What Weir knows of a run and does not store, because it changes all the time and a stable job must
 /// cause no writes. It is lost when Weir restarts, and then counts as unknown.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Memory {
+pub struct UnstoredState {
     /// Tells which run the other fields describe.
     run_started_at: Option<Millis>,
     pub newest_snapshot: Option<Snapshot>,
@@ -128,7 +128,7 @@ pub struct Memory {
     pub objects_checked_at: Option<Millis>,
 }
 
-impl Memory {
+impl UnstoredState {
     /// Forgets what was known of any other run.
     pub fn of_run(&self, run: Option<&Run>) -> Self {
         let run_started_at = run.map(|run| run.started_at);

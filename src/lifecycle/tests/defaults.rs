@@ -38,7 +38,7 @@ fn ha_data_is_recovered_from_the_quorum_that_holds_it() {
         let mut scene = scene.started();
         scene.set_defaults(quorum("new:2181")).facts.workload = Some(Workload::default());
         let action = scene.advance();
-        assert!(matches!(&action, Some(Action::ReleaseHaData { store, .. }) if *store == old), "{action:?}");
+        assert!(matches!(&action, Some(Action::ResetHaLeader { store, .. }) if *store == old), "{action:?}");
         scene.launch();
         assert_eq!(scene.run().ha, Some(old));
     }

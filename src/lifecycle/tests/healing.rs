@@ -218,7 +218,7 @@ fn a_deleted_object_is_made_again_or_reported() {
         let Some(Action::RecreateObjects { objects, launch, .. }) = scene.advance() else {
             panic!("nothing is made")
         };
-        assert_eq!((&objects[..], launch.unclaimed), (&gone[usize::from(adopted)..], true));
+        assert_eq!((&objects[..], launch.force_no_claim), (&gone[usize::from(adopted)..], true));
         assert_eq!(scene.advance(), None);
         assert_eq!(scene.error().contains("flink-config-orders was deleted"), adopted);
     }

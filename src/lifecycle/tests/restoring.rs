@@ -67,7 +67,7 @@ fn hazard_09_the_highest_id_wins_and_a_checkpoint_that_is_not_kept_is_refused() 
 fn hazard_10_the_initial_path_holds_until_the_job_has_run_and_never_after() {
     let mut scene = Scene::new(&[initial("/sp/typo")]);
     let first = scene.launch();
-    assert_eq!((first.from, first.unclaimed), (savepoint("/sp/typo"), true));
+    assert_eq!((first.from, first.force_no_claim), (savepoint("/sp/typo"), true));
     scene.never_come_up();
     assert_eq!(scene.upgrade().launch().from, savepoint("/sp/typo"));
     scene.never_come_up();
@@ -96,7 +96,7 @@ fn hazard_12_a_resume_restores_by_how_the_job_was_stopped() {
     scene.edit(state("suspended")).stop_with_savepoint("/sp/1");
     scene.advance();
     let launch = scene.edit(mode("last-state")).edit(state("running")).launch();
-    assert_eq!((launch.from, launch.unclaimed), (savepoint("/sp/1"), false));
+    assert_eq!((launch.from, launch.force_no_claim), (savepoint("/sp/1"), false));
 }
 
 #[test]
@@ -169,7 +169,7 @@ fn hazard_46_ha_data_to_restore_loses_its_graph_and_nothing_else() {
     let mut scene = Scene::running(&[]);
     scene.upgrade().advance();
     scene.facts.workload = Some(Workload::default());
-    assert!(matches!(scene.advance(), Some(Action::ReleaseHaData { drop_graph: true, .. })));
+    assert!(matches!(scene.advance(), Some(Action::ResetHaLeader { drop_graph: true, .. })));
     // A JobManager that shows up again is removed, and the data stays.
     scene.bring_up_cluster();
     assert_eq!(scene.launch().from, RestorePoint::HaData);

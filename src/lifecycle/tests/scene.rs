@@ -159,7 +159,7 @@ impl Scene {
                     data.node = Some(HaNode { owner: Some("uid".into()), ..HaNode::default() });
                 }
                 Action::DeleteHaData { .. } => *self.ha() = HaData::default(),
-                Action::ReleaseHaData { .. } => (self.ha().has_graph, self.ha().leader_held) = (false, false),
+                Action::ResetHaLeader { .. } => (self.ha().has_graph, self.ha().leader_held) = (false, false),
                 Action::Cancel { .. } => self.end_job("CANCELED"),
                 other => panic!("{other:?} on the way to a start"),
             }
@@ -385,7 +385,7 @@ impl Scene {
     /// Makes it so that the job has completed no checkpoint yet.
     pub fn forget_checkpoints(&mut self) {
         (self.ha().checkpoint, self.status.state.lineage.last_seen) = (None, None);
-        self.facts.memory = Memory::default();
+        self.facts.memory = UnstoredState::default();
         self.checkpoints().completed = None;
     }
 

@@ -96,7 +96,7 @@ fn a_session_cluster_restarts_only_when_its_jobs_state_survives_that() {
     let mut scene = hosting(json!({}));
     scene.upgrade().advance();
     scene.facts.workload = Some(Workload::default());
-    assert!(matches!(scene.advance(), Some(Action::ReleaseHaData { drop_graph: false, .. })));
+    assert!(matches!(scene.advance(), Some(Action::ResetHaLeader { drop_graph: false, .. })));
 }
 
 #[test]
