@@ -1,8 +1,8 @@
 //! Defaults, as a JSON patch on the raw object. A default fills an absent field with what would run
-//! anyway, so it never changes a job.
+//! anyway, so it never changes a job. An update takes back a stored default that no longer says that.
 
 use json_patch::jsonptr::PointerBuf;
-use json_patch::{AddOperation, Patch, PatchOperation};
+use json_patch::{AddOperation, Patch, PatchOperation, RemoveOperation};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -35,17 +35,114 @@ fn fill_job(builder: &mut PatchBuilder<'_>) {
 }
 
 fn fill_cluster(builder: &mut PatchBuilder<'_>, written_as_v1alpha1: bool, settings: &Settings) {
-    let Some(spec) = deployment_spec(builder.object) else { return };
+    for (path, value) in cluster_defaults(builder.object, written_as_v1alpha1, settings) {
+        value.into_iter().for_each(|value| builder.fill(path, value));
+    }
+}
+
+type FieldPath = &'static [&'static str];
+
+/// The fields whose default depends on the rest of the spec, each with its default if it has one now.
+fn cluster_defaults(
+    object: &Value,
+    written_as_v1alpha1: bool,
+    settings: &Settings,
+) -> Vec<(FieldPath, Option<Value>)> {
+    let Some(spec) = deployment_spec(object) else { return Vec::new() };
     let config = Config::of_deployment(&settings.flink_configuration, &spec);
-    for role in Role::BOTH.into_iter().filter(|role| runs_on_one_cpu(&spec, &config, *role)) {
-        builder.fill(&["spec", role.field(), "resource", "cpu"], json!(1));
+    let one_if = |applies: bool| applies.then(|| json!(1));
+    let mut defaults: Vec<(FieldPath, _)> = vec![
+        (
+            &["spec", "jobManager", "resource", "cpu"],
+            one_if(runs_on_one_cpu(&spec, &config, Role::JobManager)),
+        ),
+        (
+            &["spec", "taskManager", "resource", "cpu"],
+            one_if(runs_on_one_cpu(&spec, &config, Role::TaskManager)),
+        ),
+        (&["spec", "jobManager", "replicas"], one_if(!config.has(keys::JOBMANAGER_REPLICAS))),
+    ];
+    if written_as_v1alpha1 {
+        defaults.push((&["spec", "serviceAccount"], shared_account(&spec, &config).map(Value::from)));
     }
-    if !config.has(keys::JOBMANAGER_REPLICAS) {
-        builder.fill(&["spec", "jobManager", "replicas"], json!(1));
+    defaults
+}
+
+/// A default that an earlier write has stored, and that a fresh apply of the new manifest would not set.
+#[derive(Debug, PartialEq)]
+pub struct StaleDefault {
+    path: FieldPath,
+    stored: Value,
+    fresh: Option<Value>,
+}
+
+impl StaleDefault {
+    /// The stale defaults of an update. `metadata` gives the whole metadata of `new`, which says who wrote
+    /// each field, and is called only if that matters.
+    pub fn of(
+        old: &Value,
+        new: &Value,
+        written_as_v1alpha1: bool,
+        settings: &Settings,
+        metadata: impl FnOnce() -> Value,
+    ) -> Vec<Self> {
+        let at =
+            |object: &Value, path: FieldPath| path.iter().fold(object, |value, name| &value[name]).clone();
+        let mut stale = Vec::new();
+        for (path, fresh) in cluster_defaults(new, written_as_v1alpha1, settings) {
+            let stored = at(new, path);
+            if (stored == 1 || stored.is_string())
+                && fresh.as_ref() != Some(&stored)
+                && stored == at(old, path)
+            {
+                stale.push(Self { path, stored, fresh });
+            }
+        }
+        if stale.is_empty() {
+            return stale;
+        }
+        // A default that was stale already goes only with an edit that restarts the job anyway.
+        let restarts = ["image", "restartNonce"].iter().any(|field| old["spec"][field] != new["spec"][field]);
+        let (earlier, metadata) = (cluster_defaults(old, written_as_v1alpha1, settings), metadata());
+        stale.retain(|it| {
+            let was_the_default = earlier.contains(&(it.path, Some(it.stored.clone())));
+            (was_the_default || restarts && it.stored == 1) && has_no_author(&metadata, it.path)
+        });
+        stale
     }
-    if written_as_v1alpha1 && let Some(account) = shared_account(&spec, &config) {
-        builder.fill(&["spec", "serviceAccount"], account.into());
+
+    pub fn operation(&self) -> PatchOperation {
+        let path = PointerBuf::from_tokens(self.path.iter().copied());
+        match self.fresh.clone() {
+            Some(value) => PatchOperation::Add(AddOperation { path, value }),
+            None => PatchOperation::Remove(RemoveOperation { path }),
+        }
     }
+
+    /// Kubernetes cannot tell that a manifest has just begun to state the stored value, so the owner is told.
+    pub fn warning(&self) -> String {
+        let (path, stored) = (self.path.join("."), &self.stored);
+        format!(
+            "{path}: {stored} was a default, and is taken back because this spec has another. To keep it, set the field"
+        )
+    }
+}
+
+/// Whether the metadata proves that no client has written the field. The API server records no manager for
+/// what a webhook adds.
+fn has_no_author(metadata: &Value, path: FieldPath) -> bool {
+    let managers = metadata["managedFields"].as_array().map(Vec::as_slice).unwrap_or_default();
+    let owns = |manager: &Value, path: &[&str]| {
+        !path.iter().fold(&manager["fieldsV1"], |value, name| &value[format!("f:{name}")]).is_null()
+    };
+    let applied = metadata["annotations"]["kubectl.kubernetes.io/last-applied-configuration"].as_str();
+    let applied: Value = applied.and_then(|text| serde_json::from_str(text).ok()).unwrap_or_default();
+    // Without a manager for a field that every spec has, the record of managers was cleared at some point.
+    let is_recorded = managers.iter().any(|manager| owns(manager, &["spec", "flinkVersion"]))
+        || applied["spec"].is_object();
+    is_recorded
+        && !managers.iter().any(|manager| owns(manager, path))
+        && path.iter().fold(&applied, |value, name| &value[name]).is_null()
 }
 
 /// The object as the mutating webhook leaves it.
@@ -84,7 +181,7 @@ fn deployment_spec(object: &Value) -> Option<DeploymentSpec> {
 /// Whether Flink would give this role one CPU because no option or pod template sets another amount.
 fn runs_on_one_cpu(spec: &DeploymentSpec, config: &Config<'_>, role: Role) -> bool {
     let by_slots = role == Role::TaskManager && (config.slots() > 1 || config.has(keys::TASKMANAGER_CORES));
-    if by_slots || config.has(keys::cpu(role)) {
+    if by_slots || config.has(keys::cpu(role)) || spec.resources(role).is_some() {
         return false;
     }
     let template = pod::merged_template(spec, config, role);
@@ -256,6 +353,44 @@ mod tests {
             let object = applied(deployment(spec.clone()), true, &Settings::default());
             assert_eq!(object["spec"]["serviceAccount"], expected, "{spec}");
         }
+    }
+
+    #[test]
+    fn a_stored_default_is_taken_back_when_it_stops_being_one_and_nobody_wrote_it() {
+        let stored = applied(deployment(json!({"flinkVersion": "v1_20"})), true, &Settings::default());
+        let after = |old: &Value, change: Value, metadata: &Value| {
+            let mut new = old.clone();
+            json_patch::merge(&mut new["spec"], &change);
+            let stale = StaleDefault::of(old, &new, true, &Settings::default(), || metadata.clone());
+            json_patch::patch(&mut new, &stale.iter().map(StaleDefault::operation).collect::<Vec<_>>())
+                .unwrap();
+            new
+        };
+        let managed = |fields: Value| json!({"managedFields": [{"fieldsV1": {"f:spec": fields}}]});
+        let (nobody, slots) = (
+            managed(json!({"f:flinkVersion": {}})),
+            json!({"flinkConfiguration": {"taskmanager.numberOfTaskSlots": 4}}),
+        );
+        assert_eq!(cpus(&after(&stored, slots.clone(), &nobody)["spec"]), json!([1, null]));
+        let standby =
+            after(&stored, json!({"flinkConfiguration": {"kubernetes.jobmanager.replicas": 2}}), &nobody);
+        assert_eq!(standby["spec"]["jobManager"].get("replicas"), None);
+        let account =
+            after(&stored, json!({"podTemplate": {"spec": {"serviceAccountName": "own"}}}), &nobody);
+        assert_eq!(account["spec"]["serviceAccount"], "own");
+
+        let by_manager =
+            managed(json!({"f:flinkVersion": {}, "f:taskManager": {"f:resource": {"f:cpu": {}}}}));
+        let manifest = json!({"spec": {"taskManager": {"resource": {"cpu": 1}}}}).to_string();
+        let by_kubectl =
+            json!({"annotations": {"kubectl.kubernetes.io/last-applied-configuration": manifest}});
+        for metadata in [by_manager, by_kubectl, json!({})] {
+            assert_eq!(cpus(&after(&stored, slots.clone(), &metadata)["spec"]), json!([1, 1]), "{metadata}");
+        }
+
+        let stuck = after(&stored, slots, &json!({}));
+        assert_eq!(cpus(&after(&stuck, json!({"ingress": {}}), &nobody)["spec"]), json!([1, 1]));
+        assert_eq!(cpus(&after(&stuck, json!({"image": "new"}), &nobody)["spec"]), json!([1, null]));
     }
 
     #[test]

@@ -52,7 +52,8 @@ fn map_of(values: BoxedStrategy<Value>) -> BoxedStrategy<Value> {
 
 fn fitting(schema: &Value) -> BoxedStrategy<Value> {
     let one_of = |values: Value| sample::select(values.as_array().unwrap().clone()).boxed();
-    match schema["type"].as_str().unwrap() {
+    match schema["type"].as_str().unwrap_or("int-or-string") {
+        "int-or-string" => one_of(json!([1, "500m", "2Gi"])),
         "string" if schema["enum"].is_array() => one_of(schema["enum"].clone()),
         "string" if schema["pattern"].is_string() => one_of(json!(["v1_14", "v1_20", "v2_2"])),
         "string" => one_of(json!(["", "one", "two"])),

@@ -1,5 +1,6 @@
 //! `FlinkDeployment` in its storage version, v1beta1.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use kube::CustomResource;
@@ -8,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::job::JobSpec;
+use super::resources::{Bound, MEMORY, ResourceRequirements};
 use super::schema::opaque_object;
 use super::status::Status;
 
@@ -81,7 +83,10 @@ pub enum Mode {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct ComponentSpec {
-    /// What each pod requests.
+    /// Each pod's requests and limits, as for a container. If it has any, `resource` is ignored.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub resources: Option<ResourceRequirements>,
+    /// What each pod requests. This is the older form of `resources`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub resource: Option<Resource>,
     /// The number of pods. More than one JobManager needs high availability. A number of
@@ -179,8 +184,24 @@ impl DeploymentSpec {
         }
     }
 
+    /// `resources`, unless it has neither a request nor a limit.
+    pub fn resources(&self, role: Role) -> Option<&ResourceRequirements> {
+        self.component(role)?.resources.as_ref().filter(|resources| resources.amounts().next().is_some())
+    }
+
+    /// `resource`, unless `resources` takes its place.
     pub fn resource(&self, role: Role) -> Option<&Resource> {
-        self.component(role)?.resource.as_ref()
+        self.component(role)?.resource.as_ref().filter(|_| self.resources(role).is_none())
+    }
+
+    /// The process's memory as the spec states it, and the field that does so.
+    pub fn memory(&self, role: Role) -> Option<(&'static str, Cow<'_, str>)> {
+        let (field, text) = match self.resources(role).map(|resources| resources.requested(MEMORY)) {
+            Some(Some((Bound::Requests, amount))) => ("resources.requests[memory]", amount.text()),
+            Some(Some((Bound::Limits, amount))) => ("resources.limits[memory]", amount.text()),
+            _ => ("resource.memory", self.resource(role)?.memory.as_deref()?.into()),
+        };
+        (!text.trim().is_empty()).then_some((field, text))
     }
 
     pub fn replicas(&self, role: Role) -> Option<i64> {

@@ -10,6 +10,7 @@ pub mod job;
 mod kind;
 pub mod options;
 pub mod raw;
+pub mod resources;
 pub mod schema;
 pub mod session_job;
 pub mod status;

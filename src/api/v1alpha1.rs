@@ -21,9 +21,11 @@ pub const LACKS_IN_SPEC: &[&str] = &[
     "job.savepointRedeployNonce",
     "job.upgradePolicy",
     "jobManager.resource.ephemeralStorage",
+    "jobManager.resources",
     "mode",
     "taskManager.replicas",
     "taskManager.resource.ephemeralStorage",
+    "taskManager.resources",
 ];
 
 /// Objects that look empty in v1alpha1 while they have carried fields, as after `kubectl scale`.

@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::config::{Config, ConfigLayer};
 use super::version::Version;
-use super::{keys, pod, units};
+use super::{keys, pod, resources, units};
 use crate::api::deployment::{DeploymentSpec, Role};
 use crate::api::job::JobSpec;
 
@@ -72,10 +72,10 @@ pub fn initial_savepoint_path_of_job(job: &JobSpec, config: &Config<'_>) -> Opti
     job.initial_savepoint_field().map(Into::into).or_else(|| config.text(keys::RESTORE_PATH).map(Into::into))
 }
 
-/// The total process size, in bytes, when `resource.memory` or the Flink option states it.
+/// The total process size, in bytes, when the spec or the Flink option states it.
 pub fn stated_process_size(spec: &DeploymentSpec, config: &Config<'_>, role: Role) -> Option<u64> {
-    match spec.resource(role).and_then(|resource| resource.memory.as_deref()) {
-        Some(memory) => units::resource_memory(memory),
+    match spec.memory(role) {
+        Some((_, memory)) => units::resource_memory(&memory),
         None => config.size(keys::process_size(role)),
     }
 }
@@ -87,7 +87,7 @@ pub fn cpu(spec: &DeploymentSpec, config: &Config<'_>, role: Role, template: &Va
         units::quantity(&super::config::text_of(&pod::main_container(template)?["resources"][bound]["cpu"]))
     };
     let stated = [
-        spec.resource(role).and_then(|resource| resource.cpu),
+        resources::stated_cpu(spec, role),
         config.number(keys::cpu(role)),
         config.number(keys::TASKMANAGER_CORES).filter(|_| is_task_manager),
         in_template("requests"),
@@ -127,4 +127,9 @@ pub fn task_manager_replicas(spec: &DeploymentSpec, config: &Config<'_>) -> i64 
             overrides.values().filter_map(|value| value.parse().ok()).chain(parallelism(spec, config)).max();
         widest.unwrap_or(1).max(1).saturating_add(config.slots() - 1) / config.slots()
     })
+}
+
+/// Whether a restore may drop the state of an operator that the job no longer has.
+pub fn allows_non_restored_state(job: &JobSpec, config: &Config<'_>) -> bool {
+    job.allow_non_restored_state.or_else(|| config.flag(keys::IGNORE_UNCLAIMED_STATE)) == Some(true)
 }

@@ -11,6 +11,7 @@ pub mod memory;
 pub mod operator;
 pub mod pod;
 pub mod quorum_guard;
+pub mod resources;
 pub mod schedule;
 pub mod structured;
 pub mod units;

@@ -8,6 +8,7 @@ use serde_json::Value;
 use super::context::Context;
 use crate::api::deployment::{DeploymentSpec, Mode, Role};
 use crate::flink::config::Config;
+use crate::flink::resources::{self, LimitFactors};
 use crate::flink::{effective, keys, pod};
 
 /// Whether the two specs would run differently, however they are spelt. Nonces do not count. Both are
@@ -94,13 +95,18 @@ fn pods(spec: &DeploymentSpec, config: &Config, role: Role) -> impl PartialEq + 
     let mut template = pod::merged_template(spec, config, role).into_owned();
     let sizes =
         (effective::cpu(spec, config, role, &template), effective::stated_process_size(spec, config, role));
-    let storage = spec.resource(role).and_then(|resource| resource.ephemeral_storage.clone());
+    let others = resources::other_amounts(spec, role).into_iter();
+    let others: Vec<_> =
+        others.map(|(bound, name, it)| (bound, name.to_owned(), resources::amount(name, &it))).collect();
+    let claims =
+        spec.component(role).and_then(|it| it.resources.as_ref()?.claims.clone()).unwrap_or_default();
+    let limits = LimitFactors::effective(spec, config, role);
     let replicas = (role == Role::JobManager).then(|| effective::job_manager_replicas(spec, config));
     let access = (effective::service_account(spec, config, role, &template), spec.image_pull_policy.clone());
     if let Some(fields) = template.as_object_mut() {
         fields.retain(|field, _| field == "spec" || field == "metadata");
     }
-    (sizes, storage, replicas, access, plain(template))
+    (sizes, limits, others, claims, replicas, access, plain(template))
 }
 
 /// The Apache operator stores a template with empty fields dropped and quantities as text.
@@ -119,4 +125,14 @@ fn plain(value: Value) -> Option<Value> {
         }
         other => Some(other),
     }
+}
+
+/// Whether a run of `new` may have to drop state: `allowNonRestoredState` is on, and has just been turned on
+/// or comes with new code.
+pub fn may_drop_state(cx: &Context, new: &DeploymentSpec) -> bool {
+    let (Some(before), Some(after)) = (&cx.running.job, &new.job) else { return false };
+    let is_new_code = (&cx.running.image, &before.jar_uri, &before.entry_class, &before.args)
+        != (&new.image, &after.jar_uri, &after.entry_class, &after.args);
+    effective::allows_non_restored_state(after, &cx.resource.config(new))
+        && (is_new_code || !effective::allows_non_restored_state(before, &cx.running_config))
 }

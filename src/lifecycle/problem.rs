@@ -70,6 +70,10 @@ problems! {
         message "The JobManager has restarted {what_happened}, so Flink runs the job again {start}. {way_back}"
         cause "A JobManager restarted with no HA data, so Flink took the job back to where its run began."
         remedy "Start the job from the checkpoint that the message names, and turn high availability on.";
+    NonRestoredStateIgnored { by_hand: String } => NonRestoredStateIgnored
+        message "Flink ignores allowNonRestoredState on a restore from HA data. If the job fails on state that it no longer has an operator for, start it from a path. {by_hand}"
+        cause "The job starts from HA data, where Flink does not honour `allowNonRestoredState`."
+        remedy "Nothing is needed if the job starts. Otherwise start it from the checkpoint that the message names.";
     HaDataFound { checkpoints: String, remedy: String } => HaDataFound
         message "An earlier cluster of this name has left HA data with the checkpoint {checkpoints}. {remedy}"
         cause "An earlier cluster of this name has left HA data that holds a checkpoint."

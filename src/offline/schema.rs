@@ -82,7 +82,11 @@ impl Checker<'_> {
     }
 
     fn value(&mut self, value: &mut Value, schema: &Value, path: &str) {
+        let is_quantity = schema["x-kubernetes-int-or-string"] == true;
         match (schema["type"].as_str(), value) {
+            (None, value) if is_quantity && !value.is_i64() && !value.is_string() => {
+                self.wrong_type("string", value, path)
+            }
             (Some("object"), Value::Object(fields)) => self.object(fields, schema, path),
             (Some("array"), Value::Array(items)) => {
                 for (index, item) in items.iter_mut().enumerate() {
@@ -153,7 +157,8 @@ impl Checker<'_> {
             ("array", _) => ("a list", "Start each item with `- `."),
             _ => ("an object", "Write its fields as `name: value`, indented under it."),
         };
-        self.report(WRONG_TYPE, path, &format!("must be {expected}, not {found}"), hint);
+        let hint = crate::rules::shape::hint_for_size(path, value).unwrap_or_else(|| hint.into());
+        self.report(WRONG_TYPE, path, &format!("must be {expected}, not {found}"), &hint);
     }
 
     /// The hint for an unknown field, which may belong to a newer version, be misspelt, or be indented

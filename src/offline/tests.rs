@@ -95,6 +95,7 @@ fn the_schemas_use_only_what_is_checked_here() {
         for (keyword, value) in schema.as_object().unwrap() {
             match keyword.as_str() {
                 "type" | "nullable" | "enum" | "description" | "x-kubernetes-preserve-unknown-fields" => {}
+                "x-kubernetes-int-or-string" => {}
                 "format" => assert!(value == "int64" || value == "double", "{name}"),
                 "pattern" => assert_eq!((name, value), ("flinkVersion", &json!("^v[0-9]{1,3}_[0-9]{1,3}$"))),
                 "properties" => {

@@ -9,6 +9,7 @@ use crate::api::deployment::Role;
 use crate::api::job::{JobSpec, UpgradeMode};
 use crate::flink::config::{ConfigLayer, OptionKey, text_of};
 use crate::flink::effective::{self, HighAvailability};
+use crate::flink::resources::LimitFactors;
 use crate::flink::version::Version;
 use crate::flink::{keys, pod};
 use crate::lifecycle::RestorePoint;
@@ -179,6 +180,12 @@ impl RenderContext<'_> {
             options.put(keys::cpu(role), effective::cpu(spec, &self.config, role, &template));
             if let Some(bytes) = effective::stated_process_size(spec, &self.config, role) {
                 options.put(keys::process_size(role), format!("{bytes} b"));
+            }
+            let LimitFactors { cpu, memory } = LimitFactors::stated(spec, role);
+            for (key, factor) in
+                [(keys::cpu_limit_factor(role), cpu), (keys::memory_limit_factor(role), memory)]
+            {
+                factor.into_iter().for_each(|factor| options.put(key, factor));
             }
         }
         options.put(keys::JOBMANAGER_REPLICAS, effective::job_manager_replicas(spec, &self.config));

@@ -10,6 +10,7 @@ use super::options::Options;
 use super::pod_builder::PodBuilder;
 use crate::api::deployment::Role;
 use crate::flink::pod::{MAIN_CONTAINER, merged_template};
+use crate::flink::resources::{self, LimitFactors};
 use crate::flink::structured::pairs;
 use crate::flink::units::MIB;
 use crate::flink::{effective, keys, memory, operator};
@@ -31,15 +32,15 @@ impl RenderContext<'_> {
         {
             builder.main = containers.remove(position);
         }
-        if let Some(storage) = self
-            .spec
-            .resource(role)
-            .and_then(|it| it.ephemeral_storage.as_deref())
-            .filter(|it| !it.trim().is_empty())
-        {
-            for bound in ["requests", "limits"] {
-                extend(field(field(&mut builder.main, "resources"), bound), [("ephemeral-storage", storage)]);
-            }
+        for (bound, name, amount) in resources::other_amounts(self.spec, role) {
+            extend(
+                field(field(&mut builder.main, "resources"), bound.field()),
+                [(name, amount.text().as_ref())],
+            );
+        }
+        let claims = self.spec.component(role).and_then(|it| it.resources.as_ref()?.claims.as_ref());
+        for claim in claims.into_iter().flatten() {
+            push(field(field(&mut builder.main, "resources"), "claims"), json!(claim));
         }
         builder
     }
@@ -132,9 +133,8 @@ impl RenderContext<'_> {
             .ok_or_else(|| format!("spec.{} has no memory size that Flink accepts", role.field()))?;
         let (mebibytes, cpu) =
             ((bytes / MIB) as f64, effective::cpu(self.spec, &self.config, role, template));
-        let factor = |key| self.config.number(key).unwrap_or(1.0);
-        let limits =
-            (cpu * factor(keys::cpu_limit_factor(role)), mebibytes * factor(keys::memory_limit_factor(role)));
+        let (cpu_factor, memory_factor) = LimitFactors::effective(self.spec, &self.config, role);
+        let limits = (cpu * cpu_factor, mebibytes * memory_factor);
         for (bound, (cpu, mebibytes)) in [("requests", (cpu, mebibytes)), ("limits", limits)] {
             let amounts = [
                 ("cpu", format!("{}m", (cpu * 1000.0).round().max(1.0))),

@@ -299,3 +299,39 @@ fn a_list_or_map_in_yaml_goes_in_the_file_that_reads_yaml() {
         assert!(files(&launch(&spec, "run", RestorePoint::Empty))[file].is_string(), "{name}: {value}");
     }
 }
+
+#[test]
+fn resources_size_the_pods_and_take_the_place_of_resource() {
+    let resources = json!({
+        "requests": {"cpu": "300m", "memory": "1400m", "ephemeral-storage": "1Gi"},
+        "limits": {"cpu": 2, "memory": "2000Mi", "nvidia.com/gpu": 1},
+    });
+    let both = json!({"resource": {"cpu": 8, "ephemeralStorage": "9Gi"}, "resources": resources});
+    assert_eq!(
+        job_manager_pod(json!({"jobManager": both}))["spec"]["containers"][0]["resources"],
+        json!({
+            "requests": {"cpu": "300m", "memory": "1400Mi", "ephemeral-storage": "1Gi"},
+            "limits": {"cpu": "2000m", "memory": "2000Mi", "nvidia.com/gpu": "1"},
+        })
+    );
+    let limits_alone = json!({"jobManager": {"resources": {"limits": {"cpu": 2, "memory": "3Gi"}}}});
+    let sizes = job_manager_pod(limits_alone)["spec"]["containers"][0]["resources"].take();
+    assert_eq!([&sizes["requests"], &sizes["limits"]], [&json!({"cpu": "2000m", "memory": "3072Mi"}); 2]);
+
+    // A native JobManager makes the TaskManagers from options and their template.
+    let resources = json!({"requests": {"cpu": "500m", "memory": "2Gi"}, "limits": {"cpu": 2, "memory": "3Gi", "nvidia.com/gpu": 1}});
+    let changes = json!({"taskManager": {"resources": resources}});
+    let options = old_format(changes.clone(), RestorePoint::Empty);
+    for line in [
+        "taskmanager.cpu.amount: 0.5",
+        "taskmanager.cpu.limit-factor: 4",
+        "taskmanager.memory.limit-factor: 1.5",
+        "taskmanager.memory.process.size: 2147483648 b",
+    ] {
+        assert!(options.contains(line), "{line} in {options}");
+    }
+    let made = cluster(&resource(), &launch(&spec(changes), "run", RestorePoint::Empty)).unwrap();
+    assert!(
+        made.dependents("d").iter().any(|it| it.to_json()["data"].to_string().contains("nvidia.com/gpu"))
+    );
+}

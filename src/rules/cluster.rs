@@ -1,15 +1,12 @@
 //! Rules on the fields of a FlinkDeployment that describe its cluster.
 
-use std::net::Ipv4Addr;
-
 use super::grammar;
 use super::input::{LAST_OF_FLINK_1, RuleInput};
-use super::pods::LABEL;
 use super::report::{Report, option_path, quoted};
-use crate::api::deployment::{DeploymentSpec, IngressSpec, Role};
+use crate::api::deployment::{DeploymentSpec, Role};
 use crate::flink::config::{ConfigLayer, OptionKey};
 use crate::flink::version::Version;
-use crate::flink::{keys, units};
+use crate::flink::{keys, resources, units};
 
 rules! {
     NAME = "cluster-name", Deny,
@@ -45,9 +42,6 @@ rules! {
     LOG_FILE = "log-file-name", Deny,
         "Flink reads its logging settings from two file names only.",
         "Name the file log4j-console.properties or logback-console.xml.";
-    INGRESS = "ingress-template", Deny,
-        "An Ingress needs a template that gives a host name, a path, or both.",
-        "Write a template such as {{name}}.{{namespace}}.example.org or /{{namespace}}/{{name}}(/|$)(.*).";
 }
 
 const LOG_FILES: [&str; 2] = ["log4j-console.properties", "logback-console.xml"];
@@ -90,14 +84,6 @@ pub fn check(input: &RuleInput<'_>, spec: &DeploymentSpec, report: &mut Report<'
                 "Flink reads no logging file of this name",
             );
         }
-    }
-    for (key, value) in spec.ingress.iter().flat_map(|ingress| ingress.labels.iter().flatten()) {
-        if !grammar::is_qualified_name(key) || !grammar::is_label_value(value) {
-            report.add(LABEL, format!("spec.ingress.labels[{key}]"), "this is not a valid label");
-        }
-    }
-    if let Some(fault) = spec.ingress.as_ref().and_then(ingress_fault) {
-        report.add(INGRESS, "spec.ingress.template", fault);
     }
 }
 
@@ -167,7 +153,9 @@ fn pods(input: &RuleInput<'_>, spec: &DeploymentSpec, role: Role, report: &mut R
             report.add(CPU, format!("spec.{field}.resource.cpu"), format!("cpu must be above 0, not {cpu}"));
         }
         // For a TaskManager, -1 is Flink's way to say one core a slot.
-        None if not_positive(keys::cpu(role)).is_some_and(|cpu| role == Role::JobManager || cpu == 0.0) => {
+        None if resources::stated_cpu(spec, role).is_none()
+            && not_positive(keys::cpu(role)).is_some_and(|cpu| role == Role::JobManager || cpu == 0.0) =>
+        {
             report.add(CPU, input.path_of(keys::cpu(role)), "cpu must be above 0");
         }
         _ => {}
@@ -179,22 +167,4 @@ fn pods(input: &RuleInput<'_>, spec: &DeploymentSpec, role: Role, report: &mut R
         let path = format!("spec.{field}.resource.ephemeralStorage");
         report.add(EPHEMERAL_STORAGE, path, format!("{} is not a Kubernetes quantity", quoted(storage)));
     }
-}
-
-fn ingress_fault(ingress: &IngressSpec) -> Option<String> {
-    let Some(template) = ingress.template.as_deref().filter(|template| !template.trim().is_empty()) else {
-        return Some("the ingress has no template".to_owned());
-    };
-    let address = ["http://", "https://"].iter().find_map(|scheme| template.strip_prefix(scheme));
-    let authority = address.unwrap_or(template).split('/').next().unwrap_or_default();
-    let (host, port) = authority.split_once(':').unwrap_or((authority, "80"));
-    if port.parse::<u16>().is_err() {
-        return Some("what follows the colon in the ingress template's host is not a port number".to_owned());
-    }
-    let filled = ["{{name}}", "{{namespace}}"]
-        .iter()
-        .fold(host.to_ascii_lowercase(), |host, field| host.replace(field, "x"));
-    let name = filled.strip_prefix("*.").unwrap_or(&filled);
-    let is_valid = host.is_empty() || (grammar::is_dns_subdomain(name) && name.parse::<Ipv4Addr>().is_err());
-    (!is_valid).then(|| format!("the ingress template's host {} is not a DNS name", quoted(host)))
 }

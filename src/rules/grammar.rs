@@ -27,7 +27,12 @@ pub fn is_label_value(text: &str) -> bool {
     text.is_empty() || (text.len() <= 63 && is_word(text, |byte| byte.is_ascii_alphanumeric(), b"-_."))
 }
 
-/// Whether the text is valid as the key of a label or an annotation.
+/// Unlike a label's, an annotation's prefix may have capital letters.
+pub fn is_annotation_key(text: &str) -> bool {
+    is_qualified_name(&text.to_ascii_lowercase())
+}
+
+/// Whether the text is valid as the key of a label.
 pub fn is_qualified_name(text: &str) -> bool {
     let (prefix, name) = text.split_once('/').map_or((None, text), |(prefix, name)| (Some(prefix), name));
     !name.is_empty() && is_label_value(name) && prefix.is_none_or(is_dns_subdomain)

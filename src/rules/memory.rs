@@ -10,9 +10,9 @@ use crate::flink::{keys, units};
 rules! {
     REQUIRED = "memory-required", Deny,
         "Flink has no default size for a JobManager or a TaskManager.",
-        "Set resource.memory, such as 2048m, or give the size in Flink's memory options.";
+        "Set resources.requests.memory or resource.memory, such as 2048m, or give the size in Flink's memory options.";
     UNREADABLE = "memory-unreadable", Deny,
-        "`resource.memory` is a size in Flink's or Kubernetes' units.",
+        "The memory in `resource` or `resources` is a size in Flink's or Kubernetes' units.",
         "Write a size such as 2048m, 2g or 1.5Gi.";
     SUM = "memory-sum", Deny,
         "Flink divides a process's memory into parts, and does not start when they exceed it or cannot fill it.",
@@ -24,7 +24,7 @@ rules! {
         "A limit factor below 1 puts a pod's limit under its request, which Flink and Kubernetes refuse.",
         "Use a factor of 1 or more.";
     SMALL_HEAP = "memory-small-heap", Warn,
-        "With less heap than Flink's recommended 128 MiB, a JobManager probably runs out of memory.",
+        "With less heap than Flink's recommended 128 MiB, a JobManager probably runs out of memory. So does any process whose heap is given without a unit, and so in bytes.",
         "Give the JobManager more memory; 1024m leaves 448 MiB of heap.";
     NO_MANAGED = "memory-none-managed", Warn,
         "RocksDB takes its memory from Flink's managed memory, and fails to open when there is none.",
@@ -34,10 +34,14 @@ rules! {
 pub fn check(input: &RuleInput<'_>, spec: &DeploymentSpec, report: &mut Report<'_>) {
     for role in Role::BOTH {
         limit_factors(input, role, report);
-        let stated = spec.resource(role).and_then(|resource| resource.memory.as_deref());
-        let stated = stated.filter(|memory| !memory.trim().is_empty());
-        let field = || format!("spec.{}.resource.memory", role.field());
-        if let Some(memory) = stated.filter(|memory| units::resource_memory(memory).is_none()) {
+        let stated = spec.memory(role);
+        let absent =
+            if spec.resources(role).is_some() { "resources.requests[memory]" } else { "resource.memory" };
+        let field =
+            || format!("spec.{}.{}", role.field(), stated.as_ref().map_or(absent, |(field, _)| field));
+        if let Some((_, memory)) =
+            stated.as_ref().filter(|(_, memory)| units::resource_memory(memory).is_none())
+        {
             report.add(UNREADABLE, field(), format!("{} is not a memory size", quoted(memory)));
             continue;
         }
@@ -48,7 +52,25 @@ pub fn check(input: &RuleInput<'_>, spec: &DeploymentSpec, report: &mut Report<'
             Total::Process => input.path_of(keys::process_size(role)),
             Total::Flink => option_path(keys::flink_size(role).name()),
         };
-        match options.layout() {
+        let layout = options.layout();
+        let is_too_little = layout.as_ref().map_or(true, |layout| layout.heap < usable_heap(role));
+        let in_field = stated
+            .as_ref()
+            .and_then(|(_, memory)| few_bytes(memory))
+            .map(|bytes| (field(), "the size".into(), bytes));
+        if is_too_little
+            && let Some((path, name, bytes)) = in_field.or_else(|| option_without_unit(input, role))
+        {
+            let message = format!("{name} has no unit, so Flink reads it as {bytes} bytes");
+            report.add_hinted(
+                if layout.is_ok() { SMALL_HEAP } else { SUM },
+                path,
+                message,
+                "Add the unit that is meant: m for MiB, or g for GiB.",
+            );
+            continue;
+        }
+        match layout {
             Ok(layout) => check_derived_sizes(input, role, layout, || total_path(Total::Process), report),
             Err(MemoryError::NotGiven) if input.config_is_complete() => {
                 report.add(REQUIRED, field(), format!("the {}'s memory is not given anywhere", title(role)));
@@ -56,6 +78,29 @@ pub fn check(input: &RuleInput<'_>, spec: &DeploymentSpec, report: &mut Report<'
             Err(error) => report_error(&options, &error, role, total_path, report),
         }
     }
+}
+
+/// Flink recommends 128 MiB for a JobManager. A TaskManager's heap includes as much for the framework.
+fn usable_heap(role: Role) -> u64 {
+    match role {
+        Role::JobManager => 128 * MIB,
+        Role::TaskManager => 256 * MIB,
+    }
+}
+
+/// A size with no unit that is too small to have been meant as bytes.
+fn few_bytes(text: &str) -> Option<u64> {
+    text.trim().parse().ok().filter(|bytes| (1..MIB).contains(bytes))
+}
+
+/// The path, the name and the bytes of such a size among the role's memory options.
+fn option_without_unit(input: &RuleInput<'_>, role: Role) -> Option<(String, String, u64)> {
+    let prefix = format!("{}.memory.", role.component());
+    let is_size = |name: &str| {
+        name.starts_with(&prefix) && [".size", ".min", ".max"].iter().any(|end| name.ends_with(end))
+    };
+    let mut sizes = input.config.entries().filter(|(name, _)| is_size(name));
+    sizes.find_map(|(name, entry)| Some((option_path(name), name.into(), few_bytes(&entry.text())?)))
 }
 
 fn title(role: Role) -> &'static str {
@@ -98,9 +143,12 @@ fn report_error(
     );
     let stated = [(Total::Process, options.process), (Total::Flink, options.flink)];
     let mut totals = stated.into_iter().filter_map(|(total, size)| size.map(|_| total));
-    match totals.clone().find_map(|total| Some((total, options.smallest_working(total)?))) {
+    match totals.clone().find_map(|total| Some((total, options.smallest_working(total, usable_heap(role))?)))
+    {
         Some((total, mebibytes)) => {
-            let hint = format!("The smallest size that works is {mebibytes}m; or change the parts.");
+            let hint = format!(
+                "The smallest size that works and leaves a usable heap is {mebibytes}m; or change the parts."
+            );
             report.add_hinted(SUM, total_path(total), message, hint);
         }
         None => {
@@ -135,7 +183,7 @@ fn check_derived_sizes(
     report: &mut Report<'_>,
 ) {
     let config = &input.config;
-    if role == Role::JobManager && layout.heap < 128 * MIB {
+    if role == Role::JobManager && layout.heap < usable_heap(role) {
         report.add(
             SMALL_HEAP,
             path(),

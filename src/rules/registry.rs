@@ -9,6 +9,8 @@ pub(super) const SECTIONS: &[(&str, &[&Rule])] = &[
     ("Clusters", super::cluster::RULES),
     ("Requirements", super::requirements::RULES),
     ("Memory", super::memory::RULES),
+    ("Requests and limits", super::resources::RULES),
+    ("The Ingress", super::ingress::RULES),
     ("Option values", super::options::values::RULES),
     ("Option names", super::options::names::RULES),
     ("Options and fields", super::options::overridden::RULES),

@@ -37,7 +37,7 @@ const OPTIONS: &str = "spec.flinkConfiguration";
 /// parsed spec.
 const BORROWED: [&str; 2] = ["flinkConfiguration", "podTemplate"];
 /// Maps whose keys the user chooses.
-const MAPS: [&str; 3] = ["logConfiguration", "annotations", "labels"];
+const MAPS: [&str; 5] = ["logConfiguration", "annotations", "labels", "requests", "limits"];
 /// The most invalid fields that are reported. The spec is parsed again after each one.
 const MAX_INVALID_FIELDS: usize = 32;
 
@@ -127,7 +127,9 @@ fn read_without_invalid_fields<T: DeserializeOwned + Default>(mut spec: Value, r
         if cause.starts_with("unknown variant") {
             report.add(INVALID_VALUE, &path, format!("must be {}", expected.replace('`', "\"")));
         } else {
-            report.add(WRONG_TYPE, &path, format!("must be {}, not {}", plain(expected), type_of(&invalid)));
+            let message = format!("must be {}, not {}", plain(expected), type_of(&invalid));
+            let hint = hint_for_size(&path, &invalid).unwrap_or_else(|| WRONG_TYPE.fix.into());
+            report.add_hinted(WRONG_TYPE, &path, message, hint);
         }
         report.unreadable.push(path);
     }
@@ -153,7 +155,11 @@ fn take(spec: &mut Value, at: &serde_path_to_error::Path) -> (String, Option<Val
                 node = node.and_then(|node| node.get_mut(key));
             }
             Segment::Seq { index } => {
-                let blank = if path.ends_with(".tls") { Value::Object(Map::new()) } else { "-".into() };
+                let blank = if path.ends_with(".tls") || path.ends_with(".claims") {
+                    Value::Object(Map::new())
+                } else {
+                    "-".into()
+                };
                 let _ = write!(path, "[{index}]");
                 node = node.and_then(|node| node.get_mut(index));
                 if is_last {
@@ -164,6 +170,17 @@ fn take(spec: &mut Value, at: &serde_path_to_error::Path) -> (String, Option<Val
         }
     }
     (path, None)
+}
+
+/// The hint for a bare number where a size belongs. Quotes alone would make it a number of bytes.
+pub fn hint_for_size(path: &str, value: &Value) -> Option<String> {
+    let is_size = [".resource.memory", ".ephemeralStorage", "[memory]"].iter().any(|end| path.ends_with(end));
+    let number = value.as_f64().filter(|_| is_size)?;
+    Some(match number {
+        ..100.0 => format!("Add the unit, as in {value}Gi."),
+        ..1_000_000.0 => format!("Add the unit, as in {value}Mi."),
+        _ => "Write it with a unit, as in 2Gi.".into(),
+    })
 }
 
 fn plain(expected: &str) -> &'static str {

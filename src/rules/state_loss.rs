@@ -286,9 +286,8 @@ fn unclaimed_state(
     after: &JobSpec,
     report: &mut Report<'_>,
 ) {
-    let allows = |input: &RuleInput<'_>, job: &JobSpec| {
-        job.allow_non_restored_state.or_else(|| input.config.flag(keys::IGNORE_UNCLAIMED_STATE)) == Some(true)
-    };
+    let allows =
+        |input: &RuleInput<'_>, job| crate::flink::effective::allows_non_restored_state(job, &input.config);
     let is_new_code = || {
         old.object["spec"]["image"] != new.object["spec"]["image"]
             || (&before.jar_uri, &before.entry_class, &before.args)
@@ -299,10 +298,17 @@ fn unclaimed_state(
             Some(_) => "spec.job.allowNonRestoredState".to_owned(),
             None => new.path_of(keys::IGNORE_UNCLAIMED_STATE),
         };
-        report.add(
-            UNCLAIMED,
-            path,
-            "allowNonRestoredState is on: state that no operator claims will be dropped silently",
-        );
+        let resumes_from_ha_data = old.object["status"]["weir"]["restore"]["kind"] == "ha-data"
+            && before.state() != crate::api::job::JobState::Running;
+        let message = match after.upgrade_mode() {
+            _ if resumes_from_ha_data => {
+                "allowNonRestoredState has no effect: the job resumes from HA data, where Flink ignores it"
+            }
+            UpgradeMode::LastState => {
+                "allowNonRestoredState is on: state that no operator claims will be dropped silently. Flink ignores it for HA data, so the job stops with a savepoint if it can"
+            }
+            _ => "allowNonRestoredState is on: state that no operator claims will be dropped silently",
+        };
+        report.add(UNCLAIMED, path, message);
     }
 }

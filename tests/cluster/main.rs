@@ -8,6 +8,7 @@ mod check;
 mod install;
 mod lifecycle;
 mod migration;
+mod replay;
 mod restarts;
 mod safety;
 mod versions;

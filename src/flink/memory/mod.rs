@@ -15,23 +15,25 @@ pub use layout::{Layout, MemoryError, NamedSize, Total};
 pub use options::MemoryOptions;
 
 impl<'a> MemoryOptions<'a> {
-    /// The memory options of one role. `resource.memory` overrides the process size option.
+    /// The memory options of one role. The spec's own memory overrides the process size option.
     pub fn of(spec: &DeploymentSpec, config: &'a Config<'a>, role: Role) -> Result<Self, MemoryError> {
-        let stated = spec.resource(role).and_then(|resource| resource.memory.as_deref());
-        let stated = stated.filter(|memory| !memory.trim().is_empty());
-        let process =
-            stated.map(|memory| units::resource_memory(memory).ok_or(MemoryError::Unreadable("memory")));
+        let process = spec
+            .memory(role)
+            .map(|(_, memory)| units::resource_memory(&memory).ok_or(MemoryError::Unreadable("memory")));
         Self::read(config, effective::version(spec), spec.mode(), role, process.transpose()?)
     }
 
-    /// The smallest whole number of MiB for this total that Flink accepts, all else unchanged.
-    pub fn smallest_working(&self, total: Total) -> Option<u64> {
+    /// The smallest whole number of MiB for this total that Flink accepts, all else unchanged. It leaves
+    /// `least_heap` bytes of heap, unless an option fixes a smaller heap.
+    pub fn smallest_working(&self, total: Total, least_heap: u64) -> Option<u64> {
+        let least_heap = if self.heap.is_some() { 0 } else { least_heap };
         let attempt = |mebibytes: u64| self.resized(total, mebibytes * MIB).layout();
         let (mut too_small, mut enough) = (0, 1 << 24);
         while too_small + 1 < enough {
             let middle = u64::midpoint(too_small, enough);
             match attempt(middle) {
                 Err(MemoryError::TooSmall { .. }) => too_small = middle,
+                Ok(layout) if layout.heap < least_heap => too_small = middle,
                 _ => enough = middle,
             }
         }

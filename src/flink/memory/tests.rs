@@ -56,7 +56,7 @@ fn the_smallest_working_size_works_and_one_less_does_not() {
         let config = Config::default().with(ConfigLayer::Resource, Some(&options));
         for role in Role::BOTH {
             let given = MemoryOptions::read(&config, Version(1, 20), Mode::Native, role, Some(0)).unwrap();
-            let smallest = given.smallest_working(Total::Process).unwrap();
+            let smallest = given.smallest_working(Total::Process, 0).unwrap();
             assert!(given.resized(Total::Process, smallest * MIB).layout().is_ok());
             assert!(given.resized(Total::Process, (smallest - 1) * MIB).layout().is_err());
         }

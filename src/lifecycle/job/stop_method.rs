@@ -9,6 +9,7 @@ use crate::flink::job_state::FlinkJobState;
 use crate::flink::version::Version;
 use crate::flink::{keys, operator};
 use crate::lifecycle::action::Next;
+use crate::lifecycle::change::may_drop_state;
 use crate::lifecycle::context::Context;
 use crate::lifecycle::facts::{Checkpoints, Job, Query};
 use crate::lifecycle::ha_reuse::{can_share_ha_data, shares_ha_data};
@@ -199,7 +200,9 @@ fn with_last_state(
         true => shares_ha_data(cx, state, cx.resource.defaults, next_spec),
         false => can_share_ha_data(cx, state, next_spec),
     };
-    let store = state.run().ha.as_ref().filter(|_| cx.has_own_cluster() && keeps_ha_store);
+    // Flink honours `allowNonRestoredState` only when it restores from a path.
+    let needs_path = by_owner && (can_savepoint || can_cancel) && may_drop_state(cx, next_spec);
+    let store = state.run().ha.as_ref().filter(|_| cx.has_own_cluster() && keeps_ha_store && !needs_path);
     let ha_data = store.map(|store| seen.ha_data(store, state.run.as_ref())).transpose()?;
     let mut choice = match &ha_data {
         // Removing the cluster is safe only when the job's own HA entry is there to come back to.

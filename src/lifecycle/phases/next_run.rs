@@ -8,7 +8,7 @@ use crate::api::job::JobState;
 use crate::api::status::JobManagerStatus;
 use crate::flink::config::Config;
 use crate::flink::job_state::FlinkJobState;
-use crate::flink::{keys, operator};
+use crate::flink::{effective, keys, operator};
 use crate::lifecycle::action::Next;
 use crate::lifecycle::cluster::names::{self, NAME_CHECK_EVERY};
 use crate::lifecycle::context::Context;
@@ -136,6 +136,17 @@ pub fn start(
     };
     continue_lineage(state, &run, &cx.resource.config_over(defaults, &spec));
     enter_starting(cx, state, run);
+    let is_lenient = spec
+        .job
+        .as_ref()
+        .is_some_and(|job| effective::allows_non_restored_state(job, &cx.resource.config(&spec)));
+    if is_lenient
+        && state.run().from == RestorePoint::HaData
+        && matches!(cause, Cause::Upgrade | Cause::Resume)
+    {
+        let by_hand = how_to_restore_by_hand(cx, state);
+        decision.warn(Problem::NonRestoredStateIgnored { by_hand });
+    }
     decision.event(Reason::Submit, message);
     decision.readiness = Readiness::Changing;
     Ok(decision.then(Next::RequeueNow))

@@ -17,7 +17,7 @@ pub enum Reason {
     // Each of these belongs to at least one `Problem`.
     Adopted, AnotherOperator, CheckpointError, CleanupFailed, DeletionBlocked, DisposalFailed, EarlierCopy,
     FinalSavepointSkipped, FinalSnapshot, GuardFailed, HaDataFound, HaDataRemoved, HaUnreadable, IngressFailed,
-    JobException, JobFailed, JobManagerSilent, Missing, NameTaken, NoJob, NoRollback, NoSessionCluster,
+    JobException, JobFailed, JobManagerSilent, Missing, NameTaken, NoJob, NonRestoredStateIgnored, NoRollback, NoSessionCluster,
     ObjectMissing, ObjectRecreated, PodFailure, PodLingers, RecreateFailed, RestartUnhealthyJob, RestoreFailed,
     Rollback, SavepointError, SessionClusterDown, StartFailed, StateRewound, SubmissionPending, Unhealthy,
     UpgradeBlocked, UpgradeFailed, UpgradeHeld, ValidationError,

@@ -166,3 +166,14 @@ fn an_edit_of_the_public_status_decides_nothing_and_is_undone() {
     assert_eq!(scene.status.state, before.state);
     assert_eq!((scene.advance(), &scene.status, &scene.events), (None, &before, &vec![]));
 }
+
+#[test]
+fn resources_that_apache_has_stored_as_text_are_adopted_without_a_restart() {
+    let with_cpu = |cpu: Value| json!({"taskManager": {"resource": null, "resources": {"requests": {"cpu": cpu, "memory": "2048m"}}}});
+    let mut status = Scene::running(&[with_cpu(json!("1"))]).status.write();
+    status.weir = None;
+    let mut scene = Scene::new(&[with_cpu(json!(1))]);
+    scene.status = StoredStatus::read(status, &scene.resource()).unwrap();
+    scene.come_up();
+    assert_eq!((scene.advance(), scene.lifecycle()), (None, LifecycleState::Stable));
+}

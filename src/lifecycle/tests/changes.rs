@@ -143,3 +143,20 @@ fn a_very_large_spec_is_stored_once_and_still_counts_as_stable() {
     let before = scene.status.clone();
     assert_eq!(scene.step().status, before);
 }
+
+#[test]
+fn resources_restart_a_job_only_when_its_pods_would_differ() {
+    let old_form = json!({"taskManager": {"resource": {"cpu": 2, "ephemeralStorage": "1Gi"}}});
+    let restarts = |resources: Value| {
+        let mut scene = Scene::running(std::slice::from_ref(&old_form));
+        scene.edit(json!({"taskManager": {"resources": resources}})).stop_method() != "none"
+    };
+    let same = json!({"cpu": "2000m", "memory": "2Gi", "ephemeral-storage": "1024Mi"});
+    assert!(!restarts(json!({})));
+    assert!(!restarts(json!({"requests": same, "limits": same, "claims": []})));
+    for (name, amount) in [("cpu", "3"), ("memory", "3g"), ("nvidia.com/gpu", "1")] {
+        let mut limits = same.clone();
+        limits[name] = json!(amount);
+        assert!(restarts(json!({"requests": same, "limits": limits})), "{name}");
+    }
+}

@@ -283,3 +283,19 @@ fn a_standalone_cluster_without_ha_that_is_starting_loses_its_task_managers_firs
     scene.workload().task_managers = None;
     assert!(matches!(scene.advance(), Some(Action::CreateCluster(_))));
 }
+
+#[test]
+fn an_upgrade_that_may_drop_state_avoids_ha_data_or_says_that_flink_will_not_drop_it() {
+    let lenient = || json!({"job": {"allowNonRestoredState": true}});
+    assert_eq!(Scene::running(&[]).edit(lenient()).upgrade().stop_method(), "savepoint");
+    assert_eq!(Scene::running(&[lenient()]).upgrade().stop_method(), "savepoint");
+    assert_eq!(Scene::running(&[lenient()]).edit(json!({"restartNonce": 1})).stop_method(), "remove");
+
+    let mut scene = Scene::running(&[lenient(), option("state.savepoints.dir", Value::Null)]);
+    assert_eq!(scene.upgrade().stop_method(), "cancel");
+
+    let mut scene = Scene::running(&[lenient(), option("state.savepoints.dir", Value::Null)]);
+    scene.checkpoints().kept_on_cancel = false;
+    assert_eq!(scene.upgrade().launch().from, RestorePoint::HaData);
+    assert!(scene.event("NonRestoredStateIgnored").contains("/chk/5"));
+}

@@ -2,6 +2,7 @@
 
 use crate::api::deployment::{DeploymentSpec, Role};
 use crate::flink::config::OptionKey;
+use crate::flink::resources::{LimitFactors, stated_cpu};
 use crate::flink::{keys, units};
 use crate::rules::input::RuleInput;
 use crate::rules::report::Report;
@@ -35,14 +36,27 @@ pub fn check(input: &RuleInput<'_>, spec: &DeploymentSpec, report: &mut Report<'
     if differ(spec.replicas(Role::JobManager), config.integer(keys::JOBMANAGER_REPLICAS)) {
         add(keys::JOBMANAGER_REPLICAS, Some(Role::JobManager), "replicas");
     }
-    for (role, resource) in Role::BOTH.into_iter().filter_map(|role| Some((role, spec.resource(role)?))) {
-        if let Some(size) = config.size(keys::process_size(role))
-            && differ(resource.memory.as_deref().and_then(units::resource_memory), Some(size))
+    for role in Role::BOTH {
+        if let Some((field, memory)) = spec.memory(role)
+            && differ(units::resource_memory(&memory), config.size(keys::process_size(role)))
         {
-            add(keys::process_size(role), Some(role), "resource.memory");
+            add(keys::process_size(role), Some(role), field);
         }
-        if differ(resource.cpu, config.number(keys::cpu(role))) {
-            add(keys::cpu(role), Some(role), "resource.cpu");
+        if differ(stated_cpu(spec, role), config.number(keys::cpu(role))) {
+            add(
+                keys::cpu(role),
+                Some(role),
+                if spec.resources(role).is_some() { "resources" } else { "resource.cpu" },
+            );
+        }
+        let LimitFactors { cpu, memory } = LimitFactors::stated(spec, role);
+        for (key, stated) in [(keys::cpu_limit_factor(role), cpu), (keys::memory_limit_factor(role), memory)]
+        {
+            if stated
+                .is_some_and(|stated| config.number(key).is_some_and(|option| (stated - option).abs() > 1e-3))
+            {
+                add(key, Some(role), "resources.limits");
+            }
         }
     }
 }

@@ -6,10 +6,8 @@ use crate::api::deployment::Mode;
 use crate::flink::catalogue::{self, Meaning, OptionStatus};
 use crate::flink::config::Entry;
 use crate::flink::schedule::Schedule;
-use crate::flink::structured::checked_pairs;
 use crate::flink::version::Version;
 use crate::flink::{keys, operator};
-use crate::rules::grammar;
 use crate::rules::input::{READS_YAML, RuleInput};
 use crate::rules::report::{Report, option_path, quoted};
 
@@ -59,7 +57,6 @@ pub fn check(
             report.add_hinted(UNPARSABLE, option_path(name), format!("{value} is not {expected}"), hint);
         } else {
             keyword(input, option.key, name, entry, report);
-            labels(option.key, name, entry, report);
         }
     }
     let is_line_based =
@@ -85,21 +82,6 @@ fn keyword(input: &RuleInput<'_>, key: &str, name: &str, entry: &Entry<'_>, repo
     if !(is_known || word.is_empty() || (takes_class && word.contains('.'))) {
         let message = format!("{} is not one of {}", quoted(word), words.join(", "));
         report.add_hinted(UNPARSABLE, option_path(name), message, "Use one of these words.");
-    }
-}
-
-/// Checks options that hold labels. Flink copies them into its pods and Services, and the API server
-/// refuses invalid ones.
-fn labels(key: &str, name: &str, entry: &Entry<'_>, report: &mut Report<'_>) {
-    if key.starts_with("kubernetes.") && (key.ends_with(".labels") || key.ends_with(".node-selector")) {
-        let text = entry.text();
-        let mut pairs = checked_pairs(&text).filter(|_| !text.starts_with('{')).into_iter().flatten();
-        if let Some((label, _)) =
-            pairs.find(|(label, value)| !grammar::is_qualified_name(label) || !grammar::is_label_value(value))
-        {
-            let message = format!("{} or its value is not valid as a Kubernetes label", quoted(&label));
-            report.add_hinted(UNPARSABLE, option_path(name), message, crate::rules::pods::LABEL.fix);
-        }
     }
 }
 

@@ -11,7 +11,8 @@ mod template;
 use super::input::RuleInput;
 use super::report::Report;
 use crate::api::deployment::Role;
-pub use rules::{LABEL, RULES};
+pub use constraints::fault as constraint_fault;
+pub use rules::{ABOVE_LIMIT, CONSTRAINT, LABEL, QUANTITY, RULES};
 pub use template::{Template, items};
 
 pub struct Pods<'a> {

@@ -16,9 +16,27 @@
 
 - rule: memory-sum
   at: spec.jobManager.resource.memory
-  says: smallest size that works is 577m
+  says: leaves a usable heap is 704m
   fires: {jobManager: {resource: {memory: 500m}}}
-  quiet: {jobManager: {resource: {memory: 1.5Gi}}}
+  quiet: {jobManager: {resource: {memory: 704m}}}
+
+- rule: memory-small-heap
+  at: spec.flinkConfiguration[jobmanager.memory.heap.size]
+  says: heap.size has no unit, so Flink reads it as 448 bytes
+  fires: {options: {jobmanager.memory.heap.size: "448"}}
+  quiet: {options: {jobmanager.memory.heap.size: 448m}}
+
+- rule: memory-sum
+  at: spec.taskManager.resource.memory
+  says: has no unit
+  fires: {taskManager: {resource: {memory: "2048"}}}
+  quiet: {taskManager: {resource: {memory: 2048m}}}
+
+- rule: wrong-type
+  at: spec.taskManager.resource.memory
+  says: Add the unit, as in 2048Mi
+  fires: {taskManager: {resource: {memory: 2048}}}
+  quiet: {taskManager: {resource: {memory: 2048Mi}}}
 
 - rule: memory-sum
   at: spec.taskManager.resource.memory
@@ -35,10 +53,10 @@
 
 - rule: memory-sum
   at: spec.flinkConfiguration[taskmanager.memory.flink.size]
-  says: 534m
+  says: 769m
   given: {taskManager: null}
   fires: {options: {taskmanager.memory.flink.size: 400m}}
-  quiet: {options: {taskmanager.memory.flink.size: 534m}}
+  quiet: {options: {taskmanager.memory.flink.size: 769m}}
 
 - rule: memory-sum
   at: spec.taskManager.resource.memory

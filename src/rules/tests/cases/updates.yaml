@@ -131,6 +131,14 @@
 
 - rule: non-restored-state-allowed
   at: spec.job.allowNonRestoredState
+  says: has no effect
+  given: {job: {upgradeMode: last-state}}
+  old: {job: {state: suspended}, status: {weir: {restore: {kind: ha-data}}}}
+  fires: {job: {allowNonRestoredState: true}}
+  quiet: {job: {allowNonRestoredState: false}}
+
+- rule: non-restored-state-allowed
+  at: spec.job.allowNonRestoredState
   old: {}
   fires: {job: {allowNonRestoredState: true}}
   quiet: {job: {allowNonRestoredState: false}}
