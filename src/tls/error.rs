@@ -10,6 +10,8 @@ pub enum Error {
     File { path: PathBuf, cause: std::io::Error },
     #[error("{CERTIFICATE} holds no certificate in PEM format")]
     NoCertificate,
+    #[error("{CERTIFICATE} holds a damaged certificate")]
+    DamagedCertificate,
     #[error("{KEY} holds no unencrypted private key in PEM format")]
     NoKey,
     #[error("{CERTIFICATE} and {KEY} are no usable pair: {0}")]

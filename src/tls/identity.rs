@@ -11,6 +11,7 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::{ClientHello, ResolvesServerCert};
 use rustls::sign::CertifiedKey;
 use tokio_rustls::TlsAcceptor;
+use x509_parser::parse_x509_certificate;
 
 use super::error::Error;
 use super::issue::{CertificateInfo, PemPair};
@@ -85,8 +86,54 @@ impl ResolvesServerCert for Identity {
 
 /// Parses a pair for rustls. Fails unless the key belongs to the certificate.
 pub fn certified_key(pair: &PemPair) -> Result<CertifiedKey, Error> {
-    let chain: Result<Vec<_>, _> = CertificateDer::pem_slice_iter(pair.certificate.as_bytes()).collect();
-    let chain = chain.ok().filter(|chain| !chain.is_empty()).ok_or(Error::NoCertificate)?;
+    let chain = chain(&pair.certificate)?;
     let key = PrivateKeyDer::from_pem_slice(pair.key.as_bytes()).map_err(|_| Error::NoKey)?;
     Ok(CertifiedKey::from_der(chain, key, &provider())?)
+}
+
+/// rustls sends on whatever follows the first certificate, and the API server refuses a handshake with
+/// any certificate that it cannot parse. So every block is checked here.
+fn chain(pem: &str) -> Result<Vec<CertificateDer<'static>>, Error> {
+    let chain: Result<Vec<_>, _> = CertificateDer::pem_slice_iter(pem.as_bytes()).collect();
+    let chain = chain.map_err(|_| Error::DamagedCertificate)?;
+    // The PEM reader passes over a block whose first line is damaged, which would leave a gap in the chain.
+    let lines = pem.lines().filter(|line| !line.starts_with('#'));
+    let blocks = lines.filter(|line| line.contains("-----END CERTIFICATE-----")).count();
+    let is_whole =
+        |der: &CertificateDer<'_>| parse_x509_certificate(der).is_ok_and(|(rest, _)| rest.is_empty());
+    if chain.is_empty() {
+        Err(Error::NoCertificate)
+    } else if chain.len() < blocks || !chain.iter().all(is_whole) {
+        Err(Error::DamagedCertificate)
+    } else {
+        Ok(chain)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_block_of_a_chain_must_be_whole() {
+        let authority = PemPair::authority(0, 1).unwrap();
+        let pair = authority.issue(&["localhost".into()], 0, 1).unwrap();
+        let followed_by = |rest: &str| {
+            let certificate = format!("{}{rest}", pair.certificate);
+            certified_key(&PemPair { certificate, key: pair.key.clone() }).map(|key| key.cert.len())
+        };
+        let second = &authority.certificate;
+        assert_eq!(followed_by(&format!("subject=CA\n{second}{}", pair.key)).unwrap(), 2);
+        let mut lines: Vec<_> = second.split_inclusive('\n').collect();
+        lines.remove(3);
+        for damaged in [
+            "-----BEGIN CERTIFICATE-----\nAAAA\n-----END CERTIFICATE-----\n",
+            &lines.concat(),
+            &second[..200],
+            &second[1..],
+            &second.replacen("MI", "M!", 1),
+        ] {
+            assert!(matches!(followed_by(damaged), Err(Error::DamagedCertificate)), "{damaged}");
+        }
+    }
 }
