@@ -7,6 +7,7 @@ mod convert;
 mod crds;
 mod explain;
 mod input;
+mod logging;
 mod migrate;
 mod output;
 mod plan;

@@ -1,24 +1,22 @@
 //! `weir serve`: the webhooks, their certificates, and the reconciler while this replica leads.
 
 use std::error::Error;
-use std::io::{self, IsTerminal};
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::Duration;
-use std::{env, thread};
+use std::{env, io, thread};
 
-use clap::ValueEnum;
 use kube::config::{KubeConfigOptions, Kubeconfig};
 use kube::{Client, Config};
 use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
-use tracing_subscriber::EnvFilter;
 
 use super::config::ConfigFile;
+use super::logging::{self, LogFormat};
 use super::output::Outcome;
 use crate::controller::leader_election::Candidate;
 use crate::flink::units;
@@ -75,14 +73,8 @@ pub struct Arguments {
     log_level: String,
 }
 
-#[derive(Clone, Copy, Debug, ValueEnum)]
-enum LogFormat {
-    Text,
-    Json,
-}
-
 pub fn run(arguments: Arguments) -> Outcome {
-    start_logging(arguments.log_format, &arguments.log_level)?;
+    logging::start(arguments.log_format, &arguments.log_level)?;
     let settings = Arc::new(arguments.config.load()?);
     // The usual soft limit of 1,024 would let idle connections shut out the API server.
     if let Err(error) = rlimit::increase_nofile_limit(1 << 16) {
@@ -232,18 +224,6 @@ fn stop_on_signal() -> io::Result<CancellationToken> {
         stopper.cancel();
     });
     Ok(stop)
-}
-
-fn start_logging(format: LogFormat, filter: &str) -> Result<(), Box<dyn Error>> {
-    let filter = EnvFilter::try_new(filter).map_err(|error| format!("--log-level: {error}"))?;
-    let colour = io::stderr().is_terminal() && env::var_os("NO_COLOR").is_none();
-    let logs =
-        tracing_subscriber::fmt().with_env_filter(filter).with_writer(io::stderr).log_internal_errors(false);
-    match format {
-        LogFormat::Text => logs.with_ansi(colour).try_init(),
-        LogFormat::Json => logs.json().flatten_event(true).try_init(),
-    }
-    .map_err(|error| error as _)
 }
 
 /// Also takes Go's `:8443`, and a host name.

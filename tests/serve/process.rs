@@ -100,3 +100,30 @@ fn a_request_under_way_is_finished_before_a_clean_exit() {
     assert!(read_until(&mut connection, "}}").contains(r#""allowed":true"#));
     assert!(server.process.wait().unwrap().success());
 }
+
+#[test]
+fn no_text_breaks_a_log_line_or_reaches_the_terminal() {
+    const FOLDER: &str = "a\nERROR forged\r\u{1b}[2J\u{9b}2J\u{7f}\u{2028}\u{202e}z";
+    for format in ["text", "json"] {
+        let log = Server::start(&[&format!("--log-format={format}"), &format!("--cert-dir={FOLDER}")]).log();
+        let line = log.lines().find(|line| line.contains("forged")).unwrap();
+        assert!(line.contains("made ca.crt") && line.contains(r"\u202ez"), "{line:?}");
+        assert!(line.bytes().all(|byte| (b' '..=b'~').contains(&byte)), "{line:?}");
+        if format == "json" {
+            assert!(
+                serde_json::from_str::<Value>(line).unwrap()["message"].as_str().unwrap().ends_with(FOLDER)
+            );
+        }
+    }
+}
+
+#[test]
+fn a_damaged_block_after_the_certificate_is_neither_reloaded_nor_started_with() {
+    let server = Server::start(&[]);
+    let mut file = fs::File::options().append(true).open(server.certificate_file("tls.crt")).unwrap();
+    file.write_all(b"-----BEGIN CERTIFICATE-----\nAAAA\n-----END CERTIFICATE-----\n").unwrap();
+    eventually("the warning", || server.log().contains("holds a damaged certificate").then_some(()));
+    server.assert_serving();
+    let output = serve(&server.folder).arg(format!("--listen={}", server.address)).output().unwrap();
+    assert!(String::from_utf8_lossy(&output.stderr).contains("holds a damaged certificate"));
+}
