@@ -71,7 +71,7 @@ pub fn take(object: &mut Object, is_carried: fn(&str) -> bool) -> Object {
     fields
 }
 
-fn annotations(object: &mut Object) -> Option<&mut Object> {
+pub fn annotations(object: &mut Object) -> Option<&mut Object> {
     object.get_mut("metadata")?.get_mut("annotations")?.as_object_mut()
 }
 
@@ -79,7 +79,7 @@ fn name_of(path: &str) -> String {
     format!("{SPEC_CARRIER_PREFIX}{path}")
 }
 
-fn path_in(name: &str) -> Option<&str> {
+pub fn path_in(name: &str) -> Option<&str> {
     name.strip_prefix(SPEC_CARRIER_PREFIX)
 }
 

@@ -7,6 +7,7 @@
 mod annotations;
 mod carried;
 mod configuration;
+mod overflow;
 mod reconciled_spec;
 mod spec;
 mod status;

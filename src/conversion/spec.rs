@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::carried::{self, Object};
-use super::{annotations, configuration};
+use super::{annotations, configuration, overflow};
 use crate::api::v1alpha1::{LACKS_IN_SPEC, NULL_WHEN_EMPTIED};
 
 const OPTIONS: &str = "flinkConfiguration";
@@ -12,9 +12,11 @@ const JOB_STATE: &str = "job.state";
 pub fn to_v1alpha1(object: &mut Object) {
     let rest = object.get_mut("spec").and_then(Value::as_object_mut).map(narrow).unwrap_or_default();
     annotations::put(object, rest, is_carried);
+    overflow::put(object);
 }
 
 pub fn to_v1beta1(object: &mut Object) {
+    overflow::restore(object);
     let rest = annotations::take(object, is_carried);
     if let Some(Value::Object(spec)) = object.get_mut("spec") {
         widen(spec, rest);

@@ -223,3 +223,48 @@ fn groups_too_wide_to_spell_out_are_carried_and_not_shown() {
     assert_eq!(old["spec"]["flinkConfiguration"], json!({"slots": "2"}));
     assert_eq!(served(&old, V1BETA1), object);
 }
+
+const OVERFLOW: &str = "v1beta1.flink.apache.org/overflow";
+
+#[test]
+fn what_the_annotations_have_no_room_for_still_round_trips() {
+    let long = "x".repeat(300_000);
+    let many: Value = (0..30_000).map(|index| (format!("option-{index}"), json!(index))).collect();
+    let nearly_full = json!({"note": "x".repeat((256 << 10) - 10)});
+    let copied = json!({format!("{SPEC_CARRIER_PREFIX}mode"): json!("\"".repeat(100_000)).to_string()});
+    for patch in [
+        json!({"spec": {"mode": "native", "flinkConfiguration": {"env": {"java": long}}}}),
+        json!({"spec": {"flinkConfiguration": {"list": [long], OVERFLOW: "mine"}}}),
+        json!({"spec": {"flinkConfiguration": many}}),
+        json!({"spec": {"ingress": {"tls": [{"hosts": [long]}]}}}),
+        json!({"metadata": {"annotations": nearly_full}, "spec": {"mode": "native", "flinkConfiguration": {}}}),
+        json!({"metadata": {"annotations": copied}, "spec": null}),
+        json!({"spec": {"flinkConfiguration": {OVERFLOW: r#"{"annotations":{}}"#}}}),
+    ] {
+        let mut object = deployment(V1BETA1, json!({}), json!({}));
+        json_patch::merge(&mut object, &patch);
+        let old = convert(object.clone(), V1ALPHA1).unwrap();
+        let annotations = old["metadata"]["annotations"].as_object().into_iter().flatten();
+        let size: usize = annotations.map(|(name, text)| name.len() + text.as_str().unwrap().len()).sum();
+        assert!(size <= 256 << 10, "{size} bytes for {:.100}", patch.to_string());
+        assert!(convert(old, V1BETA1).unwrap() == object, "{:.100}", patch.to_string());
+    }
+}
+
+#[test]
+fn only_the_largest_carrier_overflows_and_an_edit_still_wins() {
+    let long = "x".repeat(300_000);
+    let spec = json!({"mode": "native", "flinkConfiguration": {"env": {"java": long, "port": 1}}});
+    let old = served(&deployment(V1BETA1, spec.clone(), json!({})), V1ALPHA1);
+    assert_eq!(old["metadata"]["annotations"], json!({format!("{SPEC_CARRIER_PREFIX}mode"): "\"native\""}));
+    assert!(old["spec"]["flinkConfiguration"]["env.java"] == long);
+    let new = edited(spec, json!({}), json!({"spec": {"flinkConfiguration": {"env.java": "short"}}}));
+    assert_eq!(new["spec"]["flinkConfiguration"], json!({"env": {"port": 1}, "env.java": "short"}));
+}
+
+#[test]
+fn the_overflow_option_restores_no_foreign_annotation() {
+    let forged = json!({"annotations": {"example.org/role": "admin"}, "added": "options"}).to_string();
+    let new = edited(json!({}), json!({}), json!({"spec": {"flinkConfiguration": {OVERFLOW: forged}}}));
+    assert_eq!(new, deployment(V1BETA1, json!({}), json!({})));
+}
