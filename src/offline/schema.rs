@@ -45,14 +45,7 @@ impl Checker<'_> {
         // A status in a manifest is thrown away before its values are looked at.
         let is_ignored = rule != UNKNOWN_FIELD && (path == "status" || path.starts_with("status."));
         if let Some(severity) = rule.severity(self.settings).filter(|_| !is_ignored) {
-            let path = path.replace(char::is_control, " ");
-            self.findings.push(Finding {
-                rule: rule.id,
-                severity,
-                path,
-                message: message.into(),
-                hint: hint.into(),
-            });
+            self.findings.push(Finding::new(rule, severity, path.into(), message.into(), hint.into()));
         }
     }
 

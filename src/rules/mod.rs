@@ -12,6 +12,7 @@ pub mod grammar;
 mod image;
 mod input;
 mod job;
+mod line;
 mod memory;
 mod options;
 mod pods;
@@ -34,6 +35,8 @@ use crate::api::Kind;
 use crate::settings::Settings;
 pub use input::SessionClusterLookup;
 use input::{ParsedSpec, RuleInput};
+pub use line::short_line;
+pub use report::MAX_FINDINGS_OF_A_RULE;
 use report::Report;
 pub use rule::{Finding, Rule, Severity};
 
@@ -45,7 +48,8 @@ pub struct ValidationRequest<'a> {
     pub cluster: SessionClusterLookup<'a>,
 }
 
-/// Every finding, errors first. The write is allowed when no finding is an error.
+/// Every finding: errors, then risks to state, then other warnings. The write is allowed when no finding
+/// is an error.
 ///
 /// An update that leaves the spec unchanged has no findings, and an error that the old object had
 /// too is only a warning. An object of an unknown kind gets one error, whatever the settings say.
@@ -72,7 +76,20 @@ pub fn validate(request: ValidationRequest<'_>, settings: &Settings) -> Vec<Find
             state_loss::check_update(old, &new, &mut report);
         }
     }
-    report.finish()
+    let mut findings = report.finish();
+    findings.sort_by_cached_key(urgency);
+    findings
+}
+
+/// The API server has room for only the first warnings, so those on which state depends come first.
+fn urgency(finding: &Finding) -> u8 {
+    let is_among = |rules: &[&Rule]| rules.iter().any(|rule| rule.id == finding.rule);
+    match finding.severity {
+        Severity::Error => 0,
+        Severity::Warning if is_among(state_loss::RULES) => 1,
+        Severity::Warning if is_among(storage::RULES) || is_among(requirements::RULES) => 2,
+        Severity::Warning => 3,
+    }
 }
 
 fn unknown_kind() -> Finding {

@@ -7,7 +7,7 @@ use super::rule::{Finding, Rule, Severity};
 use crate::settings::Settings;
 
 /// This limit keeps the response to a huge invalid object small and quick.
-const MAX_FINDINGS_OF_A_RULE: usize = 100;
+pub const MAX_FINDINGS_OF_A_RULE: usize = 100;
 
 pub struct Report<'a> {
     pub settings: &'a Settings,
@@ -44,13 +44,12 @@ impl<'a> Report<'a> {
         if *count > MAX_FINDINGS_OF_A_RULE {
             return;
         }
-        let path = one_line(path);
+        let path = path.to_string();
         let is_within = |field: &String| {
             path.strip_prefix(field).is_some_and(|rest| rest.is_empty() || rest.starts_with(['.', '[']))
         };
         if !self.unreadable.iter().any(is_within) {
-            let (message, hint) = (one_line(message), one_line(hint));
-            self.findings.push(Finding { rule: rule.id, severity, path, message, hint });
+            self.findings.push(Finding::new(rule, severity, path, message.to_string(), hint.to_string()));
         }
     }
 
@@ -58,21 +57,13 @@ impl<'a> Report<'a> {
         self.findings.iter().any(|finding| finding.severity == Severity::Error)
     }
 
-    /// The findings, errors first and without duplicates. A fault in the common pod template is found
-    /// once for each role.
+    /// The findings without duplicates. A fault in the common pod template is found once for each role.
     pub fn finish(mut self) -> Vec<Finding> {
         let mut seen = HashSet::new();
         self.findings
             .retain(|finding| seen.insert((finding.rule, finding.path.clone(), finding.message.clone())));
-        self.findings.sort_by_key(|finding| finding.severity);
         self.findings
     }
-}
-
-/// The API server silently drops a warning that holds a control character.
-fn one_line(text: impl Display) -> String {
-    let text = text.to_string();
-    if text.contains(char::is_control) { text.replace(char::is_control, " ") } else { text }
 }
 
 /// The path of an option.

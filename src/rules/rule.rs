@@ -2,7 +2,12 @@
 
 use serde::Serialize;
 
+use super::line::short_line;
 use crate::settings::{Level, Settings};
+
+/// A path to the longest key that Kubernetes allows for a label fits in this.
+const PATH_BYTES: usize = 512;
+const TEXT_BYTES: usize = 1024;
 
 #[derive(Debug, PartialEq, Eq)]
 pub struct Rule {
@@ -67,4 +72,13 @@ pub struct Finding {
     pub message: String,
     /// The fix, on one line.
     pub hint: String,
+}
+
+impl Finding {
+    /// A finding whose texts are each one line of bounded length. They quote names from the resource, and
+    /// one long name can be part of a hundred findings.
+    pub fn new(rule: &Rule, severity: Severity, path: String, message: String, hint: String) -> Self {
+        let (message, hint) = (short_line(message, TEXT_BYTES), short_line(hint, TEXT_BYTES));
+        Self { rule: rule.id, severity, path: short_line(path, PATH_BYTES), message, hint }
+    }
 }
