@@ -1550,10 +1550,16 @@ webhooks:
         operations: [CREATE, UPDATE]
         resources: [flinkdeployments, flinksessionjobs]
         scope: Namespaced
+      - apiGroups: [flink.apache.org]
+        apiVersions: [v1beta1]
+        operations: [UPDATE]
+        resources: [flinkdeployments/scale]
+        scope: Namespaced
     # So that a finalizer can be removed while Weir is down.
     matchConditions:
       - name: spec-changes
-        expression: oldObject == null || object.?spec != oldObject.?spec
+        # A Scale looks the same with no replicas set as with zero, so each one is sent.
+        expression: oldObject == null || object.kind == "Scale" || object.?spec != oldObject.?spec
 ---
 # Deleting a CRD deletes every job, and `kubectl delete -f weir.yaml` would try. This comes last in
 # that file, so it is still there to refuse. It also keeps the account that running jobs use.

@@ -133,7 +133,8 @@ pub fn conversion(bytes: &[u8]) {
 pub fn review(bytes: &[u8]) {
     let Ok(body) = str::from_utf8(bytes) else { return };
     for stage in [Stage::Mutate, Stage::Validate] {
-        let Ok(answer) = admission::answer(stage, body, &Settings::default(), |_, _| CachedCluster::Absent)
+        let Ok(answer) =
+            admission::answer(stage, body, &Settings::default(), |_, _| CachedCluster::Absent, |_, _| None)
         else {
             return;
         };

@@ -25,6 +25,10 @@ impl JsonText {
         serde_json::from_str(&self.text)
     }
 
+    pub fn size(&self) -> usize {
+        self.text.len()
+    }
+
     #[cfg(test)]
     pub fn of(value: &impl Serialize) -> Self {
         Self { text: serde_json::to_string(value).unwrap().into(), is_cut: false }

@@ -9,8 +9,9 @@ use super::json::Field::{Descend, Skip};
 use super::json::{self, Fields, Partial};
 use super::refusal::Refusal;
 use super::review::{CachedCluster, Stage, Verdict, WriteRequest, is_error, review};
-use crate::api::{GROUP, Kind, V1ALPHA1};
-use crate::rules::Finding;
+use super::scale::review_scale;
+use super::wording;
+use crate::api::{Kind, V1ALPHA1};
 use crate::settings::Settings;
 
 const API_VERSION: &str = "admission.k8s.io/v1";
@@ -25,7 +26,6 @@ const METADATA: Fields = &[
     ("generation", Skip),
     ("ownerReferences", Skip),
     ("resourceVersion", Skip),
-    ("uid", Skip),
     ("annotations", Descend(&[("kubectl.kubernetes.io/last-applied-configuration", Skip)])),
 ];
 
@@ -95,20 +95,28 @@ pub struct AdmissionOutcome {
     pub verdict: Verdict,
 }
 
+/// `clusters` and `deployments` find a FlinkDeployment by namespace and name: the first as a session job's
+/// cluster, and the second whole, for a write to its `/scale`.
 pub fn answer(
     stage: Stage,
     body: &str,
     settings: &Settings,
     clusters: impl FnOnce(&str, &str) -> CachedCluster,
+    deployments: impl FnOnce(&str, &str) -> Option<Value>,
 ) -> Result<AdmissionOutcome, Refusal> {
     let Request { uid, operation, namespace, sub_resource, request_kind, object, old_object } = read(body)?;
     let metadata = |field: &str| object["metadata"][field].as_str().filter(|text| !text.is_empty());
     let name = metadata("name").or(metadata("generateName")).unwrap_or_default().to_owned();
     let namespace = namespace.as_deref().or(metadata("namespace")).unwrap_or("default").to_owned();
-    let kind = kind_of(&object);
+    // No other kind has this subresource.
+    let is_scaling = sub_resource.as_deref() == Some("scale");
+    let kind = if is_scaling { Ok(Kind::Deployment) } else { kind_of(&object) };
     let writes_spec = !matches!(operation.as_deref(), Some("DELETE" | "CONNECT"))
         && sub_resource.is_none_or(|name| name.is_empty());
     let verdict = match &kind {
+        _ if is_scaling && stage == Stage::Validate => {
+            review_scale(&object, &old_object, deployments(&namespace, &name), settings)
+        }
         _ if !writes_spec => Verdict::Passed,
         Err(cause) => Verdict::Unreadable(cause.clone()),
         &Ok(kind) => {
@@ -177,36 +185,9 @@ fn respond<'a>(uid: &'a str, verdict: &Verdict, kind: &str, name: &str) -> serde
         }
         Verdict::Validated { findings, notes } => {
             let (errors, warnings): (Vec<_>, Vec<_>) = findings.iter().partition(|finding| is_error(finding));
-            // Notes come first, because the API server drops the warnings past its limit.
-            let warnings =
-                notes.iter().cloned().chain(warnings.into_iter().map(located)).map(one_line).collect();
-            let status = (!errors.is_empty()).then(|| denial(&errors, kind, name));
+            let warnings = wording::warnings(notes, &warnings);
+            let status = (!errors.is_empty()).then(|| wording::denial(&errors, kind, name));
             Response { allowed: errors.is_empty(), status, warnings, ..allowed }
         }
     })
-}
-
-/// The `Status` of a denial. kubectl prints the causes and other clients print the message, so both list
-/// every error.
-fn denial(errors: &[&Finding], kind: &str, name: &str) -> Value {
-    let cause = |error: &&Finding| json!({"reason": "FieldValueInvalid", "field": one_line(error.path.clone()), "message": one_line(explained(error))});
-    let lines: Vec<_> = errors.iter().map(|error| one_line(located(error))).collect();
-    json!({
-        "status": "Failure", "code": 422, "reason": "Invalid", "message": lines.join("\n"),
-        "details": {"group": GROUP, "kind": kind, "name": name, "causes": Vec::from_iter(errors.iter().map(cause))},
-    })
-}
-
-fn located(finding: &Finding) -> String {
-    format!("{}: {}", finding.path, explained(finding))
-}
-
-fn explained(Finding { message, hint, rule, .. }: &Finding) -> String {
-    let stop = if message.ends_with(['.', '?']) { "" } else { "." };
-    format!("{message}{stop} {hint} [{rule}]")
-}
-
-/// The API server drops a warning that holds a control character, and says nothing.
-fn one_line(text: String) -> String {
-    if text.contains(char::is_control) { text.replace(char::is_control, " ") } else { text }
 }

@@ -2,13 +2,13 @@
 
 use std::convert::Infallible;
 use std::pin::pin;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
+use std::sync::Arc;
 
 use axum::Router;
 use http::HeaderValue;
 use http::header::CONNECTION;
 use http_body_util::BodyExt;
+use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::service::{Service, service_fn};
 use hyper_util::rt::TokioIo;
@@ -16,68 +16,17 @@ use hyper_util::server::graceful::Watcher;
 use hyper_util::service::TowerToHyperService;
 use tokio::io::{AsyncRead, AsyncWrite, BufReader};
 use tokio::net::TcpStream;
-use tokio::time::{Instant, sleep_until};
 use tokio_rustls::TlsAcceptor;
 use tokio_util::io::InspectReader;
 use tokio_util::sync::CancellationToken;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Phase {
-    /// The handshake and the first request's head, or a later head from its first byte.
-    Head,
-    /// The body, the work and the reply.
-    Exchange,
-    Idle,
-}
+use super::watchdog::{Phase, Watchdog};
 
-impl Phase {
-    fn limit(self) -> Duration {
-        Duration::from_secs(match self {
-            Self::Head => 10,
-            Self::Exchange => 40,
-            // The API server closes an idle connection after 90 s. If Weir closed first, a call could
-            // meet a closing connection.
-            Self::Idle => 120,
-        })
-    }
-}
-
-/// Tracks a connection's phase and its deadline. hyper has only one timeout for both an idle connection
-/// and a slow request head.
-#[derive(Clone)]
-struct Watchdog(Arc<Mutex<(Phase, Instant)>>);
-
-impl Watchdog {
-    fn state(&self) -> MutexGuard<'_, (Phase, Instant)> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    fn enter(&self, phase: Phase) {
-        *self.state() = (phase, Instant::now());
-    }
-
-    fn saw(&self, bytes: &[u8]) {
-        if !bytes.is_empty() && self.state().0 == Phase::Idle {
-            self.enter(Phase::Head);
-        }
-    }
-
-    async fn expired(&self) {
-        loop {
-            let (phase, since) = *self.state();
-            let (deadline, now) = (since + phase.limit(), Instant::now());
-            if deadline <= now {
-                return;
-            }
-            // The sleep is at most the shortest phase's limit, so the deadline of a phase that begins
-            // meanwhile is not missed.
-            sleep_until(deadline.min(now + Phase::Head.limit())).await;
-        }
-    }
-}
+/// The longest head, and the most that hyper reads ahead.
+const HTTP_BUFFER: usize = 32 << 10;
 
 /// Marks the connection idle when it is dropped, which happens once the reply's body has been sent.
-struct Exchange(Watchdog);
+struct Exchange(Arc<Watchdog>);
 
 impl Drop for Exchange {
     fn drop(&mut self) {
@@ -93,8 +42,7 @@ pub struct Connection {
 }
 
 impl Connection {
-    pub async fn serve(self, socket: std::net::TcpStream) {
-        let watchdog = Watchdog(Arc::new(Mutex::new((Phase::Head, Instant::now()))));
+    pub async fn serve(self, socket: std::net::TcpStream, watchdog: Arc<Watchdog>) {
         let reader = watchdog.clone();
         let serving = pin!(async {
             // rustls asks for 4 KiB at a time, which would be several system calls for one review.
@@ -111,16 +59,18 @@ impl Connection {
                 tracing::debug!(%error, "a connection failed");
             },
             () = watchdog.expired() => tracing::debug!("closed a connection that was idle or too slow"),
+            () = watchdog.cut_off.cancelled() => tracing::debug!("closed a connection to make room for another"),
         }
     }
 
     async fn serve_http(
         self,
         stream: impl AsyncRead + AsyncWrite + Unpin + 'static,
-        watchdog: &Watchdog,
+        watchdog: &Arc<Watchdog>,
     ) -> std::io::Result<()> {
         let routes = TowerToHyperService::new(self.routes);
-        let service = service_fn(|request| {
+        let service = service_fn(|mut request: http::Request<Incoming>| {
+            request.extensions_mut().insert(watchdog.clone());
             watchdog.enter(Phase::Exchange);
             let exchange = Exchange(watchdog.clone());
             let closing = self.draining.is_cancelled();
@@ -134,14 +84,14 @@ impl Connection {
             }
         });
         let mut http = http1::Builder::new();
-        http.header_read_timeout(None).max_buf_size(128 << 10).auto_date_header(false);
+        http.header_read_timeout(None).max_buf_size(HTTP_BUFFER).auto_date_header(false);
         let connection = http.serve_connection(TokioIo::new(stream), service);
         self.shutdown.watch(connection).await.map_err(std::io::Error::other)
     }
 }
 
 /// The same body, which drops `guard` when it has been sent or abandoned.
-pub fn holding(body: axum::body::Body, guard: impl Send + 'static) -> axum::body::Body {
+fn holding(body: axum::body::Body, guard: impl Send + 'static) -> axum::body::Body {
     axum::body::Body::new(body.map_err(move |error| {
         let _held = &guard;
         error

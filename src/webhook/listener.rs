@@ -8,14 +8,18 @@ use std::time::Duration;
 use axum::Router;
 use hyper_util::server::graceful::GracefulShutdown;
 use tokio::net::{TcpListener, TcpSocket};
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 
 use super::connection::Connection;
 use super::threads::ConnectionThreads;
+use super::watchdog::OpenConnections;
 
 const BACKLOG: u32 = 4096;
+const MOST_TLS_CONNECTIONS: usize = 1024;
+/// Only the kubelet and Prometheus call the plain port.
+const MOST_PLAIN_CONNECTIONS: usize = 128;
 /// How long requests under way get to finish.
 const LAST_REQUESTS: Duration = Duration::from_secs(15);
 
@@ -37,6 +41,8 @@ pub async fn serve(
     drain: Duration,
 ) {
     let connections = GracefulShutdown::new();
+    let mut open =
+        OpenConnections::new(if tls.is_some() { MOST_TLS_CONNECTIONS } else { MOST_PLAIN_CONNECTIONS });
     let accept = async {
         loop {
             // The socket is detached from this runtime, so that a connection thread can register it with
@@ -51,7 +57,7 @@ pub async fn serve(
                         draining: draining.clone(),
                         shutdown: connections.watcher(),
                     };
-                    threads.spawn(connection.serve(socket));
+                    threads.spawn(connection.serve(socket, open.admit(Instant::now())));
                 }
                 Err(error) => {
                     tracing::warn!(%error, "cannot accept a connection");

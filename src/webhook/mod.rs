@@ -2,19 +2,25 @@
 //! and the pure modules.
 //!
 //! A request passes through `listener`, `connection`, `routes` and `body`, and then goes to
-//! `conversion`, or to `admission`, which asks `review` for the verdict.
+//! `conversion`, or to `admission`, which asks `review` or `scale` for the verdict. `watchdog` bounds
+//! the connections, and `budget` the memory of large requests.
 
 pub mod admission;
 mod body;
+mod budget;
 mod connection;
 pub mod conversion;
 mod json;
 mod listener;
 mod refusal;
+mod reply;
 pub mod review;
 mod routes;
+mod scale;
 mod session_clusters;
 mod threads;
+mod watchdog;
+mod wording;
 
 pub use listener::{bind, serve};
 pub use routes::{Webhooks, ops_routes, tls_routes};

@@ -1,30 +1,33 @@
 //! The routes of the webhooks' TLS port and of the plain port for metrics and probes.
 
-use std::convert::Infallible;
-use std::sync::Arc;
+use std::cell::Cell;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use axum::Router;
-use axum::body::Body;
 use axum::extract::{Request, State};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{any, get};
 use bytes::Bytes;
-use http::header::{ALLOW, CONTENT_LENGTH, CONTENT_TYPE};
-use http::{HeaderValue, Method, StatusCode};
+use http::header::CONTENT_TYPE;
+use http::{Method, StatusCode};
 use tokio_util::sync::CancellationToken;
 
-use super::body::Limits;
-use super::connection::holding;
+use super::body::{Limits, SMALL};
 use super::refusal::Refusal;
+use super::reply::{JSON, Reply};
 use super::review::{Stage, Verdict};
-use super::session_clusters::SessionClusters;
+use super::session_clusters::{Lookup, SessionClusters};
+use super::watchdog::Watchdog;
 use super::{admission, conversion, json};
 use crate::metrics::Metrics;
 use crate::settings::Settings;
 use crate::tls::Identity;
 
-const JSON: &str = "application/json";
+/// The most converted objects, in bytes, that a connection may hold without a share of the memory.
+const SMALL_REPLY: usize = 192 << 10;
+/// The size as a tree from which a request takes hundreds of megabytes to answer.
+const HEAVY: usize = 32 << 20;
 
 pub struct Webhooks {
     settings: Arc<Settings>,
@@ -34,6 +37,29 @@ pub struct Webhooks {
     draining: CancellationToken,
     admissions: Limits,
     conversions: Limits,
+    /// Keeps a heavy admission and a heavy conversion from taking their memory at the same time.
+    heavy_work: Mutex<()>,
+}
+
+/// Where a request is answered.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Lane {
+    /// At once, on its connection's thread.
+    Small,
+    /// In its turn, with a share of the memory.
+    Large,
+}
+
+enum Unanswered {
+    Refused(Refusal),
+    /// The body is small, but the stored resource that it names or its reply is not.
+    NeedsLargeLane,
+}
+
+impl From<Refusal> for Unanswered {
+    fn from(refusal: Refusal) -> Self {
+        Self::Refused(refusal)
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -91,7 +117,8 @@ async fn metrics(State(webhooks): State<Arc<Webhooks>>) -> impl IntoResponse {
 }
 
 fn not_found(routes: &str) -> Response {
-    reply(StatusCode::NOT_FOUND, vec![Refusal::not_found(routes).status().to_string().into()])
+    let parts = vec![Refusal::not_found(routes).status().to_string().into()];
+    Reply { code: StatusCode::NOT_FOUND, parts }.into_response(None)
 }
 
 async fn answer(webhooks: Arc<Webhooks>, route: Route, request: Request) -> Response {
@@ -101,20 +128,23 @@ async fn answer(webhooks: Arc<Webhooks>, route: Route, request: Request) -> Resp
         Route::Admit(_) => &webhooks.admissions,
         Route::Convert => &webhooks.conversions,
     };
+    let (head, body) = request.into_parts();
+    let watchdog = head.extensions.get::<Arc<Watchdog>>();
     let answered = async {
-        let body = limits.receive(request.into_body()).await?;
+        let cut_off = &watchdog.ok_or_else(|| Refusal::internal("the connection has no watchdog"))?.cut_off;
+        let body = limits.receive(body, cut_off).await?;
+        if body.share.is_none()
+            && let Some(reply) = webhooks.reply(route, Lane::Small, fault.as_ref(), &body.bytes)
+        {
+            return Ok(reply.into_response(None));
+        }
         let webhooks = webhooks.clone();
-        let work = move |body: &[u8]| match fault.map_or_else(|| webhooks.review(route, body), Err) {
-            Ok(parts) => reply(StatusCode::OK, parts),
-            Err(refusal) => webhooks.refuse(route, &refusal, json::salvage_uid(body)),
-        };
-        limits.process(body, work).await
+        let work = move |body: &[u8]| webhooks.reply_to_large(route, fault.as_ref(), body);
+        let (reply, share) = limits.process(body, cut_off, work).await?;
+        Ok(reply.into_response(Some(share)))
     };
-    let response = match answered.await {
-        Ok((response, None)) => response,
-        Ok((response, Some(memory_permit))) => response.map(|body| holding(body, memory_permit)),
-        Err(refusal) => webhooks.refuse(route, &refusal, None),
-    };
+    let response =
+        answered.await.unwrap_or_else(|refusal| webhooks.refuse(route, &refusal, None).into_response(None));
     webhooks.metrics.answered(route.name(), start.elapsed());
     response
 }
@@ -140,30 +170,77 @@ impl Webhooks {
         draining: CancellationToken,
     ) -> Self {
         let (admissions, conversions) = (Limits::admission(), Limits::conversion());
-        Self { settings, metrics, clusters, identity, draining, admissions, conversions }
+        Self {
+            settings,
+            metrics,
+            clusters,
+            identity,
+            draining,
+            admissions,
+            conversions,
+            heavy_work: Mutex::new(()),
+        }
     }
 
-    fn review(&self, route: Route, body: &[u8]) -> Result<Vec<Bytes>, Refusal> {
+    fn reply_to_large(&self, route: Route, fault: Option<&Refusal>, body: &[u8]) -> Reply {
+        // A small body says nothing about the weight of what brought it here.
+        let is_heavy = body.len() <= SMALL || json::is_tree_larger(body, HEAVY);
+        let _alone = is_heavy.then(|| self.heavy_work.lock().unwrap_or_else(PoisonError::into_inner));
+        self.reply(route, Lane::Large, fault, body)
+            .unwrap_or_else(|| self.refuse(route, &Refusal::internal("the request fits no lane"), None))
+    }
+
+    /// The reply, or `None` when the request needs the large lane.
+    fn reply(&self, route: Route, lane: Lane, fault: Option<&Refusal>, body: &[u8]) -> Option<Reply> {
+        let refuse = |refusal: &Refusal| Some(self.refuse(route, refusal, json::salvage_uid(body)));
+        if let Some(fault) = fault {
+            return refuse(fault);
+        }
+        match self.review(route, lane, body) {
+            Ok(parts) => Some(Reply { code: StatusCode::OK, parts }),
+            Err(Unanswered::Refused(refusal)) => refuse(&refusal),
+            Err(Unanswered::NeedsLargeLane) => None,
+        }
+    }
+
+    fn review(&self, route: Route, lane: Lane, body: &[u8]) -> Result<Vec<Bytes>, Unanswered> {
         let body = str::from_utf8(body).map_err(|_| Refusal::bad_request("the body is not UTF-8"))?;
         match route {
-            Route::Admit(stage) => {
-                let clusters = |namespace: &str, name: &str| self.clusters.find(namespace, name);
-                let answer = admission::answer(stage, body, &self.settings, clusters)?;
-                self.metrics.reviewed(route.name(), answer.kind, answer.verdict.name());
-                if let Verdict::Validated { findings, .. } = &answer.verdict {
-                    findings.iter().for_each(|finding| self.metrics.found(finding));
-                }
-                Ok(vec![answer.reply.into()])
-            }
+            Route::Admit(stage) => self.admit(stage, lane, body),
             Route::Convert => {
-                let answer = conversion::answer(body)?;
+                let answer = match lane {
+                    Lane::Small => {
+                        conversion::answer_within(body, SMALL_REPLY)?.ok_or(Unanswered::NeedsLargeLane)?
+                    }
+                    Lane::Large => conversion::answer(body)?,
+                };
                 self.metrics.converted(answer.objects);
                 Ok(answer.reply)
             }
         }
     }
 
-    fn refuse(&self, route: Route, refusal: &Refusal, uid: Option<String>) -> Response {
+    fn admit(&self, stage: Stage, lane: Lane, body: &str) -> Result<Vec<Bytes>, Unanswered> {
+        let needs_large_lane = Cell::new(false);
+        let find = |namespace: &str, name: &str, size: fn(&Lookup) -> usize| {
+            let found = self.clusters.find(namespace, name);
+            needs_large_lane.set(lane == Lane::Small && size(&found) > SMALL);
+            if needs_large_lane.get() { Lookup::Unknown } else { found }
+        };
+        let clusters = |namespace: &str, name: &str| find(namespace, name, Lookup::spec_size).cluster();
+        let deployments = |namespace: &str, name: &str| find(namespace, name, Lookup::object_size).object();
+        let answer = admission::answer(stage, body, &self.settings, clusters, deployments)?;
+        if needs_large_lane.get() {
+            return Err(Unanswered::NeedsLargeLane);
+        }
+        self.metrics.reviewed(Route::Admit(stage).name(), answer.kind, answer.verdict.name());
+        if let Verdict::Validated { findings, .. } = &answer.verdict {
+            findings.iter().for_each(|finding| self.metrics.found(finding));
+        }
+        Ok(vec![answer.reply.into()])
+    }
+
+    fn refuse(&self, route: Route, refusal: &Refusal, uid: Option<String>) -> Reply {
         self.metrics.refused(refusal.reason);
         tracing::debug!(webhook = route.name(), cause = refusal.message, "refused a request");
         let body = match (route, uid) {
@@ -171,22 +248,6 @@ impl Webhooks {
             (Route::Admit(_), Some(uid)) => admission::failure(&uid, refusal),
             (Route::Convert, Some(uid)) => conversion::failure(&uid, refusal),
         };
-        let mut response = reply(refusal.code, vec![body.to_string().into()]);
-        if refusal.code == StatusCode::METHOD_NOT_ALLOWED {
-            response.headers_mut().insert(ALLOW, HeaderValue::from_static("POST"));
-        }
-        response
+        Reply { code: refusal.code, parts: vec![body.to_string().into()] }
     }
-}
-
-/// Builds a JSON response. A body in several parts is streamed, so that each part is freed once it is
-/// sent.
-fn reply(code: StatusCode, parts: Vec<Bytes>) -> Response {
-    let length: usize = parts.iter().map(Bytes::len).sum();
-    let body = match <[Bytes; 1]>::try_from(parts) {
-        Ok([whole]) => Body::from(whole),
-        Err(parts) => Body::from_stream(futures::stream::iter(parts.into_iter().map(Ok::<_, Infallible>))),
-    };
-    (code, [(CONTENT_TYPE, HeaderValue::from_static(JSON)), (CONTENT_LENGTH, length.into())], body)
-        .into_response()
 }

@@ -1,42 +1,92 @@
-//! The specs of FlinkDeployments, so that a session job's review waits on no network.
+//! The stored FlinkDeployments, so that the review of a session job or of a scaling waits on no network.
 
 use std::collections::HashMap;
-use std::sync::{PoisonError, RwLock};
+use std::sync::{Arc, PoisonError, RwLock};
 
 use futures::future::join_all;
 use kube::Client;
 use kube::runtime::reflector::{ObjectRef, Store, store};
 use kube::runtime::watcher::Config;
+use serde_json::{Value, json};
 
 use super::review::CachedCluster;
-use crate::api::Kind;
 use crate::api::raw::RawResource;
 use crate::api::text::JsonText;
+use crate::api::{Kind, V1BETA1};
 use crate::clients::watch::{WatchUpdate, Watched, scoped_api, scopes, watch};
 
-type Specs = Store<Watched<Option<JsonText>>>;
+type Deployments = Store<Watched<Stored>>;
+
+#[derive(Clone)]
+pub(super) struct Stored {
+    uid: Option<String>,
+    spec: Option<JsonText>,
+    status: Option<JsonText>,
+}
+
+/// What the cache has under one name. Nothing is parsed until it is asked for.
+pub(super) enum Lookup {
+    Unknown,
+    Absent,
+    Found(Arc<Watched<Stored>>),
+}
+
+impl Lookup {
+    /// The bytes that [`Self::cluster`] parses.
+    pub fn spec_size(&self) -> usize {
+        self.size_of(|stored| &stored.spec)
+    }
+
+    /// The bytes that [`Self::object`] parses.
+    pub fn object_size(&self) -> usize {
+        self.spec_size() + self.size_of(|stored| &stored.status)
+    }
+
+    fn size_of(&self, part: fn(&Stored) -> &Option<JsonText>) -> usize {
+        let Self::Found(found) = self else { return 0 };
+        part(&found.view).as_ref().map_or(0, JsonText::size)
+    }
+
+    pub fn cluster(&self) -> CachedCluster {
+        match self {
+            Self::Unknown => CachedCluster::Unknown,
+            Self::Absent => CachedCluster::Absent,
+            Self::Found(found) => {
+                let spec = found.view.spec.as_ref().and_then(|spec| spec.parse().ok());
+                spec.map_or(CachedCluster::Unknown, CachedCluster::Found)
+            }
+        }
+    }
+
+    pub fn object(&self) -> Option<Value> {
+        let Self::Found(found) = self else { return None };
+        let Watched { namespace, name, view: Stored { uid, spec, status } } = &**found;
+        let metadata = json!({"namespace": namespace, "name": name, "uid": uid});
+        let mut object =
+            json!({"apiVersion": V1BETA1, "kind": Kind::Deployment.name(), "metadata": metadata});
+        for (field, text) in [("spec", spec), ("status", status)] {
+            if let Some(text) = text {
+                object[field] = text.parse().ok()?;
+            }
+        }
+        Some(object)
+    }
+}
 
 /// Every cluster is unknown until [`Self::watch`] has listed its namespace.
 #[derive(Default)]
 pub struct SessionClusters {
     /// The stores that have their first list, by watched namespace or under `None` for all.
-    listed: RwLock<HashMap<Option<String>, Specs>>,
+    listed: RwLock<HashMap<Option<String>, Deployments>>,
 }
 
 impl SessionClusters {
-    pub(super) fn find(&self, namespace: &str, name: &str) -> CachedCluster {
+    pub(super) fn find(&self, namespace: &str, name: &str) -> Lookup {
         let listed = self.listed.read().unwrap_or_else(PoisonError::into_inner);
-        let Some(specs) = listed.get(&None).or_else(|| listed.get(&Some(namespace.to_owned()))) else {
-            return CachedCluster::Unknown;
+        let Some(stored) = listed.get(&None).or_else(|| listed.get(&Some(namespace.to_owned()))) else {
+            return Lookup::Unknown;
         };
-        let Some(found) = specs.get(&ObjectRef::new(name).within(namespace)) else {
-            return CachedCluster::Absent;
-        };
-        found
-            .view
-            .as_ref()
-            .and_then(|spec| spec.parse().ok())
-            .map_or(CachedCluster::Unknown, CachedCluster::Found)
+        stored.get(&ObjectRef::new(name).within(namespace)).map_or(Lookup::Absent, Lookup::Found)
     }
 
     /// Watches `namespaces`, or all when there are none. It never returns.
@@ -45,27 +95,26 @@ impl SessionClusters {
     }
 
     async fn watch_scope(&self, client: &Client, scope: Option<String>) {
-        let (api, (specs, writer)) = (scoped_api(client, scope.as_deref(), &Kind::Deployment), store());
+        let (api, (stored, writer)) = (scoped_api(client, scope.as_deref(), &Kind::Deployment), store());
         let report = |update| match update {
             WatchUpdate::Object { .. } => {}
             WatchUpdate::Listed => {
                 self.listed
                     .write()
                     .unwrap_or_else(PoisonError::into_inner)
-                    .insert(scope.clone(), specs.clone());
+                    .insert(scope.clone(), stored.clone());
             }
             WatchUpdate::Failing(error) => {
                 tracing::warn!(%error, "cannot watch session clusters; trying until it works")
             }
         };
-        watch(api, Config::default(), writer, |raw: RawResource| raw.spec, report).await;
+        let view = |raw: RawResource| Stored { uid: raw.metadata.uid, spec: raw.spec, status: raw.status };
+        watch(api, Config::default(), writer, view, report).await;
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use serde_json::json;
-
     use super::*;
     use crate::clients::mock::{MockApiServer, YEAR_9999, eventually, list};
 
@@ -75,11 +124,17 @@ mod tests {
         let odd = [json!({"metadata": metadata, "spec": {}})];
         let deleted = odd[0].clone();
         let (server, clusters) = (MockApiServer::new(move |_| list(&odd)), SessionClusters::default());
-        assert!(matches!(clusters.find("a", "odd"), CachedCluster::Unknown));
+        assert!(matches!(clusters.find("a", "odd").cluster(), CachedCluster::Unknown));
         let check = async {
-            eventually("it is found", || matches!(clusters.find("a", "odd"), CachedCluster::Found(_))).await;
+            eventually("it is found", || {
+                matches!(clusters.find("a", "odd").cluster(), CachedCluster::Found(_))
+            })
+            .await;
             server.send("flinkdeployments", "DELETED", deleted).await;
-            eventually("it is absent", || matches!(clusters.find("a", "odd"), CachedCluster::Absent)).await;
+            eventually("it is absent", || {
+                matches!(clusters.find("a", "odd").cluster(), CachedCluster::Absent)
+            })
+            .await;
         };
         tokio::select! {
             () = clusters.watch(server.client.clone(), &[]) => panic!("the watch has ended"),

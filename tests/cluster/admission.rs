@@ -264,3 +264,66 @@ fn a_stored_invalid_object_can_be_edited_and_removed_even_while_weir_is_down() {
     weir.restart();
     eventually("conversion to work again", 120, || kubectl(&["get", ALPHA]).result());
 }
+
+#[test]
+fn scaling_is_judged_and_planned_as_the_equal_edit() {
+    let _weir = weir();
+    let spec = json!({"flinkConfiguration": {"pipeline.max-parallelism": "8"}});
+    apply(&deployment("v1beta1", "scaled", spec)).succeeds();
+    let scale = |replicas: u32, flags: &[&str]| {
+        kubectl(&[&["scale", BETA, "scaled", &format!("--replicas={replicas}")], flags].concat())
+    };
+    // Returns what both say, once the cache has the resource as it is now.
+    let as_the_edit = |replicas: u32| {
+        let patch = format!("--patch={}", json!({"spec": {"taskManager": {"replicas": replicas}}}));
+        let edited = kubectl(&["patch", BETA, "scaled", "--type=merge", "--dry-run=server", &patch]).stderr;
+        eventually("the same answer", 60, || {
+            let scaled = scale(replicas, &["--dry-run=server"]).stderr;
+            holds(scaled == edited, format!("{scaled}\nis not\n{edited}"))
+        });
+        edited
+    };
+    assert_finding(&as_the_edit(0), "spec.taskManager.replicas", "replicas");
+    assert!(as_the_edit(9).contains("is invalid"));
+    let plan = as_the_edit(3);
+    assert!(plan.contains("Warning: plan: "), "{plan}");
+
+    let stored = || get(&[BETA, "scaled"])["spec"]["taskManager"]["replicas"].take();
+    scale(0, &[]).fails();
+    assert_eq!(stored(), Value::Null);
+    scale(3, &[]).succeeds();
+    scale(0, &[]).fails();
+    assert_eq!(stored(), 3);
+
+    // The plan follows the status, and a resource too large for the small lane is judged all the same.
+    let status = format!("--patch={}", json!({"status": {"error": "e".repeat(100_000)}}));
+    kubectl(&["patch", BETA, "scaled", "--subresource=status", "--type=merge", &status]).succeeds();
+    let logging = format!(
+        "--patch={}",
+        json!({"spec": {"logConfiguration": {"log4j-console.properties": "#".repeat(100_000)}}})
+    );
+    kubectl(&["patch", BETA, "scaled", "--type=merge", &logging]).succeeds();
+    assert_ne!(as_the_edit(4), plan);
+    assert!(as_the_edit(9).contains("is invalid"));
+}
+
+#[test]
+fn oversized_warnings_and_options_pass_the_api_server_whole() {
+    let _weir = weir();
+    kubectl(&["create", "namespace", "oversized"]).succeeds();
+    let invented: Value =
+        (0..60).map(|index| (format!("kubernetes.operator.invented-{index}"), json!("1"))).collect();
+    let crowded = deployment("v1alpha1", "crowded", json!({"flinkConfiguration": invented}));
+    let warnings = kubectl_with(&["create", "--namespace=oversized"], &crowded).stderr;
+    assert!(warnings.lines().last().unwrap().contains("more, which `weir check` shows"), "{warnings}");
+
+    let options = json!({"my": {"text": "x".repeat(300_000), "number": 1}});
+    let nested = deployment("v1beta1", "nested", json!({"flinkConfiguration": options}));
+    kubectl_with(&["create", "--namespace=oversized"], &nested).succeeds();
+    assert_eq!(get(&[ALPHA, "--namespace=oversized"])["items"].as_array().unwrap().len(), 2);
+    let edit = r#"--patch={"spec":{"restartNonce":1}}"#;
+    kubectl(&["patch", ALPHA, "nested", "--namespace=oversized", "--type=merge", edit]).succeeds();
+    let stored = get(&[BETA, "nested", "--namespace=oversized"]);
+    assert!(stored["spec"]["flinkConfiguration"] == options && stored["spec"]["restartNonce"] == 1);
+    assert_eq!(stored["metadata"]["annotations"], Value::Null);
+}

@@ -90,9 +90,9 @@ fn a_write_that_leaves_the_spec_alone_passes_unpatched() {
     old["metadata"]["finalizers"] = json!(["example.org/hold"]);
     let mut deletion = admission(&Value::Null, Some(&old));
     deletion["request"]["operation"] = json!("DELETE");
-    let mut scaling = admission(&json!({"apiVersion": "autoscaling/v1", "kind": "Scale"}), None);
-    scaling["request"]["subResource"] = json!("scale");
-    for review in [admission(&faulty(), Some(&old)), deletion, scaling] {
+    let mut status = admission(&faulty(), None);
+    status["request"]["subResource"] = json!("status");
+    for review in [admission(&faulty(), Some(&old)), deletion, status] {
         for path in ["/validate", "/mutate"] {
             assert!(is_plain_yes(&server.review(path, &review)), "{path} {review}");
         }
@@ -150,4 +150,35 @@ fn an_update_of_two_objects_as_large_as_the_api_server_takes_is_validated() {
     object["spec"]["jobManager"]["resource"]["cpu"] = json!(0);
     let response = Server::start(&[]).review("/validate", &admission(&object, Some(&old)));
     assert!(denies(&response, "cpu", "spec.jobManager.resource.cpu"), "{response}");
+}
+
+#[test]
+fn scaling_to_zero_is_denied_even_when_the_resource_is_unknown() {
+    let server = Server::start(&[]);
+    let scale = |spec| json!({"apiVersion": "autoscaling/v1", "kind": "Scale", "metadata": {"name": "orders"}, "spec": spec});
+    let mut review = admission(&scale(json!({})), Some(&scale(json!({"replicas": 2}))));
+    review["request"]["subResource"] = json!("scale");
+    let response = server.review("/validate", &review);
+    assert!(denies(&response, "replicas", "spec.taskManager.replicas"), "{response}");
+    assert!(is_plain_yes(&server.review("/mutate", &review)));
+}
+
+#[test]
+fn the_plan_and_a_risk_to_state_come_before_a_crowd_of_warnings() {
+    let mut old = deployment();
+    old["spec"]["job"]["upgradeMode"] = json!("savepoint");
+    old["spec"]["flinkConfiguration"] =
+        json!({"state.savepoints.dir": "hdfs://a/s", "state.checkpoints.dir": "hdfs://a/c"});
+    let mut object = old.clone();
+    object["spec"]["job"]["upgradeMode"] = json!("stateless");
+    object["spec"]["job"]["parallelism"] = json!(3);
+    for index in 0..60 {
+        object["spec"]["flinkConfiguration"][format!("kubernetes.operator.invented-{index}")] = json!("1");
+    }
+    let response = Server::start(&[]).review("/validate", &admission(&object, Some(&old)));
+    let warnings: Vec<_> =
+        response["warnings"].as_array().unwrap().iter().filter_map(Value::as_str).collect();
+    assert!(warnings[0].starts_with("plan: ") && warnings[1].ends_with("[state-dropped]"), "{warnings:#?}");
+    assert!(warnings.last().unwrap().contains("more, which `weir check` shows"), "{warnings:#?}");
+    assert!(warnings.concat().chars().count() <= 4096);
 }

@@ -4,19 +4,15 @@ use std::net::TcpStream;
 use reqwest::blocking::Body;
 use serde_json::{Value, json};
 
-use crate::server::{Server, UID, V1ALPHA1, V1BETA1, admission, conversion, deployment, read_until, send};
+use crate::server::{
+    Server, UID, V1ALPHA1, V1BETA1, admission, conversion, deployment, head, read_until, send,
+};
 
 /// The message of a refusal, whether it came as a `Status`, an `AdmissionReview` or a
 /// `ConversionReview`.
 fn message(reply: &Value) -> &str {
     let places = [reply, &reply["response"]["status"], &reply["response"]["result"]];
     places.iter().find_map(|status| status["message"].as_str()).unwrap()
-}
-
-fn head(path: &str, length: usize) -> String {
-    format!(
-        "POST {path} HTTP/1.1\r\nHost: weir\r\nContent-Type: application/json\r\nContent-Length: {length}\r\n\r\n"
-    )
 }
 
 #[test]

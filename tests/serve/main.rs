@@ -3,6 +3,7 @@
 mod admission;
 mod bad_input;
 mod conversion;
+mod limits;
 mod manifests;
 mod process;
 mod server;

@@ -29,6 +29,8 @@ fn the_webhook_configurations_match_the_crds_and_the_routes() {
                 (&json!([spec["group"]]), &json!([stored.unwrap()["name"]]))
             );
         }
+        let scaling = (!patches).then(|| json!(["flinkdeployments/scale"]));
+        assert_eq!(webhook["rules"][1]["resources"], json!(scaling));
         let mut service = webhook["clientConfig"]["service"].clone();
         let response = server.review(service["path"].as_str().unwrap(), &admission(&deployment(), None));
         assert_eq!(response["patch"].is_string(), patches);

@@ -185,3 +185,9 @@ pub fn conversion(objects: &[Value], desired: &str) -> Value {
         "request": {"uid": UID, "desiredAPIVersion": desired, "objects": objects},
     })
 }
+
+pub fn head(path: &str, length: usize) -> String {
+    format!(
+        "POST {path} HTTP/1.1\r\nHost: weir\r\nContent-Type: application/json\r\nContent-Length: {length}\r\n\r\n"
+    )
+}

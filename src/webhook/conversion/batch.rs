@@ -1,7 +1,7 @@
 //! Finding the objects in a `ConversionReview`. A list can be 100 MB, so each stays text.
 
-use serde::Deserialize;
 use serde::de::IgnoredAny;
+use serde::{Deserialize, Deserializer};
 
 use super::cursor::Cursor;
 use crate::webhook::json;
@@ -11,21 +11,37 @@ pub const API_VERSION: &str = "apiextensions.k8s.io/v1";
 pub const KIND: &str = "ConversionReview";
 const MAX_OBJECTS: usize = 500_000;
 
-#[derive(Deserialize)]
+#[derive(Default, Deserialize)]
 #[serde(rename_all = "camelCase", expecting = "a ConversionReview")]
 struct ConversionReview {
     api_version: String,
     kind: String,
+    #[serde(deserialize_with = "request")]
     request: Request,
 }
 
-#[derive(Deserialize)]
+#[derive(Default, Deserialize)]
 #[serde(expecting = "a request")]
 struct Request {
     uid: String,
     #[serde(rename = "desiredAPIVersion")]
     desired: String,
-    objects: Option<Vec<IgnoredAny>>,
+    #[serde(default, deserialize_with = "objects")]
+    objects: Vec<IgnoredAny>,
+}
+
+fn envelope(body: &str) -> serde_json::Result<ConversionReview> {
+    let mut deserializer = serde_json::Deserializer::from_str(body);
+    let review = json::container(&mut deserializer, "a ConversionReview")?;
+    deserializer.end().map(|()| review)
+}
+
+fn request<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Request, D::Error> {
+    json::container(deserializer, "a request")
+}
+
+fn objects<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<IgnoredAny>, D::Error> {
+    json::container(deserializer, "a list")
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -39,12 +55,18 @@ impl<'a> Batch<'a> {
     pub fn read(body: &'a str) -> Result<Self, Refusal> {
         let malformed = |cause| Refusal::bad_request(format!("the body is no {KIND} in JSON: {cause}"));
         let ConversionReview { api_version, kind, request: Request { uid, desired, objects } } =
-            serde_json::from_str(body).map_err(|error| malformed(json::describe(&error)))?;
+            envelope(body).map_err(|error| malformed(json::describe(&error)))?;
         if api_version != API_VERSION || kind != KIND || uid.is_empty() {
             let expected = format!("expected a {KIND} of {API_VERSION} with a request.uid");
             return Err(Refusal::bad_request(expected));
         }
-        let objects = match objects.map_or(0, |objects| objects.len()) {
+        if uid.len() > json::LONGEST_UID {
+            return Err(Refusal::bad_request(format!(
+                "request.uid is longer than {} bytes",
+                json::LONGEST_UID
+            )));
+        }
+        let objects = match objects.len() {
             0 => Vec::new(),
             1..=MAX_OBJECTS => texts_at(&mut Cursor(body), &["request", "objects"]).map_err(malformed)?,
             _ => return Err(Refusal::bad_request(format!("the review has more than {MAX_OBJECTS} objects"))),

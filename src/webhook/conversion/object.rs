@@ -10,10 +10,17 @@ use crate::webhook::json;
 /// The fields that are copied as text, each as its parent's name and its own.
 const UNREAD: [(&str, &str); 2] = [("metadata", "managedFields"), ("spec", "podTemplate")];
 
+/// etcd stores 1.5 MiB, which escapes can make six times as long. Carrying a field copies and escapes it
+/// again, so an object takes many times its size to convert.
+const LARGEST_OBJECT: usize = 10 << 20;
+
 /// The text of each of [`UNREAD`].
 type Unread<'a> = [Option<&'a str>; UNREAD.len()];
 
 pub fn convert_into(output: &mut Vec<u8>, text: &str, desired: &str) -> Result<(), String> {
+    if text.len() > LARGEST_OBJECT {
+        return Err(format!("it is larger than {} MiB", LARGEST_OBJECT >> 20));
+    }
     json::check_size_as_tree(text)?;
     let (object, unread) = read(text)?;
     let mut object = convert(Value::Object(object), desired).map_err(|error| error.to_string())?;

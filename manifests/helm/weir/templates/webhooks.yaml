@@ -21,6 +21,13 @@ webhooks:
         operations: [CREATE, UPDATE]
         resources: [flinkdeployments, flinksessionjobs]
         scope: Namespaced
+      {{- if eq $route "validate" }}
+      - apiGroups: [flink.apache.org]
+        apiVersions: [v1beta1]
+        operations: [UPDATE]
+        resources: [flinkdeployments/scale]
+        scope: Namespaced
+      {{- end }}
     {{- with $.Values.watchNamespaces }}
     namespaceSelector:
       matchExpressions:
@@ -29,5 +36,10 @@ webhooks:
     # So that a finalizer can be removed while Weir is down.
     matchConditions:
       - name: spec-changes
+        {{- if eq $route "validate" }}
+        # A Scale looks the same with no replicas set as with zero, so each one is sent.
+        expression: oldObject == null || object.kind == "Scale" || object.?spec != oldObject.?spec
+        {{- else }}
         expression: oldObject == null || object.?spec != oldObject.?spec
+        {{- end }}
 {{- end }}
