@@ -14,12 +14,13 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from resource import RLIMIT_NOFILE, getrlimit, setrlimit
 
 import workloads
-from webhook import HOST, MIB, UNVERIFIED, Server, running
+from webhook import HOST, MIB, UNVERIFIED, Command, Server, running
 
 ROOT = Path(__file__).resolve().parents[1]
 # The costliest tree for its size: 256,000 of these are just within the cap on a parsed object.
@@ -82,7 +83,6 @@ def trials() -> Iterator[tuple[str, list[Request]]]:
         review("/mutate", wide(100_000), judged),
     ]
     yield "3 conversions of 255 MiB at once", [conversion([text(MIB)] * 255, converted)] * 3
-    yield "a conversion of one object of 190 MiB", [conversion([text(190 * MIB)], converted)]
     yield "a conversion of 500,000 objects", [conversion([text(400)] * 500_000, converted)]
     yield "conversions past each cap", [
         conversion([text(0)] * 500_001, "^400 .*more than 500000"),
@@ -97,6 +97,7 @@ def trials() -> Iterator[tuple[str, list[Request]]]:
     heaviest = conversion(half * 2, converted)
     yield "a conversion of 255 MiB with four objects at the cap on parsed size", [heaviest]
     yield "the same beside 16 such reviews", [heaviest, *widest * 4]
+    yield from swelling_trials()
 
 
 def send(server: Server, request: Request) -> None:
@@ -106,6 +107,63 @@ def send(server: Server, request: Request) -> None:
     answer = f"{reply.status} {reply.read()[:500].decode()}"
     if not re.search(request.expected, answer):
         sys.exit(f"expected {request.expected}, and got {answer}")
+
+
+def with_spec(spec: workloads.Json) -> str:
+    resource = {"apiVersion": f"{workloads.GROUP}/v1beta1", "kind": "FlinkDeployment", "metadata": {}, "spec": spec}
+    return workloads.compact(resource)
+
+
+def swelling() -> str:
+    """About 7 kB, and a megabyte once its options are flat."""
+    return with_spec({"flinkConfiguration": {"g" * 4000: {f"o{index}": 1 for index in range(250)}}})
+
+
+def swelling_trials() -> Iterator[tuple[str, list[Request]]]:
+    """Requests whose replies, or whose errors, could be far larger than they are."""
+    common, own = ({"n" * (27 * MIB // 20): [{"name": name}] * 100} for name in ("common", "own"))
+    named = with_spec({"podTemplate": common, "taskManager": {"podTemplate": own}})
+    yield "9 reviews with a long name in 100 findings", [review("/validate", named, '^200 .*"allowed"')] * 9
+    yield "4 conversions whose replies pass their cap", [conversion([swelling()] * 310, "^200 .*288 MiB")] * 4
+    quotes = with_spec({"flinkConfiguration": {"a": {"b": '"' * (5 * MIB - 200)}}})
+    yield "a conversion of objects of 10 MiB that are all carried", [
+        conversion(([quotes] * 4 + [text(0)] * 60) * 2, "^200 .*288 MiB"),
+        conversion([text(10 * MIB)], "^200 .*larger than 10 MiB"),
+    ]
+    yield "a conversion that is one string of 255 MiB", [Request("/convert", b'"' + b"\x7f" * 255 * MIB + b'"', "^400 ")]
+
+
+def stall(server: Server, request: Request, unsent: int, clients: ExitStack) -> None:
+    """Opens a connection that sends all but the end of a request, and reads nothing."""
+    head = f"POST {request.path} HTTP/1.1\r\nContent-Type: application/json\r\nContent-Length: "
+    sent = f"{head}{len(request.body) + unsent}\r\n\r\n".encode() + request.body
+    # Weir may close a connection to make room before all of this is sent.
+    with suppress(OSError):
+        clients.enter_context(server.connect()).sendall(sent)
+
+
+def stalled_trials() -> Iterator[tuple[str, list[tuple[Request, int]], list[Request]]]:
+    """Clients that stall, each with the bytes that it holds back, and requests to answer beside them."""
+    ordinary = [review("/validate", text(7000), '^200 .*"allowed"'), conversion([text(MIB)], '^200 .*"Success"')]
+    half_sent = [(Request("/validate", b" " * 130_000, ""), 1000)] * 2500
+    yield "2,500 half-sent bodies of 128 KiB", half_sent, ordinary
+    slow = [(Request("/convert", b" " * 140_000, ""), size * MIB) for size in (255, 32) * 4]
+    yield "8 large bodies that stall", slow, ordinary
+    yield "40 clients that do not read replies of 17 MiB", [(conversion([swelling()] * 17, ""), 0)] * 40, ordinary
+    half = [text(MIB)] * 124 + [tree(256_000)] * 2
+    widest = review("/validate", tree(256_000), '^200 .*"allowed"')
+    heaviest = [conversion(half * 2, '^200 .*"Success"'), *[widest] * 8]
+    yield "the heaviest conversion and 8 such reviews, beside half-sent bodies", half_sent, heaviest + ordinary
+
+
+def try_beside_stalled_clients(serve: Command) -> None:
+    setrlimit(RLIMIT_NOFILE, (getrlimit(RLIMIT_NOFILE)[1],) * 2)
+    for name, stalled, requests in stalled_trials():
+        with running(serve) as server, ExitStack() as clients, ThreadPoolExecutor(len(requests)) as pool:
+            for request, unsent in stalled:
+                stall(server, request, unsent, clients)
+            list(pool.map(send, [server] * len(requests), requests))
+            print(f"| {name} | {server.peak_bytes() / MIB:.0f} |", flush=True)
 
 
 @contextmanager
@@ -162,6 +220,7 @@ def main() -> None:
             with running(serve) as server, ThreadPoolExecutor(len(requests)) as pool:
                 list(pool.map(send, [server] * len(requests), requests))
                 print(f"| {name} | {server.peak_bytes() / MIB:.0f} |", flush=True)
+        try_beside_stalled_clients(serve)
 
 
 if __name__ == "__main__":
