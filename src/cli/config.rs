@@ -5,9 +5,11 @@ use std::path::{Path, PathBuf};
 use serde_json::Value;
 
 use super::input::{self, Unreadable};
+use super::output;
 use crate::api::options;
-use crate::offline::nearest;
-use crate::rules::registry;
+use crate::manifest::{Document, printable};
+use crate::offline::{nearest, written};
+use crate::rules::{Severity, default_options, registry};
 use crate::settings::Settings;
 
 #[derive(Debug, clap::Args)]
@@ -18,19 +20,49 @@ pub struct ConfigFile {
 }
 
 impl ConfigFile {
+    /// The settings, whatever their default options say. `weir explain` must work while those are faulty.
     pub fn load(&self) -> Result<Settings, Unreadable> {
-        self.config.as_deref().map_or_else(|| Ok(Settings::default()), load)
+        let Some(path) = &self.config else { return Ok(Settings::default()) };
+        Ok(read(path)?.map(|(settings, _)| settings).unwrap_or_default())
+    }
+
+    /// The settings, if the value of each default option can be read. `warn` gets a line for each lesser
+    /// fault.
+    pub fn load_checked(&self, warn: impl Fn(&str)) -> Result<Settings, Unreadable> {
+        let Some(path) = &self.config else { return Ok(Settings::default()) };
+        let Some((settings, document)) = read(path)? else { return Ok(Settings::default()) };
+        let of_options = default_options::check(&settings).into_iter().map(|finding| {
+            let at = document.locate(&finding.path);
+            (finding, at)
+        });
+        let of_text = written::check(&document, &["flinkConfiguration"], &settings);
+        let mut findings: Vec<_> = of_options.chain(of_text).collect();
+        findings.sort_by_key(|(_, at)| *at);
+        let mut errors = Vec::new();
+        for (finding, at) in findings {
+            let cause = format!("{}: {}. {} [{}]", finding.path, finding.message, finding.hint, finding.rule);
+            let fault = Unreadable { file: path.display().to_string(), at: Some(at), cause };
+            match finding.severity {
+                Severity::Error => errors.push(fault),
+                Severity::Warning => warn(&printable::line(&fault.to_string())),
+            }
+        }
+        // The caller prints the last error, and one run should show them all.
+        let last = errors.pop();
+        errors.iter().for_each(|error| output::note(format_args!("error: {error}")));
+        last.map_or(Ok(settings), Err)
     }
 }
 
-fn load(path: &Path) -> Result<Settings, Unreadable> {
+/// The settings with their document, or `None` for an empty file.
+fn read(path: &Path) -> Result<Option<(Settings, Document)>, Unreadable> {
     let refuse = |cause: String| Unreadable { file: path.display().to_string(), at: None, cause };
     if path.is_dir() {
         return Err(refuse("--config takes a file, and this is a folder".to_owned()));
     }
-    match <[Value; 1]>::try_from(input::read(&[path], |_| true).into_values()?) {
-        Ok([document]) => settings(document).map_err(refuse),
-        Err(documents) if documents.is_empty() => Ok(Settings::default()),
+    match <[Document; 1]>::try_from(input::file(path).into_documents()?) {
+        Ok([document]) => Ok(Some((settings(document.value.clone()).map_err(refuse)?, document))),
+        Err(documents) if documents.is_empty() => Ok(None),
         Err(_) => Err(refuse("the settings must be one YAML document".to_owned())),
     }
 }

@@ -10,6 +10,7 @@ use kube::{Client, Config};
 
 use super::config::ConfigFile;
 use super::output::{self, Outcome};
+use crate::manifest::printable;
 use crate::migrate::{Migration, MigrationEvent, Summary};
 
 #[derive(clap::Args)]
@@ -67,7 +68,9 @@ async fn connect(arguments: &Arguments) -> Result<Client, Box<dyn Error>> {
 fn on_event(event: MigrationEvent<'_>) {
     match event {
         // A write error is ignored here, because printing the summary reports the same error.
-        MigrationEvent::Planned { object, change } => drop(output::print(&format!("{object}: {change}\n"))),
+        MigrationEvent::Planned { object, change } => {
+            output::print(&format!("{}\n", printable::line(&format!("{object}: {change}")))).ok();
+        }
         MigrationEvent::AccountRefused { object, cause } => {
             output::note(format_args!("warning: {object}: migrated without spec.serviceAccount: {cause}"));
         }

@@ -12,11 +12,13 @@ mod output;
 mod plan;
 mod serve;
 
+use std::env;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
 use self::output::{Outcome, UNUSABLE};
+use crate::manifest::printable;
 
 /// Admission webhook, conversion webhook and reconciler for Apache Flink on Kubernetes.
 #[derive(Parser)]
@@ -51,7 +53,7 @@ enum Command {
 
 /// Runs the command that the process's arguments name.
 pub fn run() -> ExitCode {
-    let outcome = match Arguments::parse().command {
+    let outcome = match parse_arguments().command {
         Command::Check(arguments) => check::run(&arguments),
         Command::Plan(arguments) => plan::run(&arguments),
         Command::Convert(arguments) => convert::run(&arguments),
@@ -64,6 +66,16 @@ pub fn run() -> ExitCode {
     outcome.unwrap_or_else(|error| {
         output::note(format_args!("error: {error}"));
         ExitCode::from(UNUSABLE)
+    })
+}
+
+/// A usage error repeats an argument, which may be a file's name from `*`. So the error that is shown is
+/// the one for the escaped arguments.
+fn parse_arguments() -> Arguments {
+    Arguments::try_parse().unwrap_or_else(|error| {
+        let escaped =
+            env::args_os().map(|argument| printable::line(&argument.to_string_lossy()).into_owned());
+        Arguments::try_parse_from(escaped).err().unwrap_or(error).exit()
     })
 }
 

@@ -6,7 +6,10 @@ use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
 use std::process::ExitCode;
 
+use serde::Serialize;
 use serde_json::Value;
+
+use crate::manifest::printable;
 
 /// The exit code for unreadable input or wrong usage, as clap's own.
 pub const UNUSABLE: u8 = 2;
@@ -23,9 +26,20 @@ pub fn print(text: &str) -> io::Result<()> {
     }
 }
 
-/// Writes a line to standard error. A failure is ignored, because there is nowhere to report it.
+/// Writes one line to standard error, with any control character escaped. A failure is ignored, because
+/// there is nowhere to report it.
 pub fn note(line: impl Display) {
-    writeln!(io::stderr(), "{line}").ok();
+    writeln!(io::stderr(), "{}", printable::line(&line.to_string())).ok();
+}
+
+/// A number with its noun.
+pub fn count(number: usize, one: &str, several: &str) -> String {
+    format!("{number} {}", if number == 1 { one } else { several })
+}
+
+/// The value as indented JSON that is safe to show on a terminal.
+pub fn json(value: &impl Serialize) -> serde_json::Result<String> {
+    Ok(printable::json(&serde_json::to_string_pretty(value)?) + "\n")
 }
 
 /// Whether to print in colour: only on a terminal, and only when `NO_COLOR` is not set.

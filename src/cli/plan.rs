@@ -1,15 +1,17 @@
 //! `weir plan`: what the reconciler would do about an update.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use serde_json::Value;
 
 use super::config::ConfigFile;
-use super::input;
+use super::input::{self, Exclusions};
 use super::output::{self, Outcome};
 use crate::api::Kind;
 use crate::lifecycle;
+use crate::manifest::printable;
 use crate::offline::DryRun;
 use crate::rules::Severity;
 use crate::settings::Settings;
@@ -21,45 +23,73 @@ pub struct Arguments {
     /// What is to be applied
     new: PathBuf,
     #[command(flatten)]
+    exclusions: Exclusions,
+    #[command(flatten)]
     config: ConfigFile,
 }
 
 pub fn run(arguments: &Arguments) -> Outcome {
-    let settings = arguments.config.load()?;
+    let settings =
+        arguments.config.load_checked(|warning| output::note(format_args!("warning: {warning}")))?;
     let read = |path: &PathBuf| -> Result<Vec<DryRun>, input::Unreadable> {
-        Ok(input::flink_manifests(path)?
+        let inputs = input::resources(&[path], &arguments.exclusions);
+        inputs.skipped.advice().for_each(output::note);
+        Ok(inputs
+            .into_documents()?
             .into_iter()
-            .map(|manifest| DryRun::new(manifest, &settings))
+            .map(|document| DryRun::new(document.value, &settings))
             .collect())
     };
     let (olds, news) = (read(&arguments.old)?, read(&arguments.new)?);
     if news.is_empty() {
         return Err(format!("{}: no {} found", arguments.new.display(), Kind::names(" or ")).into());
     }
+    let (old_index, new_index) = (ResourceIndex::new(&olds), ResourceIndex::new(&news));
     let mut all_allowed = true;
     for new in &news {
         let (kind, namespace, name) =
             new.identity().ok_or("a manifest has no name, or a kind or version that Weir does not know")?;
-        let cluster = new
-            .cluster_name()
-            .and_then(|name| find(news.iter().chain(&olds), (Kind::Deployment, namespace, name)));
-        let plan = describe(new, find(olds.iter(), (kind, namespace, name)), cluster, &settings);
+        let cluster = new.cluster_name().and_then(|name| {
+            [&new_index, &old_index]
+                .into_iter()
+                .find_map(|index| index.find(Kind::Deployment, namespace, name))
+        });
+        let plan = describe(new, old_index.find(kind, namespace, name), cluster, &settings);
         all_allowed &= plan.is_ok();
+        let name = printable::line(name);
         output::print(&format!("{} {name}: {}\n", kind.name(), plan.unwrap_or_else(|denial| denial)))?;
     }
     Ok(if all_allowed { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
-/// Finds a resource by kind, namespace and name. An absent namespace matches any namespace.
-fn find<'a>(
-    mut among: impl Iterator<Item = &'a DryRun>,
-    (kind, namespace, name): (Kind, Option<&str>, &str),
-) -> Option<&'a DryRun> {
-    among.find(|other| {
-        other.identity().is_some_and(|it| {
-            (it.0, it.2) == (kind, name) && it.1.zip(namespace).is_none_or(|(one, other)| one == other)
-        })
-    })
+/// Resources by kind and name, and then by namespace.
+struct ResourceIndex<'a>(BTreeMap<(Kind, &'a str), Namesakes<'a>>);
+
+struct Namesakes<'a> {
+    first: &'a DryRun,
+    by_namespace: BTreeMap<Option<&'a str>, &'a DryRun>,
+}
+
+impl<'a> ResourceIndex<'a> {
+    fn new(resources: &'a [DryRun]) -> Self {
+        let mut index = BTreeMap::new();
+        for resource in resources {
+            if let Some((kind, namespace, name)) = resource.identity() {
+                let namesakes = index.entry((kind, name));
+                let namesakes =
+                    namesakes.or_insert(Namesakes { first: resource, by_namespace: BTreeMap::new() });
+                namesakes.by_namespace.entry(namespace).or_insert(resource);
+            }
+        }
+        Self(index)
+    }
+
+    /// An absent namespace, on either side, matches any namespace when nothing else does.
+    fn find(&self, kind: Kind, namespace: Option<&'a str>, name: &'a str) -> Option<&'a DryRun> {
+        let Namesakes { first, by_namespace } = self.0.get(&(kind, name))?;
+        let found = by_namespace.get(&namespace).or_else(|| by_namespace.get(&None));
+        found.copied().or(namespace.is_none().then_some(*first))
+    }
 }
 
 fn describe(
@@ -72,7 +102,8 @@ fn describe(
     let errors: Vec<_> = findings
         .iter()
         .filter(|finding| finding.severity == Severity::Error)
-        .map(|error| format!("\n  {}: {} [{}]", error.path, error.message, error.rule))
+        .map(|error| format!("{}: {} [{}]", error.path, error.message, error.rule))
+        .map(|line| format!("\n  {}", printable::line(&line)))
         .collect();
     if !errors.is_empty() {
         return Err(format!("Nothing happens, because the update is denied:{}", errors.concat()));
@@ -91,6 +122,6 @@ fn describe(
         session_cluster,
         &settings.flink_configuration,
     )
-    .map(|preview| preview.text)
+    .map(|preview| printable::line(&preview.text).into_owned())
     .ok_or_else(|| "No plan, because the old resource cannot be read.".into())
 }

@@ -83,7 +83,7 @@ enum LogFormat {
 
 pub fn run(arguments: Arguments) -> Outcome {
     start_logging(arguments.log_format, &arguments.log_level)?;
-    let settings = Arc::new(arguments.config.load()?);
+    let settings = Arc::new(arguments.config.load_checked(|warning| tracing::warn!("{warning}"))?);
     // The usual soft limit of 1,024 would let idle connections shut out the API server.
     if let Err(error) = rlimit::increase_nofile_limit(1 << 16) {
         tracing::warn!(%error, "cannot raise the limit on open files");

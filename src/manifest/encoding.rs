@@ -8,6 +8,8 @@ pub struct Decoded {
     pub text: String,
     /// Whether some bytes were invalid and now read as U+FFFD. In a comment that does no harm.
     pub is_lossy: bool,
+    /// Whether the lines ended as on Windows.
+    pub has_crlf: bool,
 }
 
 pub fn decode(bytes: &[u8]) -> Result<Decoded, ParseError> {
@@ -19,13 +21,14 @@ pub fn decode(bytes: &[u8]) -> Result<Decoded, ParseError> {
             Cow::Owned(text) => (text, true),
         },
     };
+    let has_crlf = text.split_once('\n').is_some_and(|(line, _)| line.ends_with('\r'));
     let text = if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text };
     match text.split_once('\0') {
         Some((before, _)) => Err(ParseError::new(
             Position::START.after(before),
             "a NUL byte: this is no text, or it is UTF-32, or UTF-16 with no byte-order mark; save it as UTF-8",
         )),
-        None => Ok(Decoded { text, is_lossy }),
+        None => Ok(Decoded { text, is_lossy, has_crlf }),
     }
 }
 

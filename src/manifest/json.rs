@@ -78,9 +78,10 @@ impl Reader<'_> {
             let value = values.next().and_then(Result::ok);
             let value = value
                 .ok_or_else(|| ParseError::new(at, "a number out of range, or a broken `\\u` escape"))?;
+            let written = self.rest.get(..values.byte_offset());
             self.advance(values.byte_offset());
             let value = value.as_f64().filter(|_| value.is_f64()).map_or(value, scalar::from_float);
-            Ok(Node::scalar(at, value, self.is_lossy))
+            Ok(Node::scalar(at, value, written, self.is_lossy))
         }
     }
 }

@@ -1,9 +1,14 @@
 //! Reads manifests with the meaning that `kubectl` gives them, and remembers where each field is.
-//! `yaml` and `json` both parse into the tree in `node`. May import `api` only.
+//! `yaml` and `json` both parse into the tree in `node`, and `rewrite` puts changed values back into a
+//! file's text. May import `api` only.
 
+mod document;
 mod encoding;
 mod json;
+pub mod kustomization;
 mod node;
+pub mod printable;
+pub mod rewrite;
 mod scalar;
 #[cfg(test)]
 mod tests;
@@ -13,27 +18,19 @@ use std::rc::Rc;
 
 use serde_json::Value;
 
+pub use self::document::{Document, Unquoted};
 use self::node::{Budget, Node};
 pub use self::node::{ParseError, Position};
-use crate::api::{GROUP, Kind};
+use crate::api::Kind;
 
 /// The largest file that is read.
 pub const MAX_FILE_BYTES: u64 = 32 << 20;
-
-/// One YAML or JSON document, or one item of a `List`.
-#[derive(Debug)]
-pub struct Document {
-    pub value: Value,
-    /// A mistake that `kubectl` accepts silently, such as a duplicate key. Only a command that uses this
-    /// document reports the mistake.
-    pub ambiguity: Option<ParseError>,
-    root: Rc<Node>,
-}
 
 #[derive(Debug, Default)]
 pub struct Contents {
     /// The decoded text, with `\n` for every line ending.
     pub text: String,
+    pub syntax: rewrite::Syntax,
     pub documents: Vec<Document>,
     pub errors: Vec<ParseError>,
 }
@@ -48,19 +45,26 @@ fn parse_within(bytes: &[u8], budget: &Budget) -> Contents {
         Ok(decoded) => decoded,
         Err(error) => return Contents { errors: vec![error], ..Contents::default() },
     };
-    let mut contents = Contents::default();
-    for root in json::documents(&decoded, budget).unwrap_or_else(|| yaml::documents(&decoded, budget)) {
+    let (syntax, roots) = match json::documents(&decoded, budget) {
+        Some(roots) => (rewrite::Syntax::Json, roots),
+        None => (rewrite::Syntax::Yaml { has_crlf: decoded.has_crlf }, yaml::documents(&decoded, budget)),
+    };
+    let mut contents = Contents { text: decoded.text, syntax, ..Contents::default() };
+    for root in roots {
         match root {
-            Ok(root) => unpack(root, &mut contents),
+            Ok(root) => unpack(Rc::clone(&root), &root, &mut contents),
             Err(error) => contents.errors.push(error),
         }
     }
-    Contents { text: decoded.text, ..contents }
+    contents
 }
 
-fn unpack(root: Rc<Node>, contents: &mut Contents) {
+fn unpack(root: Rc<Node>, outermost: &Rc<Node>, contents: &mut Contents) {
+    if let Some(error) = hidden_object(&root) {
+        return contents.errors.push(error);
+    }
     if let Some(items) = root.list_items() {
-        return items.iter().for_each(|item| unpack(Rc::clone(item), contents));
+        return items.iter().for_each(|item| unpack(Rc::clone(item), outermost, contents));
     }
     let value = root.to_value();
     let names_our_kind = |item: &Value| Kind::of(item).is_some();
@@ -73,7 +77,8 @@ fn unpack(root: Rc<Node>, contents: &mut Contents) {
             contents.errors.push(ParseError::new(root.at, cause));
         }
         Value::Array(_) | Value::Object(_) => {
-            contents.documents.push(Document { value, ambiguity: root.ambiguity().cloned(), root });
+            let ambiguity = root.ambiguity().cloned();
+            contents.documents.push(Document { value, ambiguity, root, outermost: Rc::clone(outermost) });
         }
         _ => contents
             .errors
@@ -81,27 +86,16 @@ fn unpack(root: Rc<Node>, contents: &mut Contents) {
     }
 }
 
-impl Document {
-    /// Where the field at a finding's path is written, or else its nearest parent.
-    pub fn locate(&self, path: &str) -> Position {
-        self.root.locate(path)
-    }
-
-    /// Whether the document is one of Weir's resources, possibly with a misspelt `kind` or `apiVersion`.
-    pub fn is_flink(&self) -> bool {
-        let group = self.value["apiVersion"].as_str().and_then(|version| Some(version.split_once('/')?.0));
-        let is_near = |text: &str, known: &str| {
-            text.len() <= 2 * known.len()
-                && strsim::damerau_levenshtein(&text.to_lowercase(), &known.to_lowercase()) <= 3
-        };
-        let in_group = group.is_some_and(|group| is_near(group, GROUP));
-        match self.value["kind"].as_str() {
-            // A Kustomize patch target or a Helm value may name a kind too, but has no spec.
-            Some(kind) if group.is_none() => Kind::named(kind).is_some() && self.value["spec"].is_object(),
-            Some(kind) => {
-                in_group && (!kind.is_ascii() || Kind::ALL.iter().any(|known| is_near(kind, known.name())))
-            }
-            None => in_group,
-        }
-    }
+/// Finds two objects that run together, of which `kubectl` sees the last. This is an error whatever kind
+/// that one has, because the hidden one may be a Flink resource.
+fn hidden_object(root: &Node) -> Option<ParseError> {
+    root.field("apiVersion").and(root.field("kind"))?;
+    root.repeats.iter().find(|repeat| !repeat.has_same_value)?;
+    let repeat =
+        root.repeats.iter().find(|repeat| ["apiVersion", "kind", "items"].contains(&repeat.key.as_str()))?;
+    let cause = format!(
+        "duplicate key {:?}, first set on line {}; if another object starts here, put a line with `---` before it",
+        repeat.key, repeat.first_line
+    );
+    Some(ParseError::new(repeat.at, cause))
 }

@@ -22,6 +22,10 @@ impl ParseError {
 /// The deepest nesting that is read. This limit bounds every recursion over a document.
 pub const MAX_DEPTH: usize = 100;
 
+/// The dots at each end of a path at which a key is looked for. Trying all of them would take time that
+/// grows with the square of a key's length.
+const MAX_SPLITS: usize = 32;
+
 /// A tree takes hundreds of times the size of its text, so the cap on a file does not bound it.
 const MAX_TREE_BYTES: usize = 1 << 30;
 /// The estimated bytes for a map and for any other value, including the copies that validation makes.
@@ -79,7 +83,20 @@ pub struct Node {
     /// The node's estimated size in bytes with all aliases expanded.
     pub weight: usize,
     height: usize,
-    ambiguity: Option<ParseError>,
+    ambiguity: Option<Rc<ParseError>>,
+    /// The text of an unquoted number or boolean that prints as other text, such as `1.10` or `NO`.
+    pub spelling: Option<Rc<str>>,
+    /// The keys that this map has more than once, in the order in which they are written.
+    pub repeats: Box<[Repeat]>,
+}
+
+/// A key that is written again in one map.
+#[derive(Debug)]
+pub struct Repeat {
+    pub key: String,
+    pub at: Position,
+    pub first_line: usize,
+    pub has_same_value: bool,
 }
 
 #[derive(Debug)]
@@ -92,8 +109,10 @@ pub enum Shape {
 #[derive(Clone, Debug)]
 pub struct Field {
     /// The position of the field's key.
-    at: Position,
-    value: Rc<Node>,
+    pub at: Position,
+    /// The key's own [`Node::spelling`].
+    pub spelling: Option<Rc<str>>,
+    pub value: Rc<Node>,
 }
 
 pub fn too_deep(at: Position) -> ParseError {
@@ -101,26 +120,37 @@ pub fn too_deep(at: Position) -> ParseError {
 }
 
 impl Node {
-    pub fn scalar(at: Position, value: Value, is_lossy: bool) -> Rc<Self> {
+    /// `unquoted` is the scalar's text when it has no quotes and no tag.
+    pub fn scalar(at: Position, value: Value, unquoted: Option<&str>, is_lossy: bool) -> Rc<Self> {
         let text = value.as_str().unwrap_or_default();
         let ambiguity = (is_lossy && text.contains('\u{FFFD}')).then(|| {
             ParseError::new(at, "this value is not valid UTF-8 and would be garbled; save the file as UTF-8")
         });
+        let printed = (value.is_number() || value.is_boolean()).then(|| value.to_string());
+        let spelling = unquoted.filter(|written| printed.is_some_and(|printed| printed != *written));
         Rc::new(Self {
             at,
-            weight: size_of::<Value>() + text.len(),
+            weight: size_of::<Value>() + spelling.unwrap_or(text).len(),
             height: 0,
-            ambiguity,
+            ambiguity: ambiguity.map(Rc::new),
+            spelling: spelling.map(Rc::from),
+            repeats: Box::default(),
             shape: Shape::Scalar(value),
         })
     }
 
     pub fn list(at: Position, items: Vec<Rc<Self>>) -> Result<Rc<Self>, ParseError> {
-        Self::parent(at, Shape::List(items), None)
+        Self::parent(at, Shape::List(items), None, Vec::new())
     }
 
-    fn parent(at: Position, shape: Shape, ambiguity: Option<ParseError>) -> Result<Rc<Self>, ParseError> {
-        let (mut weight, mut height, mut ambiguity) = (size_of::<Value>(), 1, ambiguity);
+    fn parent(
+        at: Position,
+        shape: Shape,
+        mut ambiguity: Option<Rc<ParseError>>,
+        repeats: Vec<Repeat>,
+    ) -> Result<Rc<Self>, ParseError> {
+        // Repeats are walked once for each alias, so they count towards the limit on aliases.
+        let (mut weight, mut height) = (size_of::<Value>() * (1 + repeats.len()), 1);
         let mut count = |key: &str, child: &Self| {
             weight = weight.saturating_add(child.weight).saturating_add(key.len());
             height = height.max(child.height + 1);
@@ -134,12 +164,20 @@ impl Node {
         if height > MAX_DEPTH {
             Err(too_deep(at))
         } else {
-            Ok(Rc::new(Self { at, shape, weight, height, ambiguity }))
+            Ok(Rc::new(Self {
+                at,
+                shape,
+                weight,
+                height,
+                ambiguity,
+                spelling: None,
+                repeats: repeats.into(),
+            }))
         }
     }
 
     pub fn ambiguity(&self) -> Option<&ParseError> {
-        self.ambiguity.as_ref()
+        self.ambiguity.as_deref()
     }
 
     pub fn to_value(&self) -> Value {
@@ -152,14 +190,32 @@ impl Node {
         }
     }
 
-    fn field(&self, key: &str) -> Option<&Shape> {
+    fn has_same_value(&self, other: &Self) -> bool {
+        match (&self.shape, &other.shape) {
+            (Shape::Scalar(one), Shape::Scalar(other)) => one == other,
+            (Shape::List(one), Shape::List(other)) => {
+                one.len() == other.len()
+                    && one.iter().zip(other).all(|(one, other)| one.has_same_value(other))
+            }
+            (Shape::Map(one), Shape::Map(other)) => {
+                one.keys().eq(other.keys())
+                    && one
+                        .values()
+                        .zip(other.values())
+                        .all(|(one, other)| one.value.has_same_value(&other.value))
+            }
+            _ => false,
+        }
+    }
+
+    pub fn field(&self, key: &str) -> Option<&Field> {
         let Shape::Map(fields) = &self.shape else { return None };
-        Some(&fields.get(key)?.value.shape)
+        fields.get(key)
     }
 
     /// The items of a `List`, a `FlinkDeploymentList` or the like.
     pub fn list_items(&self) -> Option<&[Rc<Self>]> {
-        match (self.field("kind")?, self.field("items")?) {
+        match (&self.field("kind")?.value.shape, &self.field("items")?.value.shape) {
             (Shape::Scalar(Value::String(kind)), Shape::List(items)) if kind.ends_with("List") => Some(items),
             _ => None,
         }
@@ -176,9 +232,11 @@ impl Node {
         let deeper = match &self.shape {
             Shape::Scalar(_) => None,
             Shape::Map(fields) => {
-                let splits = path
-                    .rmatch_indices('.')
-                    .filter_map(|(dot, _)| Some((fields.get(path.get(..dot)?)?, path.get(dot + 1..)?)));
+                let mut dots = path.match_indices('.').map(|(dot, _)| dot);
+                let first: Vec<_> = dots.by_ref().take(MAX_SPLITS).collect();
+                let dots = dots.rev().take(MAX_SPLITS).chain(first.into_iter().rev());
+                let splits =
+                    dots.filter_map(|dot| Some((fields.get(path.get(..dot)?)?, path.get(dot + 1..)?)));
                 splits.map(|(field, rest)| field.value.descend(rest, field.at)).min_by_key(|(rest, _)| *rest)
             }
             Shape::List(items) => path.split_once('.').and_then(|(index, rest)| {
@@ -193,22 +251,28 @@ impl Node {
 #[derive(Default)]
 pub struct MapBuilder {
     fields: BTreeMap<String, Field>,
-    /// The lines of the keys that were written here and not merged in.
-    written: BTreeMap<String, usize>,
-    ambiguity: Option<ParseError>,
+    /// The first line and value of each key that was written here and not merged in.
+    written: BTreeMap<String, (usize, Rc<Node>)>,
+    ambiguity: Option<Rc<ParseError>>,
+    repeats: Vec<Repeat>,
 }
 
 impl MapBuilder {
     pub fn insert(&mut self, key: String, key_node: &Node, value: Rc<Node>) {
         let at = key_node.at;
-        let duplicate = self.written.insert(key.clone(), at.line).map(|first| {
-            ParseError::new(
-                at,
-                format!("duplicate key {key:?}, first set on line {first}; remove one of the two"),
-            )
-        });
-        self.ambiguity = self.ambiguity.take().or(duplicate).or_else(|| key_node.ambiguity.clone());
-        self.fields.insert(key, Field { at, value });
+        if let Some(&(first_line, ref first)) = self.written.get(&key) {
+            let has_same_value = first.has_same_value(&value);
+            if !has_same_value && self.ambiguity.is_none() {
+                let cause =
+                    format!("duplicate key {key:?}, first set on line {first_line}; remove one of the two");
+                self.ambiguity = Some(Rc::new(ParseError::new(at, cause)));
+            }
+            self.repeats.push(Repeat { key: key.clone(), at, first_line, has_same_value });
+        } else {
+            self.written.insert(key.clone(), (at.line, Rc::clone(&value)));
+        }
+        self.ambiguity = self.ambiguity.take().or_else(|| key_node.ambiguity.clone());
+        self.fields.insert(key, Field { at, spelling: key_node.spelling.clone(), value });
     }
 
     /// Applies the merge key `<<`. As in `kubectl`, and unlike in the YAML standard, merged fields
@@ -229,6 +293,6 @@ impl MapBuilder {
     }
 
     pub fn finish(self, at: Position) -> Result<Rc<Node>, ParseError> {
-        Node::parent(at, Shape::Map(self.fields), self.ambiguity)
+        Node::parent(at, Shape::Map(self.fields), self.ambiguity, self.repeats)
     }
 }

@@ -22,12 +22,12 @@ const STANDARD_TAGS: &str = "tag:yaml.org,2002:";
 
 pub fn documents(decoded: &Decoded, budget: &Budget) -> Vec<Result<Rc<Node>, ParseError>> {
     let mut alias_bytes = 0;
-    let read = |(lines_before, text): (usize, &str)| {
+    let read = |Section { lines_before, text, .. }| {
         let mut text = Cow::Borrowed(text.trim_start_matches('\u{FEFF}'));
         let mut rewrites = 0;
         loop {
             let mut reader = Reader {
-                parser: Parser::new_from_str_with_options(&text, options! { emit_comments: false }),
+                parser: parser(&text),
                 lines_before,
                 anchors: HashMap::new(),
                 alias_bytes,
@@ -50,6 +50,21 @@ pub fn documents(decoded: &Decoded, budget: &Budget) -> Vec<Result<Rc<Node>, Par
     split(&decoded.text).into_iter().take_while(|_| !budget.is_spent()).map(read).collect()
 }
 
+/// One document's text in a form that the parser takes.
+pub fn standard(text: &str) -> String {
+    let mut text = text.trim_start_matches('\u{FEFF}').to_owned();
+    for _ in 0..MAX_REWRITES {
+        let error = parser(&text).find_map(Result::err);
+        let Some(rewritten) = error.and_then(|error| make_standard(&text, &error)) else { break };
+        text = rewritten;
+    }
+    text
+}
+
+pub fn parser(text: &str) -> Parser<'_, StrInput<'_>> {
+    Parser::new_from_str_with_options(text, options! { emit_comments: false })
+}
+
 /// Rewrites what `kubectl` reads and the standard forbids: `"text"# comment`, and `[--input, -]`.
 fn make_standard(text: &str, error: &ScanError) -> Option<String> {
     let (before, after) = text.split_at_checked(text.char_indices().nth(error.marker().index())?.0)?;
@@ -62,20 +77,27 @@ fn make_standard(text: &str, error: &ScanError) -> Option<String> {
     }
 }
 
-/// Each document with the number of lines before it.
-fn split(text: &str) -> Vec<(usize, &str)> {
-    let mut documents = Vec::new();
-    let (mut lines_before, mut start, mut end) = (0, 0, 0);
+/// The text from one `---` line to the next.
+pub struct Section<'a> {
+    /// The `---` line with its comment. The first section has none.
+    pub separator: &'a str,
+    pub lines_before: usize,
+    pub text: &'a str,
+}
+
+pub fn split(text: &str) -> Vec<Section<'_>> {
+    let mut sections = Vec::new();
+    let (mut separator, mut lines_before, mut start, mut end) = ("", 0, 0, 0);
     for (index, line) in text.split_inclusive('\n').enumerate() {
         let behind_dashes = line.strip_prefix("---").map(str::trim);
         if behind_dashes.is_some_and(|rest| rest.is_empty() || rest.starts_with('#')) {
-            documents.extend(text.get(start..end).map(|document| (lines_before, document)));
-            (lines_before, start) = (index + 1, end + line.len());
+            sections.extend(text.get(start..end).map(|text| Section { separator, lines_before, text }));
+            (separator, lines_before, start) = (line, index + 1, end + line.len());
         }
         end += line.len();
     }
-    documents.extend(text.get(start..).map(|document| (lines_before, document)));
-    documents
+    sections.extend(text.get(start..).map(|text| Section { separator, lines_before, text }));
+    sections
 }
 
 /// Replaces a parser's error with a clearer one when the text shows a common cause, such as an
@@ -148,7 +170,7 @@ impl<'a> Reader<'a> {
         loop {
             match self.next()? {
                 (Event::StreamEnd, at) => {
-                    return Ok(root.unwrap_or_else(|| Node::scalar(at, Value::Null, false)));
+                    return Ok(root.unwrap_or_else(|| Node::scalar(at, Value::Null, None, false)));
                 }
                 (Event::StreamStart | Event::DocumentStart(..) | Event::DocumentEnd, _) => {}
                 (event, at) if root.is_none() => root = Some(self.node(event, at, 0)?),
@@ -170,14 +192,16 @@ impl<'a> Reader<'a> {
         let (anchor, node) = match event {
             Event::Alias(anchor) => return self.alias(anchor, at),
             Event::Scalar(text, style, anchor, tag) => {
+                let unquoted = (tag.is_none() && style == ScalarStyle::Plain).then_some(text.as_ref());
                 let value = match tag {
                     Some(tag) => {
                         scalar::tagged(&tag.suffix_in_namespace(STANDARD_TAGS).unwrap_or_default(), &text)
                     }
                     None if style == ScalarStyle::Plain => scalar::plain(&text),
-                    None => Ok(text.into()),
+                    None => Ok(text.as_ref().into()),
                 };
-                (anchor, Node::scalar(at, value.map_err(|cause| ParseError::new(at, cause))?, self.is_lossy))
+                let value = value.map_err(|cause| ParseError::new(at, cause))?;
+                (anchor, Node::scalar(at, value, unquoted, self.is_lossy))
             }
             Event::SequenceStart(_, anchor, _) => (anchor, self.list(at, depth)?),
             Event::MappingStart(_, anchor, _) => (anchor, self.map(at, depth)?),

@@ -1,11 +1,13 @@
 //! What the API server and the webhooks do with a manifest, without either: prune, convert, default and
-//! validate. `schema` and `metadata` are the API server's own checks. May import `rules`, `defaults`,
-//! `conversion` and the modules that they import.
+//! validate. `schema` and `metadata` are the API server's own checks, and `written` checks the text of a
+//! file. May import `rules`, `defaults`, `conversion`, `manifest` and the modules that they import.
 
+mod limit;
 mod metadata;
 mod schema;
 #[cfg(test)]
 mod tests;
+pub mod written;
 
 #[cfg(any(test, fuzzing))]
 pub use self::schema::enforce;

@@ -2,6 +2,7 @@
 
 use serde_json::{Map, Value};
 
+use super::limit::FindingLimit;
 use super::metadata;
 use crate::api::v1alpha1::{LACKS_IN_SPEC, LACKS_IN_STATUS};
 use crate::api::{Kind, V1ALPHA1, V1BETA1, crds};
@@ -14,7 +15,12 @@ use crate::settings::Settings;
 pub fn enforce(manifest: &mut Value, settings: &Settings) -> Vec<Finding> {
     let is_v1alpha1_deployment =
         Kind::of(manifest) == Some(Kind::Deployment) && manifest["apiVersion"] == V1ALPHA1;
-    let mut checker = Checker { settings, root: &Value::Null, is_v1alpha1_deployment, findings: Vec::new() };
+    let mut checker = Checker {
+        root: &Value::Null,
+        is_v1alpha1_deployment,
+        limit: FindingLimit::new(settings),
+        findings: Vec::new(),
+    };
     if let Some(root) = checker.schema_of(manifest)
         && let Value::Object(fields) = manifest
     {
@@ -34,7 +40,7 @@ pub fn enforce(manifest: &mut Value, settings: &Settings) -> Vec<Finding> {
 }
 
 struct Checker<'a> {
-    settings: &'a Settings,
+    limit: FindingLimit<'a>,
     root: &'a Value,
     is_v1alpha1_deployment: bool,
     findings: Vec<Finding>,
@@ -44,15 +50,8 @@ impl Checker<'_> {
     fn report(&mut self, rule: &Rule, path: &str, message: &str, hint: &str) {
         // A status in a manifest is thrown away before its values are looked at.
         let is_ignored = rule != UNKNOWN_FIELD && (path == "status" || path.starts_with("status."));
-        if let Some(severity) = rule.severity(self.settings).filter(|_| !is_ignored) {
-            let path = path.replace(char::is_control, " ");
-            self.findings.push(Finding {
-                rule: rule.id,
-                severity,
-                path,
-                message: message.into(),
-                hint: hint.into(),
-            });
+        if !is_ignored {
+            self.findings.extend(self.limit.finding(rule, path, message, hint));
         }
     }
 
@@ -109,6 +108,8 @@ impl Checker<'_> {
                 // `kubectl apply` drops a null even under an unknown name.
                 _ if value.is_null() => {}
                 Some(field_schema) => self.value(value, field_schema, &field_path),
+                // The advice is costly, so none is made for a finding that would be dropped.
+                None if self.limit.is_reached(UNKNOWN_FIELD) => {}
                 None => {
                     self.report(UNKNOWN_FIELD, &field_path, "no such field", &self.advice(name, schema, path))
                 }

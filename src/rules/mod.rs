@@ -8,6 +8,7 @@
 mod rule;
 
 mod cluster;
+pub mod default_options;
 pub mod grammar;
 mod image;
 mod input;
@@ -25,6 +26,7 @@ mod storage;
 #[cfg(test)]
 mod tests;
 mod transitions;
+pub mod written;
 
 use std::collections::HashSet;
 

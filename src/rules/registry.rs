@@ -6,6 +6,7 @@ use crate::settings::Settings;
 /// All rules, grouped by their heading in the manual.
 pub(super) const SECTIONS: &[(&str, &[&Rule])] = &[
     ("Shape", super::shape::RULES),
+    ("The text of a file", super::written::RULES),
     ("Clusters", super::cluster::RULES),
     ("Requirements", super::requirements::RULES),
     ("Memory", super::memory::RULES),

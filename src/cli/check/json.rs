@@ -13,9 +13,12 @@ pub fn render(report: &CheckReport<'_>) -> Value {
             "column": unreadable.at.map(|at| at.column),
         })
     });
+    let skipped =
+        report.skipped.files().map(|(file, unrendered)| json!({"file": file, "reason": unrendered.id()}));
     json!({
         "results": report.resources.iter().map(result).collect::<Value>(),
         "unreadable": unreadable.collect::<Value>(),
+        "skipped": skipped.collect::<Value>(),
     })
 }
 

@@ -14,9 +14,9 @@ use std::process::ExitCode;
 use self::related::{ClusterIndex, InputResource, OldResourceIndex};
 use self::report::{CheckReport, CheckedResource};
 use super::config::ConfigFile;
-use super::input::{self, Inputs, Unreadable};
+use super::input::{self, Exclusions, Inputs, Unreadable};
 use super::output::{self, Outcome, UNUSABLE};
-use crate::manifest::Document;
+use crate::offline::written;
 use crate::settings::Settings;
 
 #[derive(clap::Args)]
@@ -33,6 +33,8 @@ pub struct Arguments {
     /// Fail on warnings too
     #[arg(long)]
     strict: bool,
+    #[command(flatten)]
+    exclusions: Exclusions,
     #[command(flatten)]
     config: ConfigFile,
 }
@@ -53,19 +55,22 @@ pub fn run(arguments: &Arguments) -> Outcome {
     if arguments.paths.iter().chain(&arguments.old).filter(|path| *path == Path::new("-")).count() > 1 {
         return Err("standard input can be read only once, and `-` is given twice".into());
     }
-    let settings = arguments.config.load()?;
-    let old = arguments.old.as_deref().map(read_old).transpose()?.unwrap_or_default();
-    let inputs = input::read(&arguments.paths, Document::is_flink);
-    let report =
-        CheckReport { resources: validate(&inputs, &old, &settings), unreadable: &inputs.unreadable };
+    let settings =
+        arguments.config.load_checked(|warning| output::note(format_args!("warning: {warning}")))?;
+    let old = arguments.old.as_deref().map(|path| read_old(path, &arguments.exclusions));
+    let old = old.transpose()?.unwrap_or_default();
+    let inputs = input::resources(&arguments.paths, &arguments.exclusions);
+    let resources = validate(&inputs, &old, &settings);
+    let report = CheckReport { resources, unreadable: &inputs.unreadable, skipped: &inputs.skipped };
 
+    inputs.skipped.advice().for_each(output::note);
     for unreadable in report.unreadable {
         output::note(format_args!("error: {unreadable}"));
     }
     output::print(&match arguments.output {
         Format::Text => text::render(&report, output::wants_colour()),
-        Format::Json => format!("{:#}\n", json::render(&report)),
-        Format::Sarif => format!("{:#}\n", sarif::render(&report)),
+        Format::Json => output::json(&json::render(&report))?,
+        Format::Sarif => output::json(&sarif::render(&report))?,
         Format::Github => github::render(&report),
     })?;
     let fails = |resource: &CheckedResource<'_>| {
@@ -79,8 +84,11 @@ pub fn run(arguments: &Arguments) -> Outcome {
 
 /// Fails if any part of `--old` is unreadable, because an update would then be validated as a create and
 /// its warnings would be missed.
-fn read_old(path: &Path) -> Result<Inputs, Unreadable> {
-    let mut old = input::read(&[path], Document::is_flink);
+fn read_old(path: &Path, exclusions: &Exclusions) -> Result<Inputs, Unreadable> {
+    let mut old = input::resources(&[path], exclusions);
+    if let Some(skipped) = old.skipped.summary() {
+        output::note(format_args!("note: passed over {skipped} in --old"));
+    }
     old.unreadable.reverse();
     old.unreadable.pop().map_or(Ok(old), Err)
 }
@@ -100,7 +108,10 @@ fn validate<'a>(inputs: &'a Inputs, old: &Inputs, settings: &Settings) -> Vec<Ch
             let at = document.locate(&finding.path);
             (finding, at)
         });
-        CheckedResource { source, document, findings: located.collect() }
+        let mut findings: Vec<_> =
+            located.chain(written::check(document, written::OPTIONS, settings)).collect();
+        findings.sort_by_key(|(finding, _)| finding.severity);
+        CheckedResource { source, document, findings }
     });
     resources.collect()
 }

@@ -30,7 +30,27 @@ impl<'a> InputResource<'a> {
 }
 
 /// The entries of `--old`, by kind and name.
-pub struct OldResourceIndex<'a>(BTreeMap<(Kind, &'a str), Vec<&'a InputResource<'a>>>);
+pub struct OldResourceIndex<'a>(BTreeMap<(Kind, &'a str), Namesakes<'a>>);
+
+/// The old resources of one kind and name.
+struct Namesakes<'a> {
+    by_namespace: BTreeMap<Option<&'a str>, &'a DryRun>,
+    /// The match for a manifest with no namespace.
+    of_any_namespace: Option<&'a DryRun>,
+    /// The match for a manifest whose namespace no old resource names.
+    of_no_namespace: Option<&'a DryRun>,
+}
+
+impl<'a> Namesakes<'a> {
+    fn new(entries: &[&'a InputResource<'a>]) -> Self {
+        let all = || entries.iter().copied();
+        Self {
+            by_namespace: all().map(|old| (old.namespace(), &old.dry_run)).collect(),
+            of_any_namespace: unambiguous(all()),
+            of_no_namespace: unambiguous(all().filter(|old| old.namespace().is_none())),
+        }
+    }
+}
 
 impl<'a> OldResourceIndex<'a> {
     pub fn new(entries: &'a [InputResource<'a>]) -> Self {
@@ -40,17 +60,16 @@ impl<'a> OldResourceIndex<'a> {
                 named.entry((kind, name)).or_default().push(entry);
             }
         }
-        Self(named)
+        Self(named.into_iter().map(|(key, entries)| (key, Namesakes::new(&entries))).collect())
     }
 
     /// The resource that `new` updates. A manifest often leaves out the namespace that
     /// `kubectl get` prints, so an absent namespace matches when nothing else does.
     pub fn of(&self, new: &'a InputResource<'a>) -> Option<&'a DryRun> {
         let (kind, namespace, name) = new.dry_run.identity()?;
-        let same_name = || self.0.get(&(kind, name)).into_iter().flatten().copied();
-        let exact = same_name().rfind(|old| old.namespace() == namespace);
-        let loose = || same_name().filter(|old| namespace.is_none() || old.namespace().is_none());
-        exact.map(|old| &old.dry_run).or_else(|| unambiguous(loose()))
+        let namesakes = self.0.get(&(kind, name))?;
+        let loose = if namespace.is_none() { namesakes.of_any_namespace } else { namesakes.of_no_namespace };
+        namesakes.by_namespace.get(&namespace).copied().or(loose)
     }
 }
 

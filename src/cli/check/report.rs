@@ -1,12 +1,13 @@
 //! The result of `weir check`, before it is put into an output format.
 
-use crate::cli::input::{Source, Unreadable};
-use crate::manifest::{Document, Position};
+use crate::cli::input::{Skipped, Source, Unreadable};
+use crate::manifest::{Document, Position, printable};
 use crate::rules::{Finding, Severity};
 
 pub struct CheckReport<'a> {
     pub resources: Vec<CheckedResource<'a>>,
     pub unreadable: &'a [Unreadable],
+    pub skipped: &'a Skipped,
 }
 
 /// The findings on one resource, each with its place in the file.
@@ -30,9 +31,10 @@ impl CheckedResource<'_> {
         self.findings.iter().all(|(finding, _)| finding.severity != Severity::Error)
     }
 
-    /// The resource, path, message and hint of a finding as one text, for formats that have a single
+    /// The resource, path, message and hint of a finding as two lines, for formats that have a single
     /// message field.
     pub fn describe(&self, finding: &Finding) -> String {
-        format!("{} {}: {}: {}\n{}", self.kind(), self.name(), finding.path, finding.message, finding.hint)
+        let fault = format!("{} {}: {}: {}", self.kind(), self.name(), finding.path, finding.message);
+        format!("{}\n{}", printable::line(&fault), printable::line(&finding.hint))
     }
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use serde_json::{Value, json};
 
 use super::report::CheckReport;
-use crate::manifest::Position;
+use crate::manifest::{Position, printable};
 use crate::rules::registry;
 
 pub fn render(report: &CheckReport<'_>) -> Value {
@@ -35,8 +35,15 @@ pub fn render(report: &CheckReport<'_>) -> Value {
     let notifications = report.unreadable.iter().map(|unreadable| {
         json!({
             "level": "error",
-            "message": {"text": unreadable.cause},
+            "message": {"text": printable::line(&unreadable.cause)},
             "locations": [location(&unreadable.file, unreadable.at.unwrap_or(Position::START))],
+        })
+    });
+    let skipped = report.skipped.files().map(|(file, unrendered)| {
+        json!({
+            "level": "note",
+            "message": {"text": format!("Passed over {}. {}", unrendered.count(1), unrendered.advice())},
+            "locations": [location(file, Position::START)],
         })
     });
     json!({
@@ -47,7 +54,7 @@ pub fn render(report: &CheckReport<'_>) -> Value {
             "columnKind": "unicodeCodePoints",
             "invocations": [{
                 "executionSuccessful": report.unreadable.is_empty(),
-                "toolExecutionNotifications": notifications.collect::<Value>(),
+                "toolExecutionNotifications": notifications.chain(skipped).collect::<Value>(),
             }],
             "results": results.collect::<Value>(),
         }],

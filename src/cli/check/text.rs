@@ -1,13 +1,14 @@
 //! The report for people: each finding with its source line.
 
-use std::borrow::Cow;
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
 
 use super::report::{CheckReport, CheckedResource};
 use crate::api::Kind;
-use crate::manifest::Position;
+use crate::cli::output::count;
+use crate::manifest::{Position, printable};
 use crate::rules::{Finding, Severity};
 
 /// A source line longer than this, as in minified JSON, is not shown.
@@ -36,10 +37,13 @@ pub fn render(report: &CheckReport<'_>, colour: bool) -> String {
     for resources in report.resources.chunk_by(|one, other| std::ptr::eq(one.source, other.source)) {
         let lines: Vec<_> =
             resources.iter().take(1).flat_map(|resource| resource.source.text.lines()).collect();
+        let line = |at: &Position| lines.get(at.line.saturating_sub(1)).copied().unwrap_or_default();
         for resource in resources {
+            let secrets = resource.findings.iter().filter(|(finding, at)| may_be_secret(finding, line(at)));
+            let secret_lines: BTreeSet<_> = secrets.map(|(_, at)| at.line).collect();
             for (finding, at) in &resource.findings {
-                let line = lines.get(at.line.saturating_sub(1)).copied().unwrap_or_default();
-                text += &renderer.render(&[diagnostic(resource, finding, *at, line)]);
+                let excerpt = excerpt(line(at), at.column, secret_lines.contains(&at.line));
+                text += &renderer.render(&[diagnostic(resource, finding, *at, excerpt)]);
                 text += "\n\n";
             }
         }
@@ -51,25 +55,24 @@ fn diagnostic<'a>(
     resource: &'a CheckedResource<'_>,
     finding: &'a Finding,
     at: Position,
-    line: &'a str,
+    excerpt: Option<(String, Range<usize>)>,
 ) -> Group<'a> {
     let level = match finding.severity {
         Severity::Error => Level::ERROR,
         Severity::Warning => Level::WARNING,
     };
-    let title = level.primary_title(format!("{}: {}", finding.path, finding.message)).id(finding.rule);
-    let file = resource.source.name.as_str();
-    let is_secret =
-        resource.findings.iter().any(|(other, place)| place.line == at.line && may_be_secret(other, line));
-    let group = match excerpt(line, at.column, is_secret) {
+    let title = format!("{}: {}", finding.path, finding.message);
+    let title = level.primary_title(printable::line(&title).into_owned()).id(finding.rule);
+    let file = printable::line(&resource.source.name);
+    let group = match excerpt {
         Some((line, span)) => {
             let label = format!("in {} {}", resource.kind(), resource.name());
-            let mark = AnnotationKind::Primary.span(span).label(label.replace(char::is_control, " "));
+            let mark = AnnotationKind::Primary.span(span).label(printable::line(&label).into_owned());
             title.element(Snippet::source(line).line_start(at.line).path(file).annotation(mark))
         }
         None => title.element(Origin::path(file).line(at.line).char_column(at.column)),
     };
-    group.element(Level::HELP.message(&finding.hint))
+    group.element(Level::HELP.message(printable::line(&finding.hint)))
 }
 
 fn may_be_secret(finding: &Finding, line: &str) -> bool {
@@ -81,24 +84,25 @@ fn may_be_secret(finding: &Finding, line: &str) -> bool {
 }
 
 /// The line to show, and the key in it to underline.
-fn excerpt(line: &str, column: usize, is_secret: bool) -> Option<(Cow<'_, str>, Range<usize>)> {
+fn excerpt(line: &str, column: usize, is_secret: bool) -> Option<(String, Range<usize>)> {
     let indent = column.checked_sub(1).filter(|_| line.len() <= MAX_LINE_BYTES)?;
+    // One character stands for one, so that the column stays right.
+    let line = line.replace(|character| character != '\t' && printable::is_control(character), "\u{FFFD}");
     let (start, _) = line.char_indices().nth(indent)?;
     let rest = line.get(start..)?.trim_end();
     let key = rest.split_once(": ").map(|(key, _)| key).or_else(|| rest.strip_suffix(':'));
     if !is_secret {
-        return Some((line.into(), start..start + key.unwrap_or(rest).len()));
+        return Some((line.clone(), start..start + key.unwrap_or(rest).len()));
     }
     let is_plain =
         |key: &&str| key.trim_matches(['"', '\'']).chars().all(|c| c.is_alphanumeric() || "._-/".contains(c));
     Some(match key.filter(is_plain) {
-        Some(key) => (format!("{:indent$}{key}: <hidden>", "").into(), indent..indent + key.len()),
-        None => (format!("{:indent$}<hidden>", "").into(), indent..indent + 1),
+        Some(key) => (format!("{:indent$}{key}: <hidden>", ""), indent..indent + key.len()),
+        None => (format!("{:indent$}<hidden>", ""), indent..indent + 1),
     })
 }
 
 fn summary(report: &CheckReport<'_>) -> String {
-    let count = |number: usize, noun: &str| format!("{number} {noun}{}", if number == 1 { "" } else { "s" });
     let findings = report.resources.iter().flat_map(|resource| &resource.findings);
     let warnings = findings.filter(|(finding, _)| finding.severity == Severity::Warning).count();
     let allowed = report.resources.iter().filter(|resource| resource.is_allowed()).count();
@@ -106,13 +110,17 @@ fn summary(report: &CheckReport<'_>) -> String {
         0 => format!("No {} was checked", Kind::names(" or ")),
         all => format!(
             "{}: {allowed} allowed, {} denied, {}",
-            count(all, "resource"),
+            count(all, "resource", "resources"),
             all - allowed,
-            count(warnings, "warning")
+            count(warnings, "warning", "warnings")
         ),
     };
+    let skipped =
+        report.skipped.summary().map(|skipped| format!("; passed over {skipped}")).unwrap_or_default();
     match report.unreadable.len() {
-        0 => format!("{resources}\n"),
-        unreadable => format!("{resources}; {} could not be read\n", count(unreadable, "input")),
+        0 => format!("{resources}{skipped}\n"),
+        unreadable => {
+            format!("{resources}{skipped}; {} could not be read\n", count(unreadable, "input", "inputs"))
+        }
     }
 }

@@ -4,6 +4,7 @@ mod examples;
 mod manual;
 mod properties;
 mod ratchet;
+mod written;
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -114,6 +115,9 @@ impl Case {
     fn findings(&self, change: &Value, level: Option<Level>) -> Vec<Finding> {
         let rules: BTreeMap<_, _> = level.map(|level| (self.rule.clone(), level)).into_iter().collect();
         let settings = Settings { rules, flink_configuration: self.operator.clone(), ..Settings::default() };
+        if let Value::String(lines) = change {
+            return written::findings(lines, &settings);
+        }
         let object = self.manifest(change);
         // The API server enforces these two rules, and `weir check` stands in for it.
         if ["unknown-field", "missing-field"].contains(&self.rule.as_str()) {

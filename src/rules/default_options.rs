@@ -1,0 +1,161 @@
+//! Runs the option rules on the default options in Weir's settings. The defaults lie under resources of
+//! every Flink version, so they are checked as the options of one resource for each version.
+
+use std::collections::BTreeMap;
+
+use serde_json::{Value, json};
+
+use super::input::{LAST_OF_FLINK_1, RuleInput, SessionClusterLookup};
+use super::options::{self, names, values};
+use super::report::{Report, option_path};
+use super::rule::{Finding, Severity};
+use crate::api::Kind;
+use crate::flink::catalogue::{self, OptionStatus};
+use crate::flink::version::Version;
+use crate::flink::{keys, operator};
+use crate::settings::Settings;
+
+/// The findings, with paths in the settings file. Only a value that no Flink version can read is an
+/// error, because any other fault may spare the resources that there are.
+pub fn check(settings: &Settings) -> Vec<Finding> {
+    if settings.flink_configuration.as_object().is_none_or(|options| options.is_empty()) {
+        return Vec::new();
+    }
+    let levels = Settings { rules: settings.rules.clone(), ..Settings::default() };
+    let mut faults = BTreeMap::<_, BTreeMap<_, _>>::new();
+    for version in versions() {
+        for finding in check_for(version, &settings.flink_configuration, &levels) {
+            faults.entry((finding.path.clone(), finding.rule)).or_default().entry(version).or_insert(finding);
+        }
+    }
+    faults.into_values().filter_map(combine).collect()
+}
+
+fn versions() -> impl Iterator<Item = Version> {
+    let flink_1 = (Version::OLDEST_SUPPORTED.1..=LAST_OF_FLINK_1.1).map(|minor| Version(1, minor));
+    flink_1.chain((0..=Version::NEWEST_KNOWN.1).map(|minor| Version(2, minor)))
+}
+
+fn check_for(version: Version, defaults: &Value, levels: &Settings) -> Vec<Finding> {
+    // A standalone application can have every option.
+    let object = json!({"spec": {
+        "flinkVersion": format!("v{}_{}", version.0, version.1),
+        "mode": "standalone",
+        "job": {},
+        "flinkConfiguration": defaults,
+    }});
+    let input =
+        RuleInput::read(Kind::Deployment, &object, SessionClusterLookup::Unknown, &mut Report::new(levels));
+    let (mut of_values, mut of_all) = (Report::new(levels), Report::new(levels));
+    for (name, entry) in input.own_options() {
+        values::check(&input, name, entry, catalogue::meaning(name, input.version), &mut of_values);
+        if keys::RESERVED.contains(&name) {
+            of_all.add(names::IGNORED, option_path(name), "Weir sets this option for each resource");
+        }
+    }
+    options::check(&input, &mut of_all);
+    let is_unreadable =
+        |finding: &Finding| [values::UNPARSABLE.id, values::SCHEDULE.id].contains(&finding.rule);
+    let others =
+        of_all.finish().into_iter().map(|finding| Finding { severity: Severity::Warning, ..finding });
+    of_values.finish().into_iter().filter(is_unreadable).chain(others).collect()
+}
+
+/// One finding from those that a rule has on an option in each version.
+fn combine(by_version: BTreeMap<Version, Finding>) -> Option<Finding> {
+    let ((oldest, _), (newest, finding)) = by_version.first_key_value().zip(by_version.last_key_value())?;
+    let mut finding = finding.clone();
+    finding.path = finding.path.strip_prefix("spec.").unwrap_or(&finding.path).to_owned();
+    let name = finding.path.trim_start_matches("flinkConfiguration[").trim_end_matches(']');
+    if finding.rule == options::operator::IGNORED.id
+        && operator::OPERATOR_WIDE.iter().any(|option| option.key.0.contains(&name))
+    {
+        return None;
+    }
+    let is_spared = |version: &Version| !by_version.contains_key(version);
+    if finding.rule == names::IGNORED.id {
+        // An option that one version reads is there for the resources of that version.
+        return (!versions().any(|version| is_spared(&version))).then_some(finding);
+    }
+    let is_read = |version: &Version| {
+        catalogue::meanings(name).is_empty()
+            || catalogue::meaning(name, Some(*version))
+                .is_some_and(|it| it.option.status != OptionStatus::Unread)
+    };
+    if finding.rule != names::UNKNOWN.id && versions().filter(is_read).any(|version| is_spared(&version)) {
+        let range = if oldest == newest { oldest.to_string() } else { format!("{oldest} to {newest}") };
+        finding.message = format!("on Flink {range}, {}", finding.message);
+        finding.severity = Severity::Warning;
+    }
+    Some(finding)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::settings::Level;
+
+    fn findings(options: Value, rules: &[(&str, Level)]) -> Vec<Finding> {
+        let rules = rules.iter().map(|(id, level)| (id.to_string(), *level)).collect();
+        check(&Settings { flink_configuration: options, rules, ..Settings::default() })
+    }
+
+    #[test]
+    fn only_a_value_that_no_version_reads_is_an_error() {
+        use Severity::{Error, Warning};
+        for (name, value, rule, severity, says) in [
+            ("kubernetes.operator.job.savepoint-on-deletion", "ture", "option-value", Error, "true or false"),
+            ("taskmanager.numberOfTaskSlots", "many", "option-value", Error, "whole number"),
+            ("execution.checkpointing.num-retained", "many", "option-value", Error, "whole number"),
+            ("kubernetes.operator.user.artifacts.max-size", "1Gi", "option-value", Error, "a size"),
+            ("kubernetes.operator.periodic.savepoint.interval", "daily", "schedule", Error, "daily"),
+            ("execution.checkpointing.interval", "PT1M", "option-value", Warning, "on Flink 1.15 to 2.0,"),
+            ("heartbeat.interval", "2 min", "option-value", Warning, "heartbeat.timeout"),
+            ("taskmanager.numberOfTaskSlot", "2", "option-unknown", Warning, "numberOfTaskSlots"),
+            (
+                "kubernetes.operator.leader-election.enabled",
+                "true",
+                "operator-option-ignored",
+                Warning,
+                "not act",
+            ),
+            ("kubernetes.cluster-id", "a", "option-ignored", Warning, "each resource"),
+        ] {
+            let found = findings(json!({name: value}), &[]);
+            let [finding] = found.as_slice() else { panic!("{name}: {found:?}") };
+            assert_eq!((finding.rule, finding.severity), (rule, severity), "{finding:?}");
+            assert_eq!(finding.path, format!("flinkConfiguration[{name}]"));
+            assert!(finding.message.contains(says), "{finding:?}");
+        }
+    }
+
+    #[test]
+    fn options_of_some_versions_and_of_the_operator_alone_are_sound() {
+        let options = json!({
+            "execution.checkpointing.dir": "s3://state/checkpoints",
+            "state.savepoints.dir": "s3://state/savepoints",
+            "high-availability": {"type": "zookeeper", "zookeeper.quorum": "zk:2181"},
+            "scheduler-mode": "reactive",
+            "taskmanager.numberOfTaskSlots": 2,
+            "rest.port": 8082,
+            "kubernetes.operator.user.artifacts.allowed-schemes": "https;http",
+            "kubernetes.operator.user.artifacts.trusted-hosts": "localhost",
+            "kubernetes.operator.user.artifacts.max-size": "1 mb",
+            "kubernetes.operator.zookeeper.allowed-quorums": "zk-0.example:2181,zk-1.example:2181",
+            "my.own.key": "a",
+        });
+        assert_eq!(findings(options, &[]), []);
+    }
+
+    #[test]
+    fn a_level_can_lower_a_finding_and_cannot_raise_it() {
+        let options = json!({"parallelism.default": "many", "parallelism.defualt": 1});
+        let severities =
+            |rules| Vec::from_iter(findings(options.clone(), rules).iter().map(|it| it.severity));
+        assert_eq!(severities(&[("option-unknown", Level::Deny)]), [Severity::Error, Severity::Warning]);
+        assert_eq!(
+            severities(&[("option-value", Level::Warn), ("option-unknown", Level::Off)]),
+            [Severity::Warning]
+        );
+    }
+}

@@ -1,0 +1,10 @@
+//! The offline commands, through the binary.
+
+mod check;
+mod control_characters;
+mod convert;
+mod help;
+mod plan;
+mod repository;
+mod settings;
+mod support;
