@@ -12,6 +12,7 @@ import re
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -144,11 +145,47 @@ def check(command: list[str], expected: str) -> int:
     return usage.ru_maxrss * 1024
 
 
+def growing_inputs(count: int) -> Iterator[tuple[str, list[str], str, str]]:
+    """Inputs that invite quadratic time: the command, the file for each `{}` in it, and its answer."""
+    def job(name: str, namespace: str) -> str:
+        resource = workloads.manifest(name)
+        resource["metadata"]["namespace"] = namespace
+        return workloads.as_yaml(resource)
+
+    names = "---\n".join(job(f"orders-{index}", "default") for index in range(count))
+    namespaces = "---\n".join(job("orders", f"team-{index}") for index in range(count))
+    unknown = job("orders", "default") + "".join(f"  field{index}: 1\n" for index in range(count * 10))
+    numbers = job("orders", "default") + f"    args: [{'1,' * count * 10}]\n"
+    yield "plan: many resources", ["plan", "{}", "{}"], names, "^0 "
+    yield "plan: one name in many namespaces", ["plan", "{}", "{}"], namespaces, "^0 "
+    yield "check --old: one name in many namespaces", ["check", "{}", "--old", "{}"], namespaces, "^0 "
+    yield "check: many unknown fields", ["check", "{}"], unknown, "^1 "
+    yield "check: many values of the wrong type", ["check", "{}"], numbers, "^1 "
+    yield "convert: many resources", ["convert", "{}", "--to=v1alpha1"], names, "^0 "
+
+
+def time_growing_inputs(weir: str, count: int) -> None:
+    """Linear time shows as a second column that is four times the first."""
+    print(f"| Input | Seconds at size {count // 4:,} | At {count:,} |\n|---|---|---|")
+    with tempfile.TemporaryDirectory() as scratch:
+        file = Path(scratch) / "input.yaml"
+        for sizes in zip(growing_inputs(count // 4), growing_inputs(count), strict=True):
+            seconds = []
+            for _, arguments, contents, expected in sizes:
+                file.write_text(contents)
+                start = time.monotonic()
+                check([weir, *(argument.format(file) for argument in arguments)], expected)
+                seconds.append(f"{time.monotonic() - start:.2f}")
+            print(f"| {sizes[0][0]} | {' | '.join(seconds)} |", flush=True)
+    print()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--weir", default=str(ROOT / "target/release/weir"))
     parser.add_argument("--limit", default="1536M")
     options = parser.parse_args()
+    time_growing_inputs(options.weir, 10_000)
     print("| Trial | Peak memory, MiB |\n|---|---|")
     with tempfile.TemporaryDirectory() as scratch, limited(options.limit) as prefix:
         def serve(port: int) -> list[str]:
