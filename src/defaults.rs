@@ -121,9 +121,9 @@ impl StaleDefault {
 
     /// Kubernetes cannot tell that a manifest has just begun to state the stored value, so the owner is told.
     pub fn warning(&self) -> String {
-        let (path, stored) = (self.path.join("."), &self.stored);
+        let (path, stored) = (self.path.join("."), self.stored.to_string());
         format!(
-            "{path}: {stored} was a default, and is taken back because this spec has another. To keep it, set the field"
+            "{path}: the stored default, {stored:.64}, is taken back, since it no longer fits the spec. To keep it, set the field."
         )
     }
 }

@@ -8,6 +8,7 @@
 mod rule;
 
 mod cluster;
+pub mod default_options;
 pub mod grammar;
 mod image;
 mod ingress;
@@ -29,6 +30,7 @@ mod storage;
 #[cfg(test)]
 mod tests;
 mod transitions;
+pub mod written;
 
 use std::collections::HashSet;
 

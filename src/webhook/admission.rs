@@ -17,8 +17,8 @@ use crate::settings::Settings;
 const API_VERSION: &str = "admission.k8s.io/v1";
 const KIND: &str = "AdmissionReview";
 
-/// Metadata fields that are skipped while parsing. They make up half of a typical review, and nothing
-/// reads them.
+/// Metadata fields that are skipped while parsing. They make up half of a typical review, and only
+/// [`whole_metadata`] needs them.
 const METADATA: Fields = &[
     ("managedFields", Skip),
     ("creationTimestamp", Skip),
@@ -127,7 +127,14 @@ pub fn answer(
             let old = Some(old_object).filter(|old| !old.is_null());
             review(
                 stage,
-                WriteRequest { kind, namespace: &namespace, object, old, written_as_v1alpha1 },
+                WriteRequest {
+                    kind,
+                    namespace: &namespace,
+                    object,
+                    old,
+                    written_as_v1alpha1,
+                    whole_metadata: &|| whole_metadata(body),
+                },
                 settings,
                 clusters,
             )
@@ -157,6 +164,16 @@ fn read(body: &str) -> Result<Request, Refusal> {
     Ok(request)
 }
 
+fn whole_metadata(body: &str) -> Value {
+    const OBJECT: Fields = &[("spec", Skip), ("status", Skip)];
+    const REVIEW: Fields = &[("request", Descend(&[("object", Descend(OBJECT)), ("oldObject", Skip)]))];
+    let review = Partial(REVIEW).deserialize(&mut serde_json::Deserializer::from_str(body));
+    review
+        .ok()
+        .and_then(|mut review| Some(review.pointer_mut("/request/object/metadata")?.take()))
+        .unwrap_or_default()
+}
+
 fn kind_of(object: &Value) -> Result<Kind, String> {
     if object.is_null() {
         return Err("request.object is missing".into());
@@ -176,9 +193,14 @@ fn respond<'a>(uid: &'a str, verdict: &Verdict, kind: &str, name: &str) -> serde
     let allowed = Response { uid, allowed: true, ..Response::default() };
     Ok(match verdict {
         Verdict::Passed => allowed,
-        Verdict::Patched(patch) => {
+        Verdict::Patched { patch, warnings } => {
             let patch = BASE64_STANDARD.encode(serde_json::to_vec(patch)?);
-            Response { patch_type: Some("JSONPatch"), patch: Some(patch), ..allowed }
+            Response {
+                patch_type: Some("JSONPatch"),
+                patch: Some(patch),
+                warnings: warnings.clone(),
+                ..allowed
+            }
         }
         Verdict::Unreadable(cause) => {
             Response { allowed: false, status: Some(Refusal::bad_request(cause).status()), ..allowed }

@@ -8,7 +8,7 @@ use serde_json::Value;
 use crate::api::deployment::DeploymentSpec;
 use crate::api::{Kind, V1ALPHA1, V1BETA1};
 use crate::conversion::convert;
-use crate::defaults;
+use crate::defaults::{self, StaleDefault};
 use crate::lifecycle;
 use crate::rules::{self, Finding, SessionClusterLookup, Severity, ValidationRequest};
 use crate::settings::Settings;
@@ -28,6 +28,8 @@ pub struct WriteRequest<'a> {
     /// Whether the client wrote v1alpha1. The API server converts the object before it calls the
     /// webhook.
     pub written_as_v1alpha1: bool,
+    /// Parses the object's metadata whole, with the large parts that `object` lacks.
+    pub whole_metadata: &'a dyn Fn() -> Value,
 }
 
 /// The owned form of [`SessionClusterLookup`], as the cache of session clusters returns it.
@@ -40,7 +42,10 @@ pub enum CachedCluster {
 pub enum Verdict {
     /// The object is allowed unchanged.
     Passed,
-    Patched(Patch),
+    Patched {
+        patch: Patch,
+        warnings: Vec<String>,
+    },
     /// The rules ran. `notes` are further warnings that come from no rule, such as the plan.
     Validated {
         findings: Vec<Finding>,
@@ -54,7 +59,7 @@ impl Verdict {
     pub fn name(&self) -> &'static str {
         match self {
             Self::Passed => "allowed",
-            Self::Patched(_) => "patched",
+            Self::Patched { .. } => "patched",
             Self::Unreadable(_) => "unreadable",
             Self::Validated { findings, .. } if findings.is_empty() => "allowed",
             Self::Validated { findings, .. } if findings.iter().any(is_error) => "denied",
@@ -74,7 +79,7 @@ pub fn review(
     settings: &Settings,
     clusters: impl FnOnce(&str, &str) -> CachedCluster,
 ) -> Verdict {
-    let WriteRequest { kind, namespace, object, old, written_as_v1alpha1 } = write;
+    let WriteRequest { kind, namespace, object, old, written_as_v1alpha1, whole_metadata } = write;
     // An unchanged spec always passes, so that the finalizer can be removed from an object that today's
     // rules deny.
     if old.as_ref().is_some_and(|old| old["spec"] == object["spec"]) {
@@ -82,11 +87,16 @@ pub fn review(
     }
     if stage == Stage::Mutate {
         // A migrated object must equal its offline conversion, which has no other default.
-        if old.is_some_and(|old| defaults::only_writes_account(&old, &object, settings)) {
+        if old.as_ref().is_some_and(|old| defaults::only_writes_account(old, &object, settings)) {
             return Verdict::Passed;
         }
-        let patch = defaults::patch(&object, written_as_v1alpha1, settings);
-        return if patch.0.is_empty() { Verdict::Passed } else { Verdict::Patched(patch) };
+        let mut patch = defaults::patch(&object, written_as_v1alpha1, settings);
+        let stale = old.map_or_else(Vec::new, |old| {
+            StaleDefault::of(&old, &object, written_as_v1alpha1, settings, whole_metadata)
+        });
+        patch.0.extend(stale.iter().map(StaleDefault::operation));
+        let warnings = stale.iter().map(StaleDefault::warning).collect();
+        return if patch.0.is_empty() { Verdict::Passed } else { Verdict::Patched { patch, warnings } };
     }
     let (object, old) =
         match (as_v1beta1(object, settings), old.map(|old| as_v1beta1(old, settings)).transpose()) {

@@ -35,6 +35,7 @@ pub fn review_scale(scale: &Value, old_scale: &Value, stored: Option<Value>, set
         object,
         old: Some(old),
         written_as_v1alpha1: false,
+        whole_metadata: &Value::default,
     };
     match review(Stage::Validate, write, settings, |_, _| CachedCluster::Unknown) {
         Verdict::Validated { mut findings, .. } if !is_known => {
@@ -103,6 +104,7 @@ mod tests {
                 object,
                 old,
                 written_as_v1alpha1: false,
+                whole_metadata: &Value::default,
             };
             assert_eq!(scaled, told(review(Stage::Validate, edit, &settings, |_, _| CachedCluster::Unknown)));
             assert_eq!(

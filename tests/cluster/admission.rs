@@ -327,3 +327,38 @@ fn oversized_warnings_and_options_pass_the_api_server_whole() {
     assert!(stored["spec"]["flinkConfiguration"] == options && stored["spec"]["restartNonce"] == 1);
     assert_eq!(stored["metadata"]["annotations"], Value::Null);
 }
+
+#[test]
+fn a_manifest_gets_the_same_cpu_whatever_was_applied_before() {
+    let _weir = weir();
+    let slots = json!({"flinkConfiguration": {"taskmanager.numberOfTaskSlots": "4"}});
+    for (name, command) in [("client", &["apply"][..]), ("server", &["apply", "--server-side"])] {
+        let cpu = || get(&[BETA, name])["spec"]["taskManager"]["resource"]["cpu"].take();
+        kubectl_with(command, &deployment("v1beta1", name, json!({}))).succeeds();
+        assert_eq!(cpu(), 1);
+        let warned = kubectl_with(command, &deployment("v1beta1", name, slots.clone())).stderr;
+        assert!(
+            warned.contains("spec.taskManager.resource.cpu: the stored default, 1, is taken back"),
+            "{warned}"
+        );
+        assert_eq!(cpu(), Value::Null);
+
+        // A value that the manifest states is the owner's, even if it equals the stored default.
+        kubectl_with(command, &deployment("v1beta1", name, json!({}))).succeeds();
+        let mut stated = deployment("v1beta1", name, slots.clone());
+        stated["spec"]["taskManager"]["resource"]["cpu"] = json!(1);
+        kubectl_with(command, &stated).succeeds();
+        assert_eq!(cpu(), 1);
+    }
+}
+
+#[test]
+fn resources_are_stored_as_written_and_outlive_an_edit_through_v1alpha1() {
+    let _weir = weir();
+    let resources = json!({"requests": {"cpu": "500m", "memory": "2Gi"}, "limits": {"cpu": 2}});
+    let sized = json!({"taskManager": {"resource": null, "resources": resources}});
+    apply(&deployment("v1beta1", "sized", sized)).succeeds();
+    kubectl(&["patch", ALPHA, "sized", "--type=merge", r#"--patch={"spec": {"restartNonce": 1}}"#])
+        .succeeds();
+    assert_eq!(get(&[BETA, "sized"])["spec"]["taskManager"], json!({"resources": resources}));
+}

@@ -14,7 +14,7 @@ watchNamespaces: []
 # Severities by rule id: deny, warn or off. `weir explain` lists the rules.
 rules: {}
 
-# Flink and kubernetes.operator.* options under those of every resource.
+# Default Flink and kubernetes.operator.* options for every resource.
 flinkConfiguration: {}
 
 reconciler:

@@ -14,8 +14,16 @@ fn set_finalizers(pod: &str, finalizers: &[&str]) {
 #[test]
 fn each_strategy_takes_the_state_that_it_names() {
     let spec = json!({"job": {"upgradeMode": "stateless", "restoreStrategy": "latest-state", "upgradePolicy": "manual"}});
-    let job = Counter::create("choosy", &flink("1.20"), spec);
+    let resources = json!({"requests": {"cpu": "100m", "memory": "1024m"}, "limits": {"cpu": "700m", "memory": "1100Mi"}});
+    let sized = json!({"taskManager": {"resource": null, "resources": resources}});
+    let job = Counter::create("choosy", &flink("1.20"), both(spec, sized));
     let early = job.saved();
+    // Flink itself makes this pod, from the limit factors that Weir gives it.
+    let task_manager = get(&["pods", "--selector=app=choosy,component=taskmanager"])["items"][0].take();
+    assert_eq!(
+        task_manager["spec"]["containers"][0]["resources"],
+        json!({"requests": {"cpu": "100m", "memory": "1Gi"}, "limits": {"cpu": "700m", "memory": "1100Mi"}})
+    );
     job.savepoint(1);
 
     let (run, pods) = (job.run_id(), job.pods("jobmanager"));
