@@ -89,6 +89,22 @@ impl<'a> Config<'a> {
         self.entries.iter().map(|(name, entry)| (name.as_ref(), entry))
     }
 
+    /// The options whose names start with `prefix`.
+    pub fn starting_with(&self, prefix: &str) -> impl Iterator<Item = (&str, &Entry<'a>)> {
+        let first = self.entries.partition_point(|(name, _)| name.as_ref() < prefix);
+        let following = self.entries.iter().skip(first).map(|(name, entry)| (name.as_ref(), entry));
+        following.take_while(move |(name, _)| name.starts_with(prefix))
+    }
+
+    /// Every option that one `flinkConfiguration` writes, even one that a later spelling overrides.
+    pub fn as_written(options: &'a Value) -> Vec<(Cow<'a, str>, Entry<'a>)> {
+        let mut written = Self::default();
+        for (key, value) in options.as_object().into_iter().flatten() {
+            written.append(Cow::Borrowed(key), value, ConfigLayer::Resource);
+        }
+        written.entries
+    }
+
     /// The option under exactly this name.
     pub fn named(&self, name: &str) -> Option<&Entry<'a>> {
         let position = self.entries.binary_search_by(|(known, _)| known.as_ref().cmp(name)).ok()?;

@@ -39,9 +39,26 @@ impl JarGuard {
     /// [`Self::check_address`] later.
     pub fn check_url(&self, url: &Url) -> Result<(), String> {
         let scheme = url.scheme();
-        if !matches!(scheme, "http" | "https") || !self.schemes.iter().any(|allowed| allowed == scheme) {
+        if !self.allows_scheme(scheme) {
             return Err(format!("the operator's settings allow no jarURI over {scheme}"));
         }
+        self.check_host(url)
+    }
+
+    pub fn allows_scheme(&self, scheme: &str) -> bool {
+        matches!(scheme, "http" | "https") && self.schemes.iter().any(|allowed| allowed == scheme)
+    }
+
+    /// Whether the host is refused, or has a name that resolves inside the cluster and so probably will be.
+    pub fn needs_trust(&self, url: &Url) -> bool {
+        let is_internal =
+            |name: &str| !name.contains('.') || name.ends_with(".svc") || name.ends_with(".local");
+        self.check_host(url).is_err()
+            || self.refuses_restricted
+                && url.domain().is_some_and(|name| is_internal(name) && !self.trusts(name))
+    }
+
+    fn check_host(&self, url: &Url) -> Result<(), String> {
         let host = url.host_str().unwrap_or_default();
         match url.host() {
             Some(Host::Ipv4(address)) => self.check_address(host, address.into()),

@@ -108,6 +108,20 @@ pub const DEFAULT_SCHEME: OptionKey = OptionKey(&["fs.default-scheme"]);
 pub const VOLUME_CLAIMS: OptionKey = OptionKey(&["kubernetes.persistent-volume-claims"]);
 pub const ENTRY_PATH: OptionKey = OptionKey(&["kubernetes.entry.path"]);
 pub const SECRETS: OptionKey = OptionKey(&["kubernetes.secrets"]);
+pub const MAX_SLOTS: OptionKey = OptionKey(&["slotmanager.number-of-slots.max"]);
+pub const MIN_SLOTS: OptionKey = OptionKey(&["slotmanager.number-of-slots.min"]);
+pub const SCHEDULER: OptionKey = OptionKey(&["jobmanager.scheduler"]);
+pub const CHECKPOINT_STORAGE: OptionKey =
+    OptionKey(&["execution.checkpointing.storage", "state.checkpoint-storage"]);
+pub const CHANGELOG: OptionKey = OptionKey(&["state.changelog.enabled", "state.backend.changelog.enabled"]);
+pub const CHANGELOG_STORAGE: OptionKey =
+    OptionKey(&["state.changelog.storage", "state.backend.changelog.storage"]);
+pub const CHANGELOG_DIR: OptionKey = OptionKey(&["state.changelog.dstl.dfs.base-path", "dstl.dfs.base-path"]);
+/// The options that name the stock image's plugins for the JobManager and for the TaskManagers.
+pub const BUILT_IN_PLUGINS: [&str; 2] = [
+    "containerized.master.env.ENABLE_BUILT_IN_PLUGINS",
+    "containerized.taskmanager.env.ENABLE_BUILT_IN_PLUGINS",
+];
 pub const PORTS: [OptionKey; 6] = [
     REST_PORT,
     OptionKey(&["rest.bind-port"]),
@@ -182,7 +196,21 @@ pub const OPEN_GROUPS: [&str; 17] = [
 ];
 
 /// Prefixes under which every key is one of Flink's own.
-pub const CLOSED_GROUPS: [&str; 7] = [
+pub const CLOSED_GROUPS: [&str; 21] = [
+    "akka.",
+    "pekko.",
+    "classloader.",
+    "cleanup-strategy.",
+    "job-result-store.",
+    "resourcemanager.",
+    "slotmanager.",
+    "high-availability.kubernetes.",
+    "high-availability.zookeeper.",
+    "kubernetes.container.",
+    "kubernetes.rest-service.",
+    "state.backend.rocksdb.",
+    "state.changelog.",
+    "taskmanager.network.",
     "execution.checkpointing.",
     "state.checkpoints.",
     "state.savepoints.",
@@ -193,7 +221,29 @@ pub const CLOSED_GROUPS: [&str; 7] = [
 ];
 
 /// Prefixes under which vendors add groups of keys, but no single keys.
-pub const SHALLOW_GROUPS: [&str; 3] = ["jobmanager.", "taskmanager.", "high-availability."];
+pub const SHALLOW_GROUPS: [&str; 8] = [
+    "jobmanager.",
+    "taskmanager.",
+    "high-availability.",
+    "execution.",
+    "state.backend.",
+    "kubernetes.",
+    "kubernetes.jobmanager.",
+    "kubernetes.taskmanager.",
+];
+
+/// Options of the resource manager that starts TaskManagers, and of the native start command.
+pub const NATIVE_ONLY: [&str; 8] = [
+    "kubernetes.jobmanager.entrypoint.args",
+    "kubernetes.taskmanager.entrypoint.args",
+    "resourcemanager.previous-worker.recovery.timeout",
+    "resourcemanager.start-worker.max-failure-rate",
+    "resourcemanager.start-worker.retry-interval",
+    "slotmanager.number-of-slots.max",
+    "slotmanager.number-of-slots.min",
+    "slotmanager.redundant-taskmanager-num",
+];
+pub const STANDALONE_ONLY: &str = "resourcemanager.standalone.start-up-time";
 
 /// Whether a process reads the option once at its start, so that a submitted job cannot change it.
 pub fn is_read_at_process_start(name: &str) -> bool {

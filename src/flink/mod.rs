@@ -3,6 +3,7 @@
 
 pub mod catalogue;
 pub mod config;
+mod cron;
 pub mod effective;
 pub mod jar_guard;
 pub mod job_state;
@@ -12,6 +13,8 @@ pub mod operator;
 pub mod pod;
 pub mod quorum_guard;
 pub mod schedule;
+pub mod session_cluster;
 pub mod structured;
 pub mod units;
+pub mod variables;
 pub mod version;

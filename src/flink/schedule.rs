@@ -2,24 +2,16 @@
 
 use std::time::Duration;
 
-use croner::Cron;
-use croner::parser::{CronParser, Seconds};
-use jiff::Timestamp;
-use jiff::tz::TimeZone;
-
+use super::cron::Cron;
 use super::units;
 
-const DAY_MS: i64 = 86_400_000;
+/// The start of 2026. Rules have no clock, and a schedule that ended before this day is over.
+const PAST_MS: i64 = 1_767_225_600_000;
 
 #[derive(Clone, Debug)]
 pub enum Schedule {
     Every(Duration),
-    Cron {
-        cron: Box<Cron>,
-        /// How long before the cron's own time the schedule fires. Quartz's `L-2`, two days before the
-        /// month's last, is parsed as `L` with this offset.
-        early_ms: i64,
-    },
+    Cron(Cron),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -43,20 +35,11 @@ impl Schedule {
         match text.split_whitespace().collect::<Vec<_>>().as_slice() {
             [] => Ok(None),
             [_, _, _, _, _] => Err(ScheduleError::NoSeconds),
-            fields @ ([_, _, _, day, _, weekday] | [_, _, _, day, _, weekday, _]) => {
+            fields @ [_, _, _, day, _, weekday, ..] => {
                 if (*day == "?") == (*weekday == "?") {
                     return Err(ScheduleError::Days);
                 }
-                let early =
-                    day.strip_prefix("L-").and_then(|days| days.parse::<u8>().ok()).filter(|days| *days < 28);
-                let fields: Vec<_> = fields
-                    .iter()
-                    .map(|field| if early.is_some() && field == day { "L" } else { field })
-                    .collect();
-                Ok(Some(Self::Cron {
-                    cron: Box::new(quartz(&fields)?),
-                    early_ms: i64::from(early.unwrap_or(0)) * DAY_MS,
-                }))
+                Cron::parse(fields).map(|cron| Some(Self::Cron(cron))).ok_or(ScheduleError::Field)
             }
             _ => Err(ScheduleError::Neither),
         }
@@ -68,72 +51,19 @@ impl Schedule {
             Self::Every(interval) => {
                 i64::try_from(interval.as_millis()).ok().and_then(|millis| last_ms.checked_add(millis))
             }
-            Self::Cron { cron, early_ms } => {
-                next_firing(cron, last_ms.saturating_add(*early_ms)).map(|firing| firing - early_ms)
-            }
+            Self::Cron(cron) => cron.next_after(last_ms),
         }
     }
-}
 
-fn next_firing(cron: &Cron, after_ms: i64) -> Option<i64> {
-    let after = Timestamp::from_second(after_ms.div_euclid(1000)).ok()?.to_zoned(TimeZone::UTC);
-    Some(cron.find_next_occurrence(&after, false).ok()?.timestamp().as_millisecond())
-}
-
-/// The names and the bounds of each field but the year.
-const FIELDS: [(&[&str], u8, u8); 6] = [
-    (&[], 0, 59),
-    (&[], 0, 59),
-    (&[], 0, 23),
-    (&[], 1, 31),
-    (&["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"], 1, 12),
-    (&["SUN", "MON", "TUE", "WED", "THU", "FRI", "SAT"], 1, 7),
-];
-const WEEKDAY: usize = 5;
-
-fn quartz(fields: &[&str]) -> Result<Cron, ScheduleError> {
-    // croner accepts an empty list, and then searches thousands of years for a matching time.
-    if fields.iter().any(|field| field.split(',').all(str::is_empty)) {
-        return Err(ScheduleError::Field);
+    pub fn never_fires(&self) -> bool {
+        self.next_after(PAST_MS).is_none()
     }
-    let spelt = fields.iter().enumerate().map(|(position, field)| match FIELDS.get(position) {
-        Some(_) if position == WEEKDAY && field.eq_ignore_ascii_case("L") => "SAT".to_owned(),
-        Some(bounds) => {
-            let items = field
-                .split(',')
-                .map(shortened)
-                .map(|item| unwrapped(item, bounds).unwrap_or_else(|| item.into()));
-            items.collect::<Vec<_>>().join(",")
-        }
-        None => (*field).to_owned(),
-    });
-    let parser =
-        CronParser::builder().seconds(Seconds::Required).alternative_weekdays(true).sloppy_ranges(true);
-    parser.build().parse(&spelt.collect::<Vec<_>>().join(" ")).map_err(|_| ScheduleError::Field)
-}
-
-/// Quartz reads three letters of a name, so `MONDAY` is `MON`.
-fn shortened(item: &str) -> &str {
-    let is_long_name = item.len() > 4 && item.bytes().all(|byte| byte.is_ascii_alphabetic());
-    item.get(..3).filter(|_| is_long_name).unwrap_or(item)
-}
-
-/// Expands a range that wraps around, such as `22-2` or `FRI-MON`, into a list. Quartz accepts such
-/// ranges, and croner does not.
-fn unwrapped(item: &str, (names, min, max): &(&[&str], u8, u8)) -> Option<String> {
-    let value = |text: &str| {
-        let named = names.iter().zip(1..).find(|(name, _)| name.eq_ignore_ascii_case(text));
-        named.map(|(_, value)| value).or(text.parse().ok()).filter(|value| (min..=max).contains(&value))
-    };
-    let (range, step) = item.split_once('/').unwrap_or((item, "1"));
-    let (from, to) = range.split_once('-')?;
-    let (from, to, step) = (value(from)?, value(to)?, step.parse().ok().filter(|step| *step > 0)?);
-    let values = (from..=*max).chain(*min..=to).step_by(step).map(|value| value.to_string());
-    (from > to).then(|| values.collect::<Vec<_>>().join(","))
 }
 
 #[cfg(test)]
 mod tests {
+    use jiff::Timestamp;
+
     use super::*;
 
     fn millis(time: &str) -> i64 {
@@ -154,6 +84,18 @@ mod tests {
             ("0 0 22-2 * * ?", "2025-01-01T22:00:00"),
             ("0 0 0 L * ?", "2025-01-31T00:00:00"),
             ("0 0 0 L-2 * ?", "2025-01-29T00:00:00"),
+            ("0 0 3 L-28 * ?", "2025-01-03T03:00:00"),
+            ("0 0 3 L-28 2 ?", "2028-02-01T03:00:00"),
+            ("0 0 3 L-2 2 ?", "2025-02-26T03:00:00"),
+            ("0 0 3 L-30 * ?", "2025-03-01T03:00:00"),
+            ("0 0 3 LW 5 ?", "2025-05-30T03:00:00"),
+            ("0 0 3 LW 8 ?", "2025-08-29T03:00:00"),
+            ("0 0 3 L-5W * ?", "2025-01-27T03:00:00"),
+            ("0 0 3 1W 2 ?", "2025-02-03T03:00:00"),
+            ("0 0/0 * * * ?", "2025-01-01T11:00:00"),
+            ("0 */0 * * * ?", "2025-01-01T10:01:00"),
+            ("0 0 22-4/3 2 * ?", "2025-01-02T01:00:00"),
+            ("0 0 3 * * ? * nightly", "2025-01-02T03:00:00"),
             ("0 0 0 ? * Monday", "2025-01-06T00:00:00"),
             ("0 0 0 ? * L", "2025-01-04T00:00:00"),
             ("0 0 0 ? * 6L", "2025-01-31T00:00:00"),
@@ -162,6 +104,17 @@ mod tests {
         ] {
             let schedule = Schedule::parse(text).unwrap_or_else(|error| panic!("{text} {error}")).unwrap();
             assert_eq!(schedule.next_after(last), Some(millis(next)), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_day_that_no_year_has_never_comes() {
+        let never_fires = |text| Schedule::parse(text).unwrap().unwrap().never_fires();
+        for text in ["0 0 0 30 2 ?", "0 0 0 L-29 2 ?", "0 0 0 * * ? 2020", "0 0 0 29 2 ? 2027/2"] {
+            assert!(never_fires(text), "{text}");
+        }
+        for text in ["0 0 0 29 2 ?", "0 0 0 ? 2 1#5", "0 0 0 * * ? 2199", "1000 d"] {
+            assert!(!never_fires(text), "{text}");
         }
     }
 
@@ -179,6 +132,9 @@ mod tests {
             ("*/5 * * * *", ScheduleError::NoSeconds),
             ("0 0 * * * *", ScheduleError::Days),
             ("0 0 25 * * ?", ScheduleError::Field),
+            ("0 0 0 L-31 * ?", ScheduleError::Field),
+            ("0 0 0 ? * 0", ScheduleError::Field),
+            ("0 0 0 ? * 2#6", ScheduleError::Field),
         ] {
             assert_eq!(Schedule::parse(text).unwrap_err(), error, "{text}");
         }

@@ -121,7 +121,7 @@ impl Config<'_> {
         let below = |(name, entry): (&str, &super::config::Entry<'_>)| {
             Some((name.strip_prefix(prefix)?.strip_prefix('.')?.to_owned(), entry.text().into_owned()))
         };
-        self.entries().filter_map(below).collect()
+        self.starting_with(prefix).filter_map(below).collect()
     }
 }
 

@@ -3,9 +3,11 @@
 use std::time::Duration;
 
 pub const MIB: u64 = 1 << 20;
+/// In nanoseconds.
+const SECOND: u128 = 1_000_000_000;
 
 /// Splits off the leading digits; the rest is the unit.
-fn number_and_unit(text: &str) -> Option<(u64, String)> {
+fn number_and_unit(text: &str) -> Option<(u128, String)> {
     let text = text.trim();
     let (digits, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
     Some((digits.parse().ok()?, unit.trim().to_ascii_lowercase()))
@@ -25,25 +27,30 @@ fn size_factor(unit: &str) -> Option<u64> {
 /// A size in a Flink option, in bytes: a whole number and a binary unit.
 pub fn size(text: &str) -> Option<u64> {
     let (number, unit) = number_and_unit(text)?;
-    number.checked_mul(size_factor(&unit)?).filter(|bytes| i64::try_from(*bytes).is_ok())
+    u64::try_from(number).ok()?.checked_mul(size_factor(&unit)?).filter(|bytes| i64::try_from(*bytes).is_ok())
 }
 
 /// A duration in a Flink option. A bare number is milliseconds.
 pub fn duration(text: &str) -> Option<Duration> {
     let (number, unit) = number_and_unit(text)?;
-    let seconds = |factor: u64| number.checked_mul(factor).map(Duration::from_secs);
-    match unit.as_str() {
-        "ns" | "nano" | "nanos" | "nanosecond" | "nanoseconds" => Some(Duration::from_nanos(number)),
-        "µs" | "micro" | "micros" | "microsecond" | "microseconds" => Some(Duration::from_micros(number)),
-        "" | "ms" | "milli" | "millis" | "millisecond" | "milliseconds" => {
-            Some(Duration::from_millis(number))
-        }
-        "s" | "sec" | "secs" | "second" | "seconds" => seconds(1),
-        "m" | "min" | "minute" | "minutes" => seconds(60),
-        "h" | "hour" | "hours" => seconds(3600),
-        "d" | "day" | "days" => seconds(86_400),
-        _ => None,
-    }
+    let nanos = number.checked_mul(match unit.as_str() {
+        "ns" | "nano" | "nanos" | "nanosecond" | "nanoseconds" => 1,
+        "µs" | "micro" | "micros" | "microsecond" | "microseconds" => 1000,
+        "" | "ms" | "milli" | "millis" | "millisecond" | "milliseconds" => 1_000_000,
+        "s" | "sec" | "secs" | "second" | "seconds" => SECOND,
+        "m" | "min" | "minute" | "minutes" => 60 * SECOND,
+        "h" | "hour" | "hours" => 3600 * SECOND,
+        "d" | "day" | "days" => 86_400 * SECOND,
+        _ => return None,
+    })?;
+    // Java holds the seconds in a `long`.
+    let seconds = i64::try_from(nanos / SECOND).ok()?;
+    Some(Duration::new(seconds.unsigned_abs(), (nanos % SECOND) as u32))
+}
+
+/// Whether the number that a duration starts with fits Java's `long`, as Flink 1 needs it to.
+pub fn has_64_bit_number(text: &str) -> bool {
+    number_and_unit(text).is_some_and(|(number, _)| i64::try_from(number).is_ok())
 }
 
 /// A duration such as `PT1M`, which Flink reads from 2.1 on.

@@ -11,6 +11,7 @@ use crate::flink::version::Version;
 
 /// The first Flink version that may read a value as a YAML list or map before it tries its own notation.
 const YAML_VALUES: Version = Version(1, 19);
+const LONG_DURATIONS: Version = Version(2, 0);
 const ISO_DURATIONS: Version = Version(2, 1);
 
 impl OptionDefinition {
@@ -32,6 +33,11 @@ impl OptionDefinition {
             || self.kind.contains("map") && text.starts_with('{')
     }
 
+    /// Whether Flink takes the value as it stands, and not as a list, a map, a number or a keyword.
+    pub fn is_text(&self) -> bool {
+        self.kind == "string"
+    }
+
     pub fn is_schedule(&self) -> bool {
         self.kind == "schedule"
     }
@@ -41,7 +47,7 @@ impl OptionDefinition {
         match self.kind {
             "duration" => units::duration(one) == units::duration(other),
             "memorysize" => units::size(one) == units::size(other),
-            "float" | "double" => number(one) == number(other),
+            "float" | "double" => one == other || number(one) == number(other),
             _ => one.trim_end_matches('/').eq_ignore_ascii_case(other.trim_end_matches('/')),
         }
     }
@@ -77,10 +83,10 @@ fn text_fits(kind: &str, text: &str, version: Version) -> bool {
         "boolean" => text.eq_ignore_ascii_case("true") || text.eq_ignore_ascii_case("false"),
         "integer" => text.parse::<i32>().is_ok(),
         "long" => text.parse::<i64>().is_ok(),
-        "float" | "double" => number(text).is_some(),
+        "float" | "double" => number(text).is_some() || is_hexadecimal(text),
         "memorysize" => units::size(text).is_some(),
         "duration" => {
-            units::duration(text).is_some()
+            (units::duration(text).is_some() && (version >= LONG_DURATIONS || units::has_64_bit_number(text)))
                 || (version >= ISO_DURATIONS && units::iso_duration(text).is_some())
         }
         "schedule" => Schedule::parse(text).is_ok(),
@@ -92,11 +98,26 @@ fn text_fits(kind: &str, text: &str, version: Version) -> bool {
     }
 }
 
-/// Parses a number as Java does, which allows a type suffix, as in `0.4f`, and knows only the spelling
-/// `Infinity`.
+/// Parses a number as Java does, which allows a type suffix, as in `0.4f`, and knows only the spellings
+/// `Infinity` and `NaN`.
 fn number(text: &str) -> Option<f64> {
+    let unsigned = text.strip_prefix(['+', '-']).unwrap_or(text);
+    if ["Infinity", "NaN"].contains(&unsigned) {
+        return text.parse().ok();
+    }
     let digits = text.strip_suffix(['f', 'F', 'd', 'D']).unwrap_or(text);
-    digits.parse().ok().filter(|number: &f64| number.is_finite() || text.ends_with("Infinity"))
+    digits.parse().ok().filter(|_| !unsigned.starts_with(char::is_alphabetic))
+}
+
+/// Whether the text is one of Java's hexadecimal numbers, such as `0x1.8p1`.
+fn is_hexadecimal(text: &str) -> bool {
+    let text = text.strip_prefix(['+', '-']).unwrap_or(text).to_ascii_lowercase();
+    text.strip_prefix("0x").and_then(|rest| rest.split_once('p')).is_some_and(|(digits, exponent)| {
+        let digits = digits.replacen('.', "", 1);
+        !digits.is_empty()
+            && digits.bytes().all(|byte| byte.is_ascii_hexdigit())
+            && exponent.strip_suffix(['f', 'd']).unwrap_or(exponent).parse::<i64>().is_ok()
+    })
 }
 
 fn described(kind: &str) -> String {
@@ -136,6 +157,10 @@ mod tests {
             ("boolean", json!("True"), json!("yes")),
             ("float", json!("0.4f"), json!("40%")),
             ("double", json!(1), json!("inf")),
+            ("double", json!("NaN"), json!("nan")),
+            ("double", json!("1e999"), json!("NaNd")),
+            ("float", json!("0x1.8p-1f"), json!("0x18")),
+            ("duration", json!("9223372036854775807 ms"), json!("9223372036854775807 d")),
             ("memorysize", json!("64 MB"), json!("64Mi")),
             ("duration", json!(5000), json!("5 mins")),
             ("enum:A_B,C", json!("a_b"), json!("a-b")),
@@ -152,7 +177,12 @@ mod tests {
 
     #[test]
     fn newer_versions_read_more_notations() {
-        for (kind, value) in [("duration", "PT1M"), ("list:enum:A,B", "[A, B]"), ("map", "{a: b:c}")] {
+        for (kind, value) in [
+            ("duration", "PT1M"),
+            ("duration", "99999999999999999999"),
+            ("list:enum:A,B", "[A, B]"),
+            ("map", "{a: b:c}"),
+        ] {
             assert!(fits(kind, &json!(value), Version(2, 2)), "{value}");
             assert!(!fits(kind, &json!(value), Version(1, 18)), "{value}");
         }
