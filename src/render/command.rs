@@ -1,22 +1,21 @@
 //! The command that starts Flink in a pod.
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::context::RenderContext;
 use super::json::extend;
 use super::pod_builder::PodBuilder;
 use crate::api::deployment::Role;
 use crate::flink::keys;
+use crate::flink::variables::{Environment, POD_IP, references};
 use crate::flink::version::Version;
-
-pub const POD_IP: &str = "_POD_IP_ADDRESS";
 
 impl RenderContext<'_> {
     pub(super) fn set_command(&self, builder: &mut PodBuilder, role: Role) {
         let entry_point = self.config.text(keys::ENTRY_PATH).unwrap_or("/docker-entrypoint.sh".into());
         let arguments = match (self.is_standalone(), role) {
             (true, Role::TaskManager) => vec!["taskmanager".into()],
-            (true, Role::JobManager) => self.standalone_arguments(),
+            (true, Role::JobManager) => self.standalone_arguments(&builder.main),
             (false, _) => {
                 let target = if self.spec.job.is_some() { "application" } else { "session" };
                 // Flink defines this option as words for the shell of the owner's own pod.
@@ -31,7 +30,7 @@ impl RenderContext<'_> {
         extend(&mut builder.main, [("command", json!([entry_point])), ("args", json!(arguments))]);
     }
 
-    fn standalone_arguments(&self) -> Vec<String> {
+    fn standalone_arguments(&self, container: &Value) -> Vec<String> {
         // With HA the JobManagers must be told apart, so each announces its pod's address.
         let address = format!("$({POD_IP})");
         let mut arguments =
@@ -52,12 +51,29 @@ impl RenderContext<'_> {
             ("--jars", jar),
         ];
         let flags = valued.into_iter().filter_map(|(flag, value)| Some([flag, value?])).flatten();
-        // After `--` Flink takes nothing for a flag of its own; `$$` keeps the kubelet from expanding `$(X)`.
-        let words = flags
-            .chain(lenient.then_some("--allowNonRestoredState"))
-            .chain(["--"])
-            .chain(job.args.iter().flatten().map(String::as_str));
-        arguments.extend(words.map(|word| word.replace('$', "$$")));
+        // After `--` Flink takes nothing for a flag of its own.
+        arguments
+            .extend(flags.chain(lenient.then_some("--allowNonRestoredState")).chain(["--"]).map(as_text));
+        let environment = Environment::of_job_manager(container, &self.config);
+        arguments.extend(job.args.iter().flatten().map(|argument| with_variables(argument, &environment)));
         arguments
     }
+}
+
+/// The kubelet reads `$$` as `$`, and expands nothing that follows it.
+fn as_text(text: &str) -> String {
+    text.replace('$', "$$")
+}
+
+/// Leaves the container's own variables for the kubelet to expand, and keeps the rest as text.
+fn with_variables(argument: &str, environment: &Environment) -> String {
+    let mut expanded = references(argument).filter(|found| environment.expands(*found)).peekable();
+    let mut written = String::with_capacity(argument.len());
+    for (at, character) in argument.char_indices() {
+        written.push(character);
+        if character == '$' && expanded.next_if(|found| found.at == at).is_none() {
+            written.push('$');
+        }
+    }
+    written
 }

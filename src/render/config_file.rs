@@ -28,7 +28,9 @@ pub fn config_file(options: &BTreeMap<String, Value>, version: Version) -> (&'st
         );
     }
     let on_one_line = |text: &str| text.replace(['\n', '\r'], " ");
-    let lines = lines.iter().filter(|(name, _)| fits(name) && !name.contains(": "));
+    // Flink trims keys, so a padded one could override an option that Weir sets.
+    let is_shadow = |name: &str| name.trim() != name && options.contains_key(name.trim());
+    let lines = lines.iter().filter(|(name, _)| fits(name) && !name.contains(": ") && !is_shadow(name));
     (
         "flink-conf.yaml",
         lines.map(|(name, value)| format!("{name}: {}\n", on_one_line(value).trim())).collect(),

@@ -2,7 +2,6 @@
 
 use serde_json::{Value, json};
 
-use super::command::POD_IP;
 use super::context::RenderContext;
 use super::json::{extend, field, push};
 use super::names::RUN_ANNOTATION;
@@ -12,6 +11,7 @@ use crate::api::deployment::Role;
 use crate::flink::pod::{MAIN_CONTAINER, merged_template};
 use crate::flink::structured::pairs;
 use crate::flink::units::MIB;
+use crate::flink::variables::POD_IP;
 use crate::flink::{effective, keys, memory, operator};
 
 impl RenderContext<'_> {

@@ -1,5 +1,7 @@
 //! A pod template while Weir adds to it.
 
+use std::collections::HashSet;
+
 use serde_json::{Value, json};
 
 use super::json::{field, push};
@@ -16,11 +18,22 @@ impl PodBuilder {
     }
 
     pub fn mount(&mut self, volume: Value, path: &str) {
-        let taken =
-            |mount: &Value| mount["mountPath"].as_str().is_some_and(|own| own.trim_end_matches('/') == path);
-        if !self.main["volumeMounts"].as_array().is_some_and(|mounts| mounts.iter().any(taken)) {
-            push(field(&mut self.main, "volumeMounts"), json!({"name": volume["name"], "mountPath": path}));
-            push(self.spec("volumes"), volume);
+        self.mount_all([(volume, path)]);
+    }
+
+    /// Mounts each volume, unless something is mounted at its path already.
+    pub fn mount_all<'a>(&mut self, volumes: impl IntoIterator<Item = (Value, &'a str)>) {
+        let mounts = self.main["volumeMounts"].as_array().into_iter().flatten();
+        let paths = mounts.filter_map(|mount| mount["mountPath"].as_str());
+        let mut taken: HashSet<_> = paths.map(|path| path.trim_end_matches('/').to_owned()).collect();
+        for (volume, path) in volumes {
+            if taken.insert(path.trim_end_matches('/').to_owned()) {
+                push(
+                    field(&mut self.main, "volumeMounts"),
+                    json!({"name": volume["name"], "mountPath": path}),
+                );
+                push(self.spec("volumes"), volume);
+            }
         }
     }
 

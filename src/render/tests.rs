@@ -91,6 +91,49 @@ fn hazard_18_every_object_has_its_name_labels_and_owner() {
         && it["metadata"]["labels"]["app"] == "orders"));
 }
 
+fn standalone_arguments(container: Value, options: Value, arguments: &[&str]) -> Vec<Value> {
+    let template = json!({"spec": {"containers": [container]}});
+    let changes = json!({"mode": "standalone", "flinkConfiguration": options, "podTemplate": template, "job": {"args": arguments}});
+    let words = job_manager_pod(changes)["spec"]["containers"][0]["args"].take();
+    words.as_array().unwrap().iter().skip_while(|word| *word != "--").skip(1).cloned().collect()
+}
+
+#[test]
+fn a_standalone_job_gets_the_containers_variables_and_all_else_as_text() {
+    let container = json!({"name": "flink-main-container", "env": [{"name": "A", "value": "1"}]});
+    let options = json!({"containerized.master.env.B": "2", "containerized.taskmanager.env.T": "3", "kubernetes.env.secretKeyRef": "env:C,secret:s,key:k"});
+    let (sent, written): (Vec<_>, Vec<_>) = [
+        ("$(A)", "$(A)"),
+        ("é$(B)/$(C)$", "é$(B)/$(C)$$"),
+        ("$(T) $(HOME)", "$$(T) $$(HOME)"),
+        ("$$(A) ${A} $A $(A", "$$$$(A) $${A} $$A $$(A"),
+    ]
+    .into_iter()
+    .unzip();
+    assert_eq!(standalone_arguments(container, options, &sent), written);
+}
+
+#[test]
+fn with_env_from_the_kubelet_decides_what_is_a_variable() {
+    let container = json!({"name": "flink-main-container", "envFrom": [{"secretRef": {"name": "s"}}]});
+    assert_eq!(standalone_arguments(container, json!({}), &["$(ANY) $$ $(a b)"]), ["$(ANY) $$$$ $$(a b)"]);
+}
+
+#[test]
+fn a_padded_key_does_not_override_the_cluster_id() {
+    let file =
+        old_format(json!({"flinkConfiguration": {"kubernetes.cluster-id ": "other"}}), RestorePoint::Empty);
+    assert!(file.contains("kubernetes.cluster-id: orders\n") && !file.contains("other"), "{file}");
+}
+
+#[test]
+fn each_of_many_secrets_is_mounted_unless_its_path_is_taken() {
+    let secrets = Vec::from_iter((0..25_000).map(|index| format!("s{index}:/{}", index.min(24_990))));
+    let pod = job_manager_pod(json!({"flinkConfiguration": {"kubernetes.secrets": secrets.join(",")}}));
+    let volumes = pod["spec"]["volumes"].as_array().unwrap();
+    assert_eq!(volumes.iter().filter(|volume| volume["secret"].is_object()).count(), 24_991);
+}
+
 #[test]
 fn the_typed_objects_have_no_other_fields_than_these() {
     let changes = json!({"mode": "standalone", "flinkConfiguration": {"kubernetes.rest-service.labels": "app:x,team:a"}});

@@ -14,10 +14,9 @@ impl RenderContext<'_> {
         let from_map = |name: &str, map: &str| json!({"name": name, "configMap": {"name": map}});
         let scratch = |name: &str| json!({"name": name, "emptyDir": {}});
         let path = |key, default: &'static str| self.config.text(key).unwrap_or(default.into());
-        for (secret, path) in self.config.map(keys::SECRETS) {
-            builder
-                .mount(json!({"name": format!("{secret}-volume"), "secret": {"secretName": secret}}), &path);
-        }
+        builder.mount_all(self.config.map(keys::SECRETS).iter().map(|(secret, path)| {
+            (json!({"name": format!("{secret}-volume"), "secret": {"secretName": secret}}), path.as_str())
+        }));
         if let Some(map) = self.config.text(keys::HADOOP_CONFIG_MAP) {
             builder.mount(from_map("hadoop-config-volume", &map), "/opt/hadoop/conf");
             builder.env(json!({"name": "HADOOP_CONF_DIR", "value": "/opt/hadoop/conf"}));
