@@ -134,6 +134,26 @@ def files() -> Iterator[tuple[str, str, str]]:
     yield "check: past the aliases", f"{head}&l0 abc\n{laughs}", "^2 .*alias"
 
 
+def crowded_options(scale: float = 1) -> Iterator[tuple[str, str, str]]:
+    """Files whose check would take minutes if its time grew with the square of their size."""
+    def with_options(options: dict[str, str]) -> workloads.Json:
+        resource = workloads.manifest("orders")
+        resource["spec"]["flinkConfiguration"] |= options
+        return resource
+
+    cluster = with_options({f"own.{index}": "1" for index in range(int(15_000 * scale))})
+    del cluster["spec"]["job"]
+    spec = {"deploymentName": "orders", "job": {"jarURI": "https://example.org/job.jar", "parallelism": 1}}
+    head = {"apiVersion": cluster["apiVersion"], "kind": "FlinkSessionJob", "spec": spec}
+    jobs = [head | {"metadata": {"name": f"job-{index}"}} for index in range(int(10_000 * scale))]
+    documents = "---\n".join(map(workloads.as_yaml, [cluster, *jobs]))
+    yield "check: 10,000 session jobs on a cluster with 15,000 options", documents, "^0 "
+    dotted = with_options({"taskmanager.memory." + "a." * int(2_000_000 * scale) + "z": "1"})
+    yield "check: a key with 2,000,000 dots", workloads.compact(dotted), "^[01] "
+    secrets = ",".join(f"s{index}:/{index}" for index in range(int(25_000 * scale)))
+    yield "check: 25,000 Secrets to mount", workloads.compact(with_options({"kubernetes.secrets": secrets})), "^0 "
+
+
 def check(command: list[str], expected: str) -> int:
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
         complaint = process.stderr.read() if process.stderr else ""
@@ -155,7 +175,7 @@ def main() -> None:
             return [*prefix, options.weir, "serve", f"--listen={HOST}:{port}", f"--cert-dir={scratch}"]
 
         file = Path(scratch) / "input.yaml"
-        for name, contents, expected in files():
+        for name, contents, expected in [*files(), *crowded_options()]:
             file.write_text(contents)
             print(f"| {name} | {check([*prefix, options.weir, 'check', str(file)], expected) / MIB:.0f} |", flush=True)
         for name, requests in trials():

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::config::ConfigFile;
 use super::input;
@@ -82,7 +82,7 @@ fn describe(
     }
     let session_cluster = new.cluster_name().map(|name| lifecycle::SessionCluster {
         name: name.into(),
-        spec: lifecycle::read_spec(&stored(cluster)["spec"]).ok(),
+        spec: cluster.and_then(|cluster| lifecycle::read_spec(&json!(cluster.spec_for(new, old)?)).ok()),
         ..lifecycle::SessionCluster::default()
     });
     lifecycle::preview(

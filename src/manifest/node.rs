@@ -176,9 +176,15 @@ impl Node {
         let deeper = match &self.shape {
             Shape::Scalar(_) => None,
             Shape::Map(fields) => {
-                let splits = path
-                    .rmatch_indices('.')
-                    .filter_map(|(dot, _)| Some((fields.get(path.get(..dot)?)?, path.get(dot + 1..)?)));
+                // Trying every dot would take the square of a long key's length. A real key has few
+                // segments, or else it ends near the end of the path.
+                let early = path.match_indices('.').take(16).map(|(dot, _)| dot);
+                let last_early = early.clone().last().unwrap_or_default();
+                let late =
+                    path.rmatch_indices('.').take(4).map(|(dot, _)| dot).filter(|dot| *dot > last_early);
+                let splits = late
+                    .chain(Vec::from_iter(early).into_iter().rev())
+                    .filter_map(|dot| Some((fields.get(path.get(..dot)?)?, path.get(dot + 1..)?)));
                 splits.map(|(field, rest)| field.value.descend(rest, field.at)).min_by_key(|(rest, _)| *rest)
             }
             Shape::List(items) => path.split_once('.').and_then(|(index, rest)| {

@@ -182,3 +182,11 @@ fn a_file_too_large_once_parsed_is_refused_once_and_keeps_what_came_before() {
         assert_eq!(contents.documents.len(), 1);
     }
 }
+
+#[test]
+fn a_key_with_many_dots_is_located() {
+    let key = "a.".repeat(200_000) + "z";
+    let text = format!("{{\"options\": {{\"a\": 1,\n\"{key}\": 2}}}}");
+    let contents = parse(text.as_bytes());
+    assert_eq!(contents.documents[0].locate(&format!("options[{key}]")).line, 2);
+}

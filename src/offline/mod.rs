@@ -12,11 +12,13 @@ pub use self::schema::enforce;
 pub use self::schema::nearest;
 use crate::api::deployment::DeploymentSpec;
 use crate::api::{Kind, V1ALPHA1, V1BETA1};
+use crate::flink::session_cluster::SessionClusterView;
 use crate::rules::{self, Finding, SessionClusterLookup, Severity, ValidationRequest};
 use crate::settings::Settings;
 use crate::{conversion, defaults};
 use serde::Deserialize;
 use serde_json::Value;
+use std::sync::OnceLock;
 
 /// A manifest after the steps that come before the validating webhook: schema checks, conversion and
 /// defaults.
@@ -24,6 +26,8 @@ pub struct DryRun {
     /// The object as it would be stored, or `None` when its kind or version is unknown.
     pub stored: Option<Value>,
     schema_findings: Vec<Finding>,
+    /// Made when the first session job asks for it.
+    as_cluster: OnceLock<Option<Box<SessionClusterView>>>,
 }
 
 impl DryRun {
@@ -34,6 +38,7 @@ impl DryRun {
         Self {
             stored: converted.map(|object| defaults::applied(object, written_as_v1alpha1, settings)),
             schema_findings,
+            as_cluster: OnceLock::new(),
         }
     }
 
@@ -50,11 +55,20 @@ impl DryRun {
         Kind::of(object)?.session_cluster_name(object)
     }
 
+    /// The part of this cluster's spec that concerns a session job and its old version.
+    pub fn spec_for(&self, job: &Self, old: Option<&Self>) -> Option<DeploymentSpec> {
+        let view = self.as_cluster.get_or_init(|| {
+            let spec = DeploymentSpec::deserialize(&self.stored.as_ref()?["spec"]).ok()?;
+            Some(Box::new(SessionClusterView::of(spec)))
+        });
+        let jobs = [Some(job), old].into_iter().flatten().filter_map(|job| job.stored.as_ref());
+        Some(view.as_ref()?.spec_for(jobs.map(|job| &job["spec"]["flinkConfiguration"])))
+    }
+
     /// Every finding, errors first: on a create, or on an update of `old`.
     pub fn validate(&self, old: Option<&Self>, cluster: Option<&Self>, settings: &Settings) -> Vec<Finding> {
         let Some(object) = &self.stored else { return self.schema_findings.clone() };
-        let cluster =
-            cluster.and_then(|cluster| DeploymentSpec::deserialize(&cluster.stored.as_ref()?["spec"]).ok());
+        let cluster = cluster.and_then(|cluster| cluster.spec_for(self, old));
         let cluster = cluster.as_ref().map_or(SessionClusterLookup::Unknown, SessionClusterLookup::Found);
         let old = old.and_then(|old| old.stored.as_ref());
         // A write of the resource itself never changes its status.
