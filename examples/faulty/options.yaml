@@ -13,6 +13,8 @@ spec:
     execution.checkpointing.timeout: 5 mins
     execution.checkpointing.dir: file:///data/checkpoints
     execution.checkpointing.savepoint-dir: file:///data/savepoints
+    high-availability.type: kubernetes
+    high-availability.storageDir: file:///data/ha
     taskmanager.numberOfTaskSlots: 2
   podTemplate:
     spec:

@@ -12,6 +12,8 @@ spec:
     execution.checkpointing.interval: 1 min
     execution.checkpointing.dir: file:///data/checkpoints
     execution.checkpointing.savepoint-dir: file:///data/savepoints
+    high-availability.type: kubernetes
+    high-availability.storageDir: file:///data/ha
     taskmanager.numberOfTaskSlots: 2
   podTemplate:
     spec:

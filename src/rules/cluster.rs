@@ -6,7 +6,7 @@ use super::grammar;
 use super::input::{LAST_OF_FLINK_1, RuleInput};
 use super::pods::LABEL;
 use super::report::{Report, option_path, quoted};
-use crate::api::deployment::{DeploymentSpec, IngressSpec, Role};
+use crate::api::deployment::{DeploymentSpec, IngressSpec, Mode, Role};
 use crate::flink::config::{ConfigLayer, OptionKey};
 use crate::flink::version::Version;
 use crate::flink::{keys, units};
@@ -27,6 +27,9 @@ rules! {
     SERVICE_ACCOUNT = "service-account", Deny,
         "The pods need a service account, and in native mode one that may manage pods and ConfigMaps.",
         "Set spec.serviceAccount to the name of a ServiceAccount in this namespace.";
+    DEFAULT_ACCOUNT = "service-account-default", Warn,
+        "A native JobManager creates its TaskManagers' pods, which a namespace's `default` account may not do unless someone has given it a role.",
+        "Set spec.serviceAccount to a ServiceAccount that may manage pods and ConfigMaps.";
     REPLICAS = "replicas", Deny,
         "A cluster needs at least one JobManager, one TaskManager and one slot on each.",
         "Use 1 or more. To stop a job, set spec.job.state to suspended.";
@@ -62,7 +65,7 @@ pub fn check(input: &RuleInput<'_>, spec: &DeploymentSpec, report: &mut Report<'
             "spec.serviceAccount",
             format!("{} cannot be the name of a ServiceAccount", quoted(account)),
         ),
-        Some(_) => {}
+        Some(account) => default_account(input, spec, account, report),
     }
     if let Some(policy) = &spec.image_pull_policy
         && !["", "Always", "IfNotPresent", "Never"].contains(&policy.trim())
@@ -98,6 +101,20 @@ pub fn check(input: &RuleInput<'_>, spec: &DeploymentSpec, report: &mut Report<'
     }
     if let Some(fault) = spec.ingress.as_ref().and_then(ingress_fault) {
         report.add(INGRESS, "spec.ingress.template", fault);
+    }
+}
+
+fn default_account(input: &RuleInput<'_>, spec: &DeploymentSpec, account: &str, report: &mut Report<'_>) {
+    const MESSAGE: &str = "the default account probably may not create the TaskManagers' pods";
+    let own = keys::own_service_account(Role::JobManager);
+    match input.config.text(own) {
+        _ if spec.mode() != Mode::Native => {}
+        Some(name) if name == "default" => {
+            let hint = "Name a ServiceAccount that may manage pods and ConfigMaps.";
+            report.add_hinted(DEFAULT_ACCOUNT, input.path_of(own), MESSAGE, hint);
+        }
+        None if account == "default" => report.add(DEFAULT_ACCOUNT, "spec.serviceAccount", MESSAGE),
+        _ => {}
     }
 }
 

@@ -21,7 +21,7 @@ rules! {
 #[derive(Clone, Copy, Debug)]
 pub struct Image<'a> {
     repository: &'a str,
-    pub tag: Option<&'a str>,
+    tag: Option<&'a str>,
 }
 
 impl<'a> Image<'a> {
@@ -37,6 +37,12 @@ impl<'a> Image<'a> {
     pub fn is_stock(self) -> bool {
         let name = self.repository.strip_prefix("docker.io/").unwrap_or(self.repository);
         ["flink", "library/flink", "apache/flink"].contains(&name) || name.ends_with("/library/flink")
+    }
+
+    /// The release that a stock image's tag starts with, such as `1.20` or `1.20.1`.
+    pub fn release(self) -> Option<&'a str> {
+        let is_release = |tag: &&str| tag.contains('.') && tag.len() < 16;
+        self.tag?.split('-').next().filter(is_release)
     }
 
     /// The Flink version in the tag. A job's own image has the job's version there, so a bare number

@@ -105,6 +105,11 @@ impl<'a> RuleInput<'a> {
             }
     }
 
+    /// The resource's `flinkConfiguration`, unless it is malformed or too large to flatten.
+    pub fn options_as_written(&self) -> Option<&'a Value> {
+        self.options_are_readable.then(|| &self.object["spec"]["flinkConfiguration"])
+    }
+
     /// The options that the resource itself sets.
     pub fn own_options(&self) -> impl Iterator<Item = (&str, &Entry<'a>)> {
         self.config.entries().filter(|(_, entry)| entry.layer == ConfigLayer::Resource)

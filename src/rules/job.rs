@@ -12,6 +12,9 @@ rules! {
     JAR_UNFETCHABLE = "jar-unfetchable", Deny,
         "Before Flink 1.19 an application cluster runs only `local://` jars. Later ones fetch others, but over plain HTTP only when told to. A session job's jar is fetched by Weir, which reads no local file.",
         "Put the jar in the image or on a volume, and write local:///path/job.jar.";
+    JAR_REQUIRED = "jar-required", Deny,
+        "Before Flink 2 a native JobManager exits at its start unless it is given exactly one jar, even when the job's class is in `/opt/flink/lib`.",
+        "Set spec.job.jarURI, such as local:///opt/flink/usrlib/job.jar.";
     JAR_DOUBTFUL = "jar-doubtful", Warn,
         "The job names no code, or names it in a way that works only with a specially built image.",
         "Put the jar in the image or on a volume, and write local:///path/job.jar.";
@@ -27,8 +30,8 @@ rules! {
     OVERRIDDEN = "parallelism-overridden", Warn,
         "With `taskManager.replicas`, the job runs with replicas times slots, whatever `job.parallelism` says.",
         "Remove one of spec.taskManager.replicas and spec.job.parallelism, or make them agree.";
-    ARGUMENT_MANGLED = "argument-mangled", Warn,
-        "Up to Flink 1.18 a native cluster's arguments travel in a line-based file, which cannot carry `#`, a line break, an empty argument or outer blanks.",
+    ARGUMENT_MANGLED = "argument-mangled", Deny,
+        "Up to Flink 1.18 a native cluster's arguments travel in a line-based file, which cannot carry `#` or a line break.",
         "Pass the text in a file or an environment variable, or move to Flink 1.19 or newer.";
     ARGUMENT_JOINED = "argument-joined", Warn,
         "No shell splits the arguments, so a flag and its value in one item reach the job as one word.",
@@ -37,6 +40,7 @@ rules! {
 
 pub const JAR_PATH: &str = "spec.job.jarURI";
 const UPPER_BOUND: i64 = 1 << 15;
+const RUNS_WITHOUT_A_JAR: Version = Version(2, 0);
 pub const FETCHES_JARS: Version = Version(1, 19);
 
 pub fn check(input: &RuleInput<'_>, job: &JobSpec, report: &mut Report<'_>) {
@@ -46,6 +50,10 @@ pub fn check(input: &RuleInput<'_>, job: &JobSpec, report: &mut Report<'_>) {
         report.add(ENTRY_CLASS, "spec.job.entryClass", "this is not the name of a class");
     }
     match (jar(job), input.deployment()) {
+        (None, Some(spec)) if needs_a_jar(input, spec, job) => {
+            let message = format!("a native Flink {} job needs a jarURI", effective::version(spec));
+            report.add(JAR_REQUIRED, JAR_PATH, message);
+        }
         (None, _) => {
             let by_option = input.config.has(keys::JOB_CODE);
             if job.entry_class.is_none() && !by_option && !is_python(job) {
@@ -55,6 +63,22 @@ pub fn check(input: &RuleInput<'_>, job: &JobSpec, report: &mut Report<'_>) {
         (Some(jar), Some(spec)) if !is_python(job) => application_jar(input, spec, jar, report),
         _ => {}
     }
+}
+
+fn needs_a_jar(input: &RuleInput<'_>, spec: &DeploymentSpec, job: &JobSpec) -> bool {
+    // Flink's parser takes a Python flag in more spellings than `is_python` knows, and from options too.
+    let may_be_python = is_python(job)
+        || job
+            .args
+            .iter()
+            .flatten()
+            .any(|argument| argument.starts_with("-py") || argument.starts_with("--py"))
+        || input.config.has(keys::APPLICATION_ARGS);
+    spec.mode() == Mode::Native
+        && input.version.is_some_and(|version| version < RUNS_WITHOUT_A_JAR)
+        && input.config_is_complete()
+        && !input.config.has(keys::JOB_CODE)
+        && !may_be_python
 }
 
 fn is_no_class_name(text: &str) -> bool {
@@ -208,12 +232,7 @@ fn arguments(input: &RuleInput<'_>, job: &JobSpec, report: &mut Report<'_>) {
 }
 
 fn line_fault(argument: &str) -> Option<&'static str> {
-    [
-        (argument.is_empty(), "is empty"),
-        (argument.contains('#'), "holds a #"),
-        (argument.contains(['\n', '\r']), "holds a line break"),
-        (argument.trim() != argument, "has outer blanks"),
-    ]
-    .into_iter()
-    .find_map(|(applies, fault)| applies.then_some(fault))
+    [(argument.contains('#'), "holds a #"), (argument.contains(['\n', '\r']), "holds a line break")]
+        .into_iter()
+        .find_map(|(applies, fault)| applies.then_some(fault))
 }

@@ -11,6 +11,7 @@ mod cluster;
 pub mod grammar;
 mod image;
 mod input;
+mod installation;
 mod job;
 mod memory;
 mod options;
@@ -20,11 +21,14 @@ mod report;
 mod requirements;
 mod session_job;
 pub mod shape;
+mod slots;
 mod state_loss;
 mod storage;
 #[cfg(test)]
 mod tests;
 mod transitions;
+mod variables;
+mod without_effect;
 
 use std::collections::HashSet;
 
@@ -104,12 +108,13 @@ fn check(input: &RuleInput<'_>, report: &mut Report<'_>) {
             memory::check(input, spec, report);
             check_job_and_options(input, report);
             pods.check(input, report);
-            storage::check(input, Some(&pods), report);
+            installation::check(input, spec, &pods, report);
+            check_with_pods(input, Some(&pods), report);
         }
         ParsedSpec::SessionJob(spec) => {
             session_job::check(input, spec, report);
             check_job_and_options(input, report);
-            storage::check(input, None, report);
+            check_with_pods(input, None, report);
         }
     }
 }
@@ -120,7 +125,15 @@ fn check_job_and_options(input: &RuleInput<'_>, report: &mut Report<'_>) {
         job::check(input, job, report);
         state_loss::check_options(input, job, report);
     }
+    slots::check(input, report);
     options::check(input, report);
+}
+
+/// Runs the rules that look at the pods too, of which a session job has none.
+fn check_with_pods(input: &RuleInput<'_>, pods: Option<&pods::Pods<'_>>, report: &mut Report<'_>) {
+    storage::check(input, pods, report);
+    variables::check(input, pods, report);
+    without_effect::check(input, pods, report);
 }
 
 /// Turns each error that the old object also had into a warning. The messages must match too, so

@@ -19,7 +19,10 @@ rules! {
         "Set execution.checkpointing.savepoint-dir (or state.savepoints.dir) in spec.flinkConfiguration.";
     LAST_STATE_HA = "last-state-needs-ha", Deny,
         "A `last-state` upgrade removes the cluster and finds the latest checkpoint in its HA data. Only cancel-based upgrades (`kubernetes.operator.job.upgrade.last-state.job-cancel.enabled`, from Flink 1.15 on) and session jobs do without.",
-        "Set high-availability.type: kubernetes and high-availability.storageDir, or use upgradeMode: savepoint.";
+        "Set high-availability.type: kubernetes and high-availability.storageDir.";
+    STATE_HA = "state-needs-ha", Warn,
+        "Only HA data tells a JobManager that restarts about the latest checkpoint. Without it, an application goes back to where its run began, and a session cluster forgets its jobs.",
+        "Set high-availability.type: kubernetes and high-availability.storageDir.";
     STANDBY_HA = "standby-needs-ha", Deny,
         "Without leader election, each JobManager would run the job.",
         "Set high-availability.type: kubernetes and high-availability.storageDir, or run one JobManager.";
@@ -69,6 +72,17 @@ pub fn check(input: &RuleInput<'_>, report: &mut Report<'_>) {
     }
     if let Some(job) = input.job() {
         directories(input, job, report);
+    }
+    if input.session_job().is_some()
+        && input.job().is_some_and(JobSpec::keeps_state)
+        && input.config.high_availability() == HighAvailability::Off
+    {
+        report.add_hinted(
+            STATE_HA,
+            "spec.deploymentName",
+            "the session cluster has no high-availability, so a JobManager restart loses this job's latest checkpoints",
+            "Set high-availability.type: kubernetes and high-availability.storageDir on the session cluster.",
+        );
     }
     if let Some(spec) = input.deployment() {
         match input.config.high_availability() {
@@ -142,6 +156,10 @@ fn what_needs_ha(input: &RuleInput<'_>, spec: &DeploymentSpec, report: &mut Repo
             UPGRADE_MODE,
             "upgradeMode last-state needs high-availability, which is off",
         );
+    } else if spec.job.as_ref().is_some_and(JobSpec::keeps_state) {
+        let message =
+            "high-availability is off, so a JobManager restart takes this job back to where its run began";
+        report.add(STATE_HA, input.path_of(keys::HA_TYPE), message);
     }
     let replicas = spec.replicas(Role::JobManager);
     if replicas.or_else(|| config.integer(keys::JOBMANAGER_REPLICAS)).is_some_and(|replicas| replicas > 1) {

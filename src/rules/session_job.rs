@@ -28,14 +28,22 @@ rules! {
         "Create the FlinkDeployment, or correct spec.deploymentName.";
     JAR_REFUSED = "session-jar-refused", Deny,
         "Weir fetches a session job's jar, so only the operator's own settings say from where: by default over HTTPS, and from no loopback, link-local or private address.",
-        "Serve the jar over HTTPS, or ask the administrator to widen kubernetes.operator.user.artifacts.allowed-schemes or .trusted-hosts.";
+        "Serve the jar over HTTPS from a public address. For anything else the administrator must list the scheme in kubernetes.operator.user.artifacts.allowed-schemes, and a private host in .trusted-hosts.";
     ROLLBACK = "session-rollback", Warn,
         "Session jobs are never rolled back.",
         "Remove the option, or run the job as a FlinkDeployment of its own.";
     UNREACHABLE = "session-option-ignored", Warn,
         "A session job cannot change the processes of its cluster, and before Flink 1.17 a submitted job carries no options at all.",
-        "Set the option on the session cluster.";
+        "Move the option to the session cluster.";
 }
+
+/// The operator's options that only a FlinkDeployment acts on.
+const OF_A_CLUSTER: [operator::OperatorOption; 4] = [
+    operator::DEPLOYMENT_RECOVERY,
+    operator::STARTUP_PROBE,
+    operator::MERGE_ARRAYS_BY_NAME,
+    operator::MANAGE_INGRESS,
+];
 
 pub fn check(input: &RuleInput<'_>, spec: &SessionJobSpec, report: &mut Report<'_>) {
     const PATH: &str = "spec.deploymentName";
@@ -92,17 +100,36 @@ fn jar(uri: &str, report: &mut Report<'_>) {
             let message = "a session job's jarURI is fetched by Weir, which reads no local file";
             report.add_hinted(JAR_UNFETCHABLE, JAR_PATH, message, HINT);
         }
-        "http" | "https" => {
-            if let Err(refusal) = JarGuard::new(&report.settings.flink_configuration).check_url(&url) {
-                report.add(JAR_REFUSED, JAR_PATH, refusal);
-            }
-        }
+        "http" | "https" => guarded(&url, report),
         scheme => {
             let message =
                 format!("Weir's reconciler does not fetch a session jarURI from {}", quoted(scheme));
             report.add_hinted(UNSUPPORTED, JAR_PATH, message, HINT);
         }
     }
+}
+
+fn guarded(url: &Url, report: &mut Report<'_>) {
+    let guard = JarGuard::new(&report.settings.flink_configuration);
+    let (rule, message) = match guard.check_url(url) {
+        Err(refusal) => (JAR_REFUSED, refusal),
+        Ok(()) if guard.needs_trust(url) => {
+            (JAR_DOUBTFUL, "the jarURI's host probably has a private address, which Weir refuses".to_owned())
+        }
+        Ok(()) => return,
+    };
+    let (schemes, hosts) =
+        (operator::ARTIFACT_SCHEMES.key.name(), operator::ARTIFACT_TRUSTED_HOSTS.key.name());
+    let (scheme, host) = (url.scheme(), quoted(url.host_str().unwrap_or_default().trim_matches(['[', ']'])));
+    let additions = match (guard.allows_scheme(scheme), guard.needs_trust(url)) {
+        (true, _) => format!("{host} to {hosts}"),
+        (false, true) => format!("{scheme} to {schemes} and {host} to {hosts}"),
+        (false, false) => format!("{scheme} to {schemes} and, if its address is private, {host} to {hosts}"),
+    };
+    let hint = format!(
+        "Serve the jar over HTTPS from a public address, or ask the administrator to add {additions}."
+    );
+    report.add_hinted(rule, JAR_PATH, message, hint);
 }
 
 fn unreachable_options(input: &RuleInput<'_>, report: &mut Report<'_>) {
@@ -119,6 +146,9 @@ fn unreachable_options(input: &RuleInput<'_>, report: &mut Report<'_>) {
                 .iter()
                 .any(|key| key.0.contains(&name));
         let message = match without_job_options {
+            _ if OF_A_CLUSTER.iter().any(|option| option.key.0.contains(&name)) => {
+                "this option concerns a cluster's own pods, and a session job has none".to_owned()
+            }
             _ if is_read_by_weir => continue,
             _ if keys::is_read_at_process_start(name) => {
                 "only the session cluster can set this option".to_owned()

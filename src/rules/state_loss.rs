@@ -39,16 +39,16 @@ rules! {
         "Take a savepoint first, and keep the old place readable.";
     HA_CHANGED = "ha-changed", Warn,
         "The pointers to the latest checkpoints stay behind in the old HA service. Without HA, a JobManager that restarts forgets them.",
-        "Keep the high-availability type, or make this change with upgradeMode: savepoint while the job is healthy.";
+        "Keep the high-availability type. If it must change, do so with upgradeMode: savepoint while the job is healthy.";
     DOWNGRADE = "flink-downgrade", Warn,
         "Flink does not promise that an older version can read the state of a newer one.",
-        "Start from a savepoint that the older version wrote, with savepointRedeployNonce.";
+        "Keep the version. To go back, give up the current state for a savepoint that the older version wrote, with savepointRedeployNonce.";
     BACKEND_CHANGED = "state-backend-changed", Warn,
         "Checkpoints and native savepoints can be read only by the state backend that wrote them.",
         "Make this change with upgradeMode: savepoint and the canonical savepoint format.";
     INITIAL_PATH = "initial-savepoint-ignored", Warn,
         "`initialSavepointPath` is read on the first start and on a redeploy. Any other restart keeps to the job's own state.",
-        "To start from this savepoint, also change spec.job.savepointRedeployNonce.";
+        "Undo the change. To give up the current state for this savepoint, also change spec.job.savepointRedeployNonce.";
     UNCLAIMED = "non-restored-state-allowed", Warn,
         "With `allowNonRestoredState`, the state of an operator that was removed or whose uid changed is dropped without an error.",
         "Allow it only for the one upgrade that removes an operator, and give every operator a uid.";

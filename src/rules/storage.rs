@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::grammar::{self, Location, is_under};
 use super::image::{self, Image};
-use super::input::RuleInput;
+use super::input::{LAST_OF_FLINK_1, RuleInput};
 use super::job::{self, JAR_PATH};
 use super::pods::{Pods, Template, items};
 use super::report::{Report, quoted};
@@ -23,6 +23,9 @@ rules! {
     SCHEME = "storage-scheme", Warn,
         "No file system that comes with Flink or is commonly added to it has this scheme.",
         "Use a scheme such as s3, gs, abfs, oss, hdfs or file.";
+    NO_DIRECTORY = "storage-needs-directory", Warn,
+        "With `filesystem` as the storage of checkpoints or of the changelog and no directory for it, the job fails at its start, unless its code names one.",
+        "Set the directory, or remove the option.";
     EPHEMERAL = "storage-ephemeral", Warn,
         "A container's own disk and an `emptyDir` belong to one pod and end with it, so a restore will not find the files.",
         "Use an object store, or mount a ReadWriteMany volume there in the JobManager and the TaskManagers.";
@@ -85,6 +88,7 @@ struct StorageUri<'a> {
 }
 
 pub fn check(input: &RuleInput<'_>, pods: Option<&Pods<'_>>, report: &mut Report<'_>) {
+    directories(input, report);
     let mut missing_plugin_is_reported = false;
     for uri in storage_uris(input) {
         let path = || match (uri.option, uri.purpose) {
@@ -145,6 +149,29 @@ pub fn check(input: &RuleInput<'_>, pods: Option<&Pods<'_>>, report: &mut Report
             }
             _ => {}
         }
+    }
+}
+
+fn directories(input: &RuleInput<'_>, report: &mut Report<'_>) {
+    let config = &input.config;
+    let lacks = |storage, directory| {
+        config.text(storage).is_some_and(|kind| kind.eq_ignore_ascii_case("filesystem"))
+            && !config.has(directory)
+            && input.config_is_complete()
+    };
+    let mut add = |storage, directory: &str| {
+        let hint = format!("Set {directory}, or remove the option.");
+        report.add_hinted(NO_DIRECTORY, input.path_of(storage), "this storage needs a directory", hint);
+    };
+    // A stateful job is denied for the same lack, and a session cluster's jobs may bring their own.
+    if lacks(keys::CHECKPOINT_STORAGE, keys::CHECKPOINT_DIR)
+        && input.job().is_some_and(|job| !job.upgrade_mode().is_stateful())
+    {
+        add(keys::CHECKPOINT_STORAGE, "execution.checkpointing.dir");
+    }
+    if lacks(keys::CHANGELOG_STORAGE, keys::CHANGELOG_DIR) && config.flag(keys::CHANGELOG) == Some(true) {
+        let is_renamed = input.version.is_none_or(|version| version >= LAST_OF_FLINK_1);
+        add(keys::CHANGELOG_STORAGE, keys::CHANGELOG_DIR.0.get(usize::from(!is_renamed)).unwrap_or(&""));
     }
 }
 
@@ -264,7 +291,7 @@ fn missing_plugin(
         if matches!(purpose, Purpose::Jar | Purpose::HaData) { &[Role::JobManager] } else { &Role::BOTH };
     let plugin = plugin_for(scheme);
     // The image's entrypoint exits when it has no jar of exactly the given name.
-    let release = image.tag.and_then(|tag| tag.split('-').next()).filter(|tag| tag.contains('.'));
+    let release = image.release();
     let is_in_image = |jar: &str| {
         release.is_none_or(|release| jar.contains(&format!("-{release}.")) || jar.contains(['$', '{', '<']))
     };

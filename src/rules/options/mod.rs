@@ -1,7 +1,8 @@
 //! Rules that check each entry of `flinkConfiguration` against the option catalogue of the resource's
-//! Flink version. May import `pods` and the shared files of `rules`.
+//! Flink version. May import `cluster`, `job`, `pods` and the shared files of `rules`.
 
 pub mod credentials;
+pub mod line_format;
 pub mod names;
 pub mod operator;
 pub mod overridden;
@@ -24,6 +25,7 @@ pub fn check(input: &RuleInput<'_>, report: &mut Report<'_>) {
             credentials::check(name, entry, report);
         }
         values::check(input, name, entry, meaning, report);
+        line_format::check(input, name, entry, meaning, report);
         if name.starts_with(crate::flink::operator::PREFIX) {
             operator::check_name(name, may_search, report);
         } else {
@@ -34,8 +36,10 @@ pub fn check(input: &RuleInput<'_>, report: &mut Report<'_>) {
         }
     }
     names::check_nesting(input, report);
+    names::check_spellings(input, report);
     if let Some(spec) = input.deployment() {
         overridden::check(input, spec, report);
+        line_format::check_fields(input, spec, report);
     }
     values::check_bounds(input, report);
     operator::check_features(input, report);

@@ -2,7 +2,7 @@
 
 use crate::api::deployment::Role;
 use crate::flink::catalogue::{self, Meaning, OptionStatus, Relation};
-use crate::flink::config::{ConfigLayer, Entry};
+use crate::flink::config::{Config, ConfigLayer, Entry};
 use crate::flink::version::Version;
 use crate::flink::{keys, operator};
 use crate::rules::input::RuleInput;
@@ -13,10 +13,10 @@ rules! {
         "Flink ignores a key that it does not know. This one is close to one of its options, lies in a group to which only Flink adds keys, or is a field of the spec that is indented too far.",
         "Correct the key, or remove it.";
     IGNORED = "option-ignored", Warn,
-        "This Flink version does not act on the option, most often because it belongs to an older or a newer one.",
+        "The option does nothing in this mode or Flink version, most often because it belongs to an older or a newer one.",
         "Remove the option.";
     CONFLICT = "option-names-disagree", Warn,
-        "Two names of one option have different values, and Flink reads only one of them.",
+        "Two names of one option, or its flat and its nested form, have different values, and Flink reads only one of them.",
         "Keep one of the two.";
     NESTING = "option-not-nestable", Warn,
         "In Flink 2's nested `config.yaml` a key cannot be both a value and a group. Weir writes the file flat, which Flink reads, but tools that nest it fail.",
@@ -192,6 +192,27 @@ pub fn check_aliases(
             option_path(name),
             format!("this is an older name of {winner}, whose other value wins"),
         );
+    }
+}
+
+/// Reports an option that is written both flat and nested.
+pub fn check_spellings(input: &RuleInput<'_>, report: &mut Report<'_>) {
+    let Some(options) = input.options_as_written() else { return };
+    if !options.as_object().is_some_and(|options| options.values().any(serde_json::Value::is_object)) {
+        return;
+    }
+    for (name, entry) in Config::as_written(options) {
+        let Some(winner) = input.config.named(&name).filter(|winner| winner.value != entry.value) else {
+            continue;
+        };
+        let (one, other) = (entry.text(), winner.text());
+        let is_same = one.trim() == other.trim()
+            || catalogue::meaning(&name, input.version)
+                .is_some_and(|it| it.option.same(one.trim(), other.trim()));
+        if !is_same {
+            let message = "this option is written twice with different values, and the flatter form wins";
+            report.add(CONFLICT, option_path(&name), message);
+        }
     }
 }
 

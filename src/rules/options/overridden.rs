@@ -35,6 +35,9 @@ pub fn check(input: &RuleInput<'_>, spec: &DeploymentSpec, report: &mut Report<'
     if differ(spec.replicas(Role::JobManager), config.integer(keys::JOBMANAGER_REPLICAS)) {
         add(keys::JOBMANAGER_REPLICAS, Some(Role::JobManager), "replicas");
     }
+    if differ(spec.job.as_ref().and_then(|job| job.parallelism), config.integer(keys::DEFAULT_PARALLELISM)) {
+        add(keys::DEFAULT_PARALLELISM, None, "job.parallelism");
+    }
     for (role, resource) in Role::BOTH.into_iter().filter_map(|role| Some((role, spec.resource(role)?))) {
         if let Some(size) = config.size(keys::process_size(role))
             && differ(resource.memory.as_deref().and_then(units::resource_memory), Some(size))

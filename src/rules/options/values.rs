@@ -5,12 +5,12 @@ use std::time::Duration;
 use crate::api::deployment::Mode;
 use crate::flink::catalogue::{self, Meaning, OptionStatus};
 use crate::flink::config::Entry;
+use crate::flink::keys;
 use crate::flink::schedule::Schedule;
 use crate::flink::structured::checked_pairs;
 use crate::flink::version::Version;
-use crate::flink::{keys, operator};
 use crate::rules::grammar;
-use crate::rules::input::{READS_YAML, RuleInput};
+use crate::rules::input::RuleInput;
 use crate::rules::report::{Report, option_path, quoted};
 
 rules! {
@@ -20,9 +20,9 @@ rules! {
     SCHEDULE = "schedule", Deny,
         "A periodic interval that cannot be read takes no snapshot, ever.",
         "Write a duration such as 6 h, or a Quartz cron expression such as \"0 0 3 * * ?\".";
-    TRUNCATED = "option-value-truncated", Warn,
-        "Up to Flink 1.18 options travel in a line-based file, in which `#` starts a comment and a line break becomes a blank.",
-        "Write the value on one line and without #, or move to Flink 1.19 or newer.";
+    NEVER = "schedule-never-fires", Warn,
+        "The schedule names a day that no month has, or only years that are over, so it takes no snapshot.",
+        "Name a day that will come, or remove the option.";
     REACTIVE = "reactive-mode", Deny,
         "Flink's reactive mode runs only on a standalone application cluster; any other JobManager exits at start.",
         "Set spec.mode: standalone, or use jobmanager.scheduler: adaptive instead.";
@@ -45,9 +45,7 @@ pub fn check(
                 && options.any(|option| option.expects(entry.value, option.until).is_none())
         };
         if option.is_schedule() {
-            if let Err(fault) = Schedule::parse(&entry.text()) {
-                report.add(SCHEDULE, option_path(name), format!("{} {fault}", quoted(&entry.text())));
-            }
+            schedule(name, &entry.text(), report);
         } else if let Some(expected) =
             option.expects(entry.value, version).filter(|_| !suits_another_version())
         {
@@ -59,18 +57,28 @@ pub fn check(
             report.add_hinted(UNPARSABLE, option_path(name), format!("{value} is not {expected}"), hint);
         } else {
             keyword(input, option.key, name, entry, report);
+            not_a_number(option.key, name, entry, report);
             labels(option.key, name, entry, report);
         }
     }
-    let is_line_based =
-        input.deployment().is_some() && input.version.is_some_and(|version| version < READS_YAML);
-    if is_line_based && !name.starts_with(operator::PREFIX) {
-        let text = entry.value.as_str().unwrap_or_default().trim();
-        if text.contains('#') {
-            report.add(TRUNCATED, option_path(name), "this Flink version cuts the value off at its #");
-        } else if text.contains(['\n', '\r']) && !name.starts_with("env.java.") {
-            report.add(TRUNCATED, option_path(name), "this Flink version gets a blank for each line break");
+}
+
+fn schedule(name: &str, text: &str, report: &mut Report<'_>) {
+    match Schedule::parse(text) {
+        Err(fault) => report.add(SCHEDULE, option_path(name), format!("{} {fault}", quoted(text))),
+        Ok(Some(schedule)) if schedule.never_fires() => {
+            report.add(NEVER, option_path(name), format!("{} is never due", quoted(text)));
         }
+        Ok(_) => {}
+    }
+}
+
+/// Flink parses `NaN`, but fails when it sizes a pod with it.
+fn not_a_number(key: &str, name: &str, entry: &Entry<'_>, report: &mut Report<'_>) {
+    if entry.value.as_str().is_some_and(|text| text.trim_end().ends_with("NaN"))
+        && (key.ends_with(".limit-factor") || keys::TASKMANAGER_CORES.0.contains(&key))
+    {
+        report.add_hinted(UNPARSABLE, option_path(name), "no pod can be sized with NaN", "Write a number.");
     }
 }
 

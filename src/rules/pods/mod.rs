@@ -32,10 +32,14 @@ impl<'a> Pods<'a> {
         }
     }
 
-    pub fn check(&self, input: &RuleInput<'_>, report: &mut Report<'_>) {
+    /// Both roles' templates, or the common one once if neither role has its own.
+    pub fn distinct(&self) -> impl Iterator<Item = &Template<'a>> {
         let is_shared = self.jobmanager.is_common() && self.taskmanager.is_common();
-        for template in [&self.jobmanager, &self.taskmanager].into_iter().take(if is_shared { 1 } else { 2 })
-        {
+        [&self.jobmanager, &self.taskmanager].into_iter().take(if is_shared { 1 } else { 2 })
+    }
+
+    pub fn check(&self, input: &RuleInput<'_>, report: &mut Report<'_>) {
+        for template in self.distinct() {
             schema::check(template, report);
             containers::check(input, template, report);
             template.check_merge(report);

@@ -52,15 +52,39 @@ impl<'a> Template<'a> {
 
     /// The image that the template gives Flink's container, and its path.
     pub fn image(&self) -> Option<(&str, impl Display)> {
-        let position =
-            items(&self.merged["spec"]["containers"]).position(|it| it["name"] == pod::MAIN_CONTAINER)?;
-        let steps = [
-            PathStep::Field("spec"),
-            PathStep::Field("containers"),
-            PathStep::Item(position),
-            PathStep::Field("image"),
-        ];
-        Some((self.main()["image"].as_str()?, self.path(steps)))
+        Some((self.main()["image"].as_str()?, self.path_in_main("image", None)))
+    }
+
+    /// The path of a field of Flink's container, or of one item of that field.
+    pub fn path_in_main(&self, field: &str, item: Option<usize>) -> impl Display {
+        fmt::from_fn(move |formatter| {
+            let main =
+                items(&self.merged["spec"]["containers"]).position(|it| it["name"] == pod::MAIN_CONTAINER);
+            let steps = [
+                PathStep::Field("spec"),
+                PathStep::Field("containers"),
+                PathStep::Item(main.unwrap_or_default()),
+                PathStep::Field(field),
+            ];
+            formatter.write_str(
+                &self.source_of(&Vec::from_iter(steps.into_iter().chain(item.map(PathStep::Item)))),
+            )
+        })
+    }
+
+    /// The position and the name of each variable in the `env` of Flink's container.
+    pub fn variables(&self) -> impl Iterator<Item = (usize, &str)> {
+        let variables = items(&self.main()["env"]).enumerate();
+        variables.filter_map(|(position, variable)| Some((position, variable["name"].as_str()?)))
+    }
+
+    /// Whether a sidecar or an init container mounts a volume, and so may fill it.
+    pub fn is_shared_with_another_container(&self, volume: &str) -> bool {
+        let spec = &self.merged["spec"];
+        let sidecars =
+            items(&spec["containers"]).filter(|container| container["name"] != pod::MAIN_CONTAINER);
+        let others = items(&spec["initContainers"]).chain(sidecars);
+        others.flat_map(|container| items(&container["volumeMounts"])).any(|mount| mount["name"] == volume)
     }
 
     pub fn is_common(&self) -> bool {

@@ -1,6 +1,7 @@
 //! Each case in `cases/` is a pair: a manifest on which a rule fires, and the nearest one that is good.
 
 mod examples;
+mod hints;
 mod manual;
 mod properties;
 mod ratchet;
@@ -19,7 +20,7 @@ use crate::offline::DryRun;
 use crate::settings::{Level, Settings};
 
 /// Manifests are written as changes to `deployment()` or `session_job()`; see `changed`.
-#[derive(Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Case {
     rule: String,
@@ -112,14 +113,16 @@ impl Case {
     }
 
     fn findings(&self, change: &Value, level: Option<Level>) -> Vec<Finding> {
+        self.findings_on(self.manifest(change), *change == self.fires, level)
+    }
+
+    fn findings_on(&self, object: Value, is_faulty: bool, level: Option<Level>) -> Vec<Finding> {
         let rules: BTreeMap<_, _> = level.map(|level| (self.rule.clone(), level)).into_iter().collect();
         let settings = Settings { rules, flink_configuration: self.operator.clone(), ..Settings::default() };
-        let object = self.manifest(change);
         // The API server enforces these two rules, and `weir check` stands in for it.
         if ["unknown-field", "missing-field"].contains(&self.rule.as_str()) {
             return DryRun::new(object, &settings).validate(None, None, &settings);
         }
-        let is_faulty = *change == self.fires;
         let session_cluster = self.cluster.as_ref().map(|change| {
             let is_application = change == "application" && is_faulty;
             let cluster =

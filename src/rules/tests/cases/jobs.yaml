@@ -23,6 +23,7 @@
 
 - rule: jar-doubtful
   at: spec.job.jarURI
+  given: {image: "flink:2.2", flinkVersion: v2_2}
   fires: {job: {jarURI: null}}
   quiet: {job: {jarURI: null, entryClass: com.example.Job}}
 
@@ -75,8 +76,8 @@
 - rule: argument-mangled
   at: spec.job.args[0]
   given: {image: "flink:1.18", flinkVersion: v1_18}
-  fires: {job: {args: [""]}}
-  quiet: {job: {args: ["a; 'b'"]}}
+  fires: {job: {args: ["a\nb"]}}
+  quiet: {job: {args: ["a; 'b'", "", " padded "]}}
 
 - rule: argument-joined
   at: spec.job.args[0]

@@ -269,7 +269,7 @@
 - rule: credential-in-options
   at: spec.flinkConfiguration[s3.secret-key]
   fires: {options: {s3.secret-key: hunter2}}
-  quiet: {options: {s3.secret-key: "${S3_SECRET}", s3.entropy.key: _entropy_}}
+  quiet: {options: {orders.secret-key: "${S3_SECRET}", s3.entropy.key: _entropy_}}
 
 - rule: credential-in-options
   at: spec.flinkConfiguration[kafka.sasl.jaas.config]

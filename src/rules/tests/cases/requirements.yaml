@@ -54,6 +54,7 @@
 - rule: last-state-needs-ha
   at: spec.job.upgradeMode
   given: {job: {upgradeMode: last-state}, options: {high-availability.type: NONE}}
+  also: [state-needs-ha]
   fires: {options: {kubernetes.operator.job.upgrade.last-state.job-cancel.enabled: false}}
   quiet: {options: {kubernetes.operator.job.upgrade.last-state.job-cancel.enabled: true}}
 
@@ -65,29 +66,52 @@
     options: {high-availability.type: null, kubernetes.operator.job.upgrade.last-state.job-cancel.enabled: true}
   fires: {flinkVersion: v1_14}
   quiet: {flinkVersion: v1_15}
-  also: [flink-version-old]
+  also: [flink-version-old, state-needs-ha]
+
+- rule: state-needs-ha
+  at: spec.flinkConfiguration[high-availability.type]
+  given: {options: {high-availability.type: null, high-availability.storageDir: null}}
+  fires: {job: {upgradeMode: savepoint}}
+  quiet: {job: {upgradeMode: stateless}}
+
+- rule: state-needs-ha
+  at: spec.flinkConfiguration[high-availability.type]
+  given: {job: {upgradeMode: stateless, restoreStrategy: latest-state}}
+  fires: {options: {high-availability.type: none}}
+  quiet: {}
+
+- rule: state-needs-ha
+  at: spec.deploymentName
+  says: on the session cluster
+  cluster: {options: {high-availability.type: null}}
+  fires: {job: {upgradeMode: savepoint}}
+  quiet: {job: {upgradeMode: stateless}}
 
 - rule: standby-needs-ha
   at: spec.jobManager.replicas
   given: {jobManager: {replicas: 2}}
+  also: [state-needs-ha]
   fires: {options: {high-availability.type: null}}
   quiet: {}
 
 - rule: standby-needs-ha
   at: spec.flinkConfiguration[kubernetes.jobmanager.replicas]
   given: {options: {kubernetes.jobmanager.replicas: 2}}
+  also: [state-needs-ha]
   fires: {options: {high-availability.type: null}}
   quiet: {}
 
 - rule: rollback-needs-ha
   at: spec.flinkConfiguration[kubernetes.operator.deployment.rollback.enabled]
   given: {options: {kubernetes.operator.deployment.rollback.enabled: "true"}}
+  also: [state-needs-ha]
   fires: {options: {high-availability.type: null}}
   quiet: {}
 
 - rule: health-check-needs-ha
   at: spec.flinkConfiguration[kubernetes.operator.cluster.health-check.enabled]
   given: {options: {high-availability.type: null, kubernetes.operator.cluster.health-check.enabled: true}}
+  also: [state-needs-ha]
   fires: {job: {upgradeMode: savepoint}}
   quiet: {job: {upgradeMode: stateless}}
 
@@ -99,6 +123,7 @@
 
 - rule: ha-storage-dir-required
   at: spec.flinkConfiguration[high-availability.type]
+  also: [state-needs-ha]
   fires: {options: {high-availability.storageDir: null}}
   quiet: {options: {high-availability.storageDir: null, high-availability.type: null}}
 

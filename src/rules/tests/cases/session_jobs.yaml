@@ -37,6 +37,7 @@
 - rule: checkpoint-dir-required
   at: spec.job.upgradeMode
   cluster: {options: {state.checkpoints.dir: null, high-availability.type: null}}
+  also: [state-needs-ha]
   fires: {job: {upgradeMode: last-state}}
   quiet: {job: {upgradeMode: last-state}, options: {state.checkpoints.dir: "file:///data/own"}}
 
@@ -71,6 +72,14 @@
   cluster: unknown
   fires: {job: {jarURI: JAR_URL}}
   quiet: {}
+
+- rule: jar-doubtful
+  at: spec.job.jarURI
+  says: trusted-hosts
+  cluster: {}
+  operator: {kubernetes.operator.user.artifacts.trusted-hosts: jars.shop.svc}
+  fires: {job: {jarURI: "https://jars.other.svc/a.jar"}}
+  quiet: {job: {jarURI: "https://jars.shop.svc/a.jar"}}
 
 - rule: feature-unsupported
   at: spec.job.jarURI

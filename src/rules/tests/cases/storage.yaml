@@ -77,6 +77,7 @@
 - rule: storage-plugin-missing
   at: spec.flinkConfiguration[state.checkpoints.dir]
   given: {options: {state.checkpoints.dir: "gs://bucket/checkpoints"}, main: {env: [{name: ENABLE_BUILT_IN_PLUGINS, value: flink-gs-fs-hadoop-1.20.1.jar}]}}
+  also: [plugin-not-in-image]
   fires: {image: "flink:1.20.2"}
   quiet: {image: "flink:1.20.1-java17"}
 

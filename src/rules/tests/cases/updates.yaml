@@ -101,6 +101,7 @@
   at: spec.flinkConfiguration[high-availability.type]
   says: switched off
   old: {}
+  also: [state-needs-ha]
   fires: {options: {high-availability.type: null}}
   quiet: {options: {high-availability.type: null, high-availability: kubernetes}}
 
