@@ -10,6 +10,8 @@ use crate::api::resources::{Amount, Bound, CPU, MEMORY};
 pub fn amount(name: &str, amount: &Amount) -> Option<f64> {
     match name {
         MEMORY => units::resource_memory(&amount.text()).map(|bytes| bytes as f64),
+        // Kubernetes would round the 0.7000000000000001 that `700m` gives up to 701m.
+        CPU => units::quantity(&amount.text()).map(|cores| (cores * 1e6).round() / 1e6),
         _ => units::quantity(&amount.text()),
     }
 }
@@ -91,7 +93,7 @@ mod tests {
             let factors = LimitFactors::stated(&spec, Role::TaskManager);
             assert_eq!((f64::from(request) * factors.memory.unwrap()).floor(), f64::from(limit));
             let cores = stated_cpu(&spec, Role::TaskManager).unwrap() * factors.cpu.unwrap();
-            let wanted = units::quantity(&format!("{limit}m")).unwrap();
+            let wanted = f64::from(limit) / 1000.0;
             assert!(cores <= wanted && wanted - cores < 1e-9, "{request} {limit}");
         }
     }

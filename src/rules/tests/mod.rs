@@ -1,6 +1,7 @@
 //! Each case in `cases/` is a pair: a manifest on which a rule fires, and the nearest one that is good.
 
 mod examples;
+mod hints;
 mod manual;
 mod properties;
 mod ratchet;
@@ -20,7 +21,7 @@ use crate::offline::DryRun;
 use crate::settings::{Level, Settings};
 
 /// Manifests are written as changes to `deployment()` or `session_job()`; see `changed`.
-#[derive(Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Case {
     rule: String,
@@ -113,17 +114,20 @@ impl Case {
     }
 
     fn findings(&self, change: &Value, level: Option<Level>) -> Vec<Finding> {
+        let object = if change.is_string() { change.clone() } else { self.manifest(change) };
+        self.findings_on(object, *change == self.fires, level)
+    }
+
+    fn findings_on(&self, object: Value, is_faulty: bool, level: Option<Level>) -> Vec<Finding> {
         let rules: BTreeMap<_, _> = level.map(|level| (self.rule.clone(), level)).into_iter().collect();
         let settings = Settings { rules, flink_configuration: self.operator.clone(), ..Settings::default() };
-        if let Value::String(lines) = change {
+        if let Value::String(lines) = &object {
             return written::findings(lines, &settings);
         }
-        let object = self.manifest(change);
         // The API server enforces these two rules, and `weir check` stands in for it.
         if ["unknown-field", "missing-field"].contains(&self.rule.as_str()) {
             return DryRun::new(object, &settings).validate(None, None, &settings);
         }
-        let is_faulty = *change == self.fires;
         let session_cluster = self.cluster.as_ref().map(|change| {
             let is_application = change == "application" && is_faulty;
             let cluster =
