@@ -104,6 +104,7 @@ pub fn as_owner_wants(cx: &Context, state: &State) -> RestorePoint {
     let (left, began_with) = (&state.lineage.restore, &state.run().from);
     let savepoint = state.lineage.latest_savepoint.clone().map(|path| Savepoint { path });
     let stateless = !job.upgrade_mode().is_stateful();
+    let began_with_is_newest = matches!(began_with, Checkpoint { .. }) && savepoint_of_this_run(state).is_none();
     match (left, job.restore_strategy, savepoint) {
         (Initial, ..) if !is_redeploy_taken_back(cx, state) => Initial,
         _ if !job.keeps_state() => Empty,
@@ -111,9 +112,9 @@ pub fn as_owner_wants(cx: &Context, state: &State) -> RestorePoint {
         (Initial, ..) => Unknown,
         (_, Some(LatestSavepoint), Some(savepoint)) => savepoint,
         (_, Some(LatestSavepoint), None) if stateless => Empty,
+        // The checkpoint that the run began with is newer than any savepoint from before the run.
+        (Unknown, Some(LatestState), _) if stateless && began_with_is_newest => began_with.clone(),
         (Empty | Unknown, Some(LatestState), Some(savepoint)) => savepoint,
-        // An older checkpoint is still better than starting empty.
-        (Unknown, Some(LatestState), None) if stateless && matches!(began_with, Checkpoint { .. }) => began_with.clone(),
         (Unknown, Some(LatestState), None) if stateless => Empty,
         _ => left.clone(),
     }

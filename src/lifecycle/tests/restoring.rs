@@ -277,3 +277,15 @@ fn ha_data_that_another_cluster_is_using_is_never_wiped() {
     });
     assert_eq!(scene.advance(), None);
 }
+
+#[test]
+fn latest_state_prefers_the_checkpoint_that_a_lost_run_began_with_to_an_older_savepoint() {
+    let mut scene = Scene::running(&[
+        no_ha(),
+        json!({"job": {"upgradeMode": "stateless", "restoreStrategy": "latest-state"}}),
+    ]);
+    scene.run().from = checkpoint("/chk/1");
+    scene.status.state.lineage.latest_savepoint = Some("/sp/older".into());
+    scene.facts.workload = Some(Workload::default());
+    assert_eq!(scene.launch().from, checkpoint("/chk/1"));
+}
