@@ -26,6 +26,12 @@ const RULES: [&str; 12] = [
     "option-value",
 ];
 
+/// Weir asks for an Ingress template, and for a number as its port. Neither reaches the API server.
+fn is_weirs_own_demand(case: &Value) -> bool {
+    let template = case["fires"]["ingress"]["template"].as_str();
+    case["rule"] == "ingress-template" && template.is_none_or(|template| template.contains(":port"))
+}
+
 fn cases() -> Vec<Value> {
     let mut cases = Vec::new();
     for entry in fs::read_dir(repository("src/rules/tests/cases")).unwrap() {
@@ -35,7 +41,14 @@ fn cases() -> Vec<Value> {
                 && (case["rule"] != "option-value" || file == "objects.yaml")
         };
         let all = documents(&format!("src/rules/tests/cases/{file}")).remove(0);
-        cases.extend(all.as_array().unwrap().iter().filter(is_replayed).cloned());
+        cases.extend(
+            all.as_array()
+                .unwrap()
+                .iter()
+                .filter(is_replayed)
+                .filter(|case| !is_weirs_own_demand(case))
+                .cloned(),
+        );
     }
     cases
 }
