@@ -12,6 +12,8 @@ use crate::flink::config::Config;
 use crate::flink::{keys, pod};
 use crate::settings::Settings;
 
+const LAST_APPLIED: &str = "kubectl.kubernetes.io/last-applied-configuration";
+
 /// The defaults for an object of any kind and version. `written_as_v1alpha1` adds the service account,
 /// which v1alpha1 did not require.
 pub fn patch(object: &Value, written_as_v1alpha1: bool, settings: &Settings) -> Patch {
@@ -104,9 +106,10 @@ impl StaleDefault {
         // A default that was stale already goes only with an edit that restarts the job anyway.
         let restarts = ["image", "restartNonce"].iter().any(|field| old["spec"][field] != new["spec"][field]);
         let (earlier, metadata) = (cluster_defaults(old, written_as_v1alpha1, settings), metadata());
+        let takes_older_ones = restarts && records_every_field(&metadata);
         stale.retain(|it| {
             let was_the_default = earlier.contains(&(it.path, Some(it.stored.clone())));
-            (was_the_default || restarts && it.stored == 1) && has_no_author(&metadata, it.path)
+            (was_the_default || takes_older_ones && it.stored == 1) && has_no_author(&metadata, it.path)
         });
         stale
     }
@@ -123,9 +126,19 @@ impl StaleDefault {
     pub fn warning(&self) -> String {
         let (path, stored) = (self.path.join("."), self.stored.to_string());
         format!(
-            "{path}: the stored default, {stored:.64}, is taken back, since it no longer fits the spec. To keep it, set the field."
+            "{path}: the stored default, {stored:.64}, is taken back, since it no longer fits the spec. To keep it, set the field with kubectl patch."
         )
     }
+}
+
+/// Whether the object is applied in a way that records all that its manifest states. Helm and `kubectl
+/// replace` leave no record of a field that they set to the value that it had.
+fn records_every_field(metadata: &Value) -> bool {
+    let applies_the_spec = |manager: &Value| {
+        manager["operation"] == "Apply" && manager["fieldsV1"]["f:spec"].get("f:flinkVersion").is_some()
+    };
+    metadata["annotations"][LAST_APPLIED].is_string()
+        || metadata["managedFields"].as_array().into_iter().flatten().any(applies_the_spec)
 }
 
 /// Whether the metadata proves that no client has written the field. The API server records no manager for
@@ -135,7 +148,7 @@ fn has_no_author(metadata: &Value, path: FieldPath) -> bool {
     let owns = |manager: &Value, path: &[&str]| {
         !path.iter().fold(&manager["fieldsV1"], |value, name| &value[format!("f:{name}")]).is_null()
     };
-    let applied = metadata["annotations"]["kubectl.kubernetes.io/last-applied-configuration"].as_str();
+    let applied = metadata["annotations"][LAST_APPLIED].as_str();
     let applied: Value = applied.and_then(|text| serde_json::from_str(text).ok()).unwrap_or_default();
     // Without a manager for a field that every spec has, the record of managers was cleared at some point.
     let is_recorded = managers.iter().any(|manager| owns(manager, &["spec", "flinkVersion"]))
@@ -389,8 +402,12 @@ mod tests {
         }
 
         let stuck = after(&stored, slots, &json!({}));
-        assert_eq!(cpus(&after(&stuck, json!({"ingress": {}}), &nobody)["spec"]), json!([1, 1]));
-        assert_eq!(cpus(&after(&stuck, json!({"image": "new"}), &nobody)["spec"]), json!([1, null]));
+        let mut applied = nobody.clone();
+        applied["managedFields"][0]["operation"] = json!("Apply");
+        assert_eq!(cpus(&after(&stuck, json!({"ingress": {}}), &applied)["spec"]), json!([1, 1]));
+        assert_eq!(cpus(&after(&stuck, json!({"image": "new"}), &applied)["spec"]), json!([1, null]));
+        // A chart may have stated the value since.
+        assert_eq!(cpus(&after(&stuck, json!({"image": "new"}), &nobody)["spec"]), json!([1, 1]));
     }
 
     #[test]
