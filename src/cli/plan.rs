@@ -7,7 +7,7 @@ use std::process::ExitCode;
 use serde_json::{Value, json};
 
 use super::config::ConfigFile;
-use super::input::{self, Exclusions};
+use super::input::{self, Exclusions, Inputs};
 use super::output::{self, Outcome};
 use crate::api::Kind;
 use crate::lifecycle;
@@ -31,16 +31,20 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments) -> Outcome {
     let settings =
         arguments.config.load_checked(|warning| output::note(format_args!("warning: {warning}")))?;
-    let read = |path: &PathBuf| -> Result<Vec<DryRun>, input::Unreadable> {
-        let inputs = input::resources(&[path], &arguments.exclusions);
-        inputs.skipped.advice().for_each(output::note);
-        Ok(inputs
-            .into_documents()?
-            .into_iter()
-            .map(|document| DryRun::new(document.value, &settings))
-            .collect())
+    let [olds, news] =
+        [&arguments.old, &arguments.new].map(|path| input::resources(&[path], &arguments.exclusions));
+    let passed_over = news.skipped.summary().or_else(|| olds.skipped.summary());
+    let dry_runs = |inputs: Inputs| -> Result<Vec<DryRun>, input::Unreadable> {
+        let documents = inputs.into_documents()?.into_iter();
+        Ok(documents.map(|document| DryRun::new(document.value, &settings)).collect())
     };
-    let (olds, news) = (read(&arguments.old)?, read(&arguments.new)?);
+    let (olds, news) = (dry_runs(olds)?, dry_runs(news)?);
+    if let Some(files) = passed_over {
+        // On standard output, because without it "Nothing restarts" could be wrong.
+        output::print(&format!(
+            "This plan is incomplete: it leaves out {files}. Render both sides with `kubectl kustomize` or `helm template`, and plan those.\n"
+        ))?;
+    }
     if news.is_empty() {
         return Err(format!("{}: no {} found", arguments.new.display(), Kind::names(" or ")).into());
     }

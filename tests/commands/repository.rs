@@ -39,7 +39,12 @@ fn a_sound_repository_passes_and_what_is_passed_over_is_counted() {
     );
     let sarif = folder.weir("check . --output sarif").json();
     assert_eq!(sarif["runs"][0]["invocations"][0]["toolExecutionNotifications"][2]["level"], "note");
-    assert_eq!(folder.weir("plan . .").stdout, "FlinkDeployment orders: Nothing restarts.\n");
+    let plan = folder.weir("plan . .").stdout;
+    assert!(
+        plan.starts_with("This plan is incomplete: it leaves out 1 kustomize patch and 2 Helm"),
+        "{plan}"
+    );
+    assert!(plan.ends_with("\nFlinkDeployment orders: Nothing restarts.\n"), "{plan}");
 }
 
 #[test]
@@ -98,6 +103,7 @@ fn exclude_takes_names_and_paths() {
         (". --exclude a/**/bad.yaml", 0),
         ("a --exclude old/*", 0),
         ("a/good.yaml a/old/bad.yaml --exclude old", 0),
+        ("a/good.yaml a/old/../old/bad.yaml --exclude .*", 2),
         (". --exclude ol", 2),
         (". --exclude a/b*.yaml", 2),
     ] {

@@ -1,6 +1,7 @@
 //! Finds and reads the files that the paths on the command line name.
 
 use std::collections::BTreeSet;
+use std::env;
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
@@ -29,7 +30,7 @@ impl Listing {
                 listing.found.push(Found::StandardInput);
             } else if path.is_dir() {
                 listing.add(path.to_owned(), path, exclusions);
-            } else if !path.ancestors().any(|part| exclusions.cover(part)) {
+            } else if !is_excluded(path, exclusions) {
                 listing.folders.extend(Path::new(".").join(path).parent().map(Path::to_owned));
                 listing.found.push(Found::File(path.to_owned()));
             }
@@ -52,6 +53,14 @@ impl Listing {
             Err(error) => self.found.push(Found::UnreadableFolder(path, error)),
         }
     }
+}
+
+/// Whether a pattern covers a named file or a folder on the way to it. The working directory and the
+/// folders above it do not count.
+fn is_excluded(file: &Path, exclusions: &Exclusions) -> bool {
+    let working_directory = env::current_dir().unwrap_or_default();
+    let is_on_the_way = |folder: &&Path| !folder.ends_with("..") && !working_directory.starts_with(folder);
+    file.ancestors().take_while(is_on_the_way).any(|part| exclusions.cover(part))
 }
 
 /// A folder's manifests and subfolders, by name. Hidden entries and links to folders are left out.
