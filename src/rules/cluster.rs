@@ -49,6 +49,14 @@ rules! {
 
 const LOG_FILES: [&str; 2] = ["log4j-console.properties", "logback-console.xml"];
 
+pub fn check_counts(input: &RuleInput<'_>, report: &mut Report<'_>) {
+    for key in [keys::SLOTS, keys::JOBMANAGER_REPLICAS] {
+        if let Some(count) = input.config.integer(key).filter(|count| *count < 1) {
+            report.add(REPLICAS, input.path_of(key), format!("must be at least 1, not {count}"));
+        }
+    }
+}
+
 pub fn check(input: &RuleInput<'_>, spec: &DeploymentSpec, report: &mut Report<'_>) {
     name(input, report);
     version(spec, report);
@@ -69,11 +77,7 @@ pub fn check(input: &RuleInput<'_>, spec: &DeploymentSpec, report: &mut Report<'
     for role in Role::BOTH {
         pods(input, spec, role, report);
     }
-    for key in [keys::SLOTS, keys::JOBMANAGER_REPLICAS] {
-        if let Some(count) = input.config.integer(key).filter(|count| *count < 1) {
-            report.add(REPLICAS, input.path_of(key), format!("must be at least 1, not {count}"));
-        }
-    }
+    check_counts(input, report);
     for name in keys::RESERVED {
         if input.config.named(name).is_some_and(|entry| entry.layer == ConfigLayer::Resource) {
             report.add(RESERVED, option_path(name), "only the operator may set this option");

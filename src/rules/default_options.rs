@@ -9,6 +9,7 @@ use super::input::{LAST_OF_FLINK_1, RuleInput, SessionClusterLookup};
 use super::options::{self, names, values};
 use super::report::{Report, option_path};
 use super::rule::{Finding, Severity};
+use super::{cluster, object_options};
 use crate::api::Kind;
 use crate::flink::catalogue::{self, OptionStatus};
 use crate::flink::version::Version;
@@ -54,6 +55,8 @@ fn check_for(version: Version, defaults: &Value, levels: &Settings) -> Vec<Findi
         }
     }
     options::check(&input, &mut of_all);
+    object_options::check(&input, &mut of_all);
+    cluster::check_counts(&input, &mut of_all);
     let is_unreadable =
         |finding: &Finding| [values::UNPARSABLE.id, values::SCHEDULE.id].contains(&finding.rule);
     let others =
@@ -119,6 +122,8 @@ mod tests {
                 Warning,
                 "not act",
             ),
+            ("taskmanager.numberOfTaskSlots", "0", "replicas", Warning, "at least 1"),
+            ("kubernetes.jobmanager.labels", "a:B C", "option-value", Warning, "label"),
             ("kubernetes.cluster-id", "a", "option-ignored", Warning, "each resource"),
         ] {
             let found = findings(json!({name: value}), &[]);

@@ -25,7 +25,12 @@ pub fn check(input: &RuleInput<'_>, spec: &DeploymentSpec, report: &mut Report<'
     template(input, ingress, report);
     for (key, value) in ingress.labels.iter().flatten() {
         if !grammar::is_qualified_name(key) || !grammar::is_label_value(value) {
-            report.add(LABEL, format!("spec.ingress.labels[{key}]"), "this is not a valid label");
+            report.add_unquoted(
+                LABEL,
+                format!("spec.ingress.labels[{key}]"),
+                "this is not a valid label",
+                value,
+            );
         }
     }
     let annotations = || ingress.annotations.iter().flatten();

@@ -72,6 +72,12 @@ pub fn check(input: &RuleInput<'_>, spec: &DeploymentSpec, report: &mut Report<'
         }
         match layout {
             Ok(layout) => check_derived_sizes(input, role, layout, || total_path(Total::Process), report),
+            Err(MemoryError::NotGiven) if input.config_is_complete() && spec.resources(role).is_some() => report.add_hinted(
+                REQUIRED,
+                field(),
+                format!("the {}'s memory is not given anywhere", title(role)),
+                "Set resources.requests.memory, such as 2Gi. Beside resources, resource.memory has no effect.",
+            ),
             Err(MemoryError::NotGiven) if input.config_is_complete() => {
                 report.add(REQUIRED, field(), format!("the {}'s memory is not given anywhere", title(role)));
             }

@@ -128,7 +128,7 @@ fn check(input: &RuleInput<'_>, report: &mut Report<'_>) {
             cluster::check(input, spec, report);
             image::check(input, spec, &pods, report);
             memory::check(input, spec, report);
-            resources::check(input, spec, report);
+            resources::check(input, spec, &pods, report);
             ingress::check(input, spec, report);
             object_options::check(input, report);
             check_job_and_options(input, report);
@@ -169,6 +169,7 @@ fn ratchet(report: &mut Report<'_>, inherited: &Report<'_>) {
     for finding in &mut report.findings {
         if finding.severity == Severity::Error
             && known.contains(&(finding.rule, &finding.path, &finding.message))
+            && report.unquoted.get(&finding.path) == inherited.unquoted.get(&finding.path)
         {
             finding.severity = Severity::Warning;
             finding.message.push_str(" (allowed because it was so before)");

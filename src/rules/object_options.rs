@@ -28,10 +28,18 @@ pub fn check(input: &RuleInput<'_>, report: &mut Report<'_>) {
     };
     let of_pods = Role::BOTH.into_iter().flat_map(|role| [keys::labels(role), keys::node_selector(role)]);
     for key in of_pods.chain([keys::REST_SERVICE_LABELS, keys::INTERNAL_SERVICE_LABELS]) {
-        if let Some((label, _)) =
+        if let Some((label, value)) =
             config.map(key).iter().find(|(label, value)| !is_qualified_name(label) || !is_label_value(value))
         {
-            add(key, format!("{} or its value is not valid as a Kubernetes label", quoted(label)), LABEL.fix);
+            add(
+                key,
+                format!(
+                    "{} with the value {} is not valid as a Kubernetes label",
+                    quoted(label),
+                    quoted(value)
+                ),
+                LABEL.fix,
+            );
         }
     }
     for key in Role::BOTH
@@ -62,9 +70,23 @@ pub fn check(input: &RuleInput<'_>, report: &mut Report<'_>) {
         let hint = "Name a Secret with at most 56 lower-case letters, digits and hyphens, or mount it in the pod template.";
         add(keys::SECRETS, format!("no volume can be named after the Secret {}", quoted(secret)), hint);
     }
-    if !config.list(keys::SECRET_ENVIRONMENT).iter().all(|item| is_secret_reference(item)) {
+    if let Some(name) = config.text(keys::HADOOP_CONFIG_MAP).filter(|name| !is_dns_subdomain(name)) {
+        add(
+            keys::HADOOP_CONFIG_MAP,
+            format!("{} cannot be the name of a ConfigMap", quoted(&name)),
+            NAME_HINT,
+        );
+    }
+    if let Some(name) = config.list(keys::PULL_SECRETS).iter().find(|name| !is_dns_subdomain(name)) {
+        add(keys::PULL_SECRETS, format!("{} cannot be the name of a Secret", quoted(name)), NAME_HINT);
+    }
+    if let Some(item) = config.list(keys::SECRET_ENVIRONMENT).iter().find(|item| !is_secret_reference(item)) {
         let hint = "Write each as env:NAME,secret:name-in-lower-case,key:KEY, with semicolons between them.";
-        add(keys::SECRET_ENVIRONMENT, "a variable's name, Secret or key is absent or malformed".into(), hint);
+        add(
+            keys::SECRET_ENVIRONMENT,
+            format!("in {}, the variable's name, Secret or key is absent or malformed", quoted(item)),
+            hint,
+        );
     }
 }
 

@@ -15,12 +15,20 @@ pub struct Report<'a> {
     /// The paths of fields that could not be parsed. Rules see those fields as absent, so further
     /// findings on them are dropped.
     pub unreadable: Vec<String>,
+    /// By path, the faulty values that a message leaves out because they may be secret.
+    pub unquoted: BTreeMap<String, String>,
     counts: BTreeMap<&'static str, usize>,
 }
 
 impl<'a> Report<'a> {
     pub fn new(settings: &'a Settings) -> Self {
-        Self { settings, findings: Vec::new(), unreadable: Vec::new(), counts: BTreeMap::new() }
+        Self {
+            settings,
+            findings: Vec::new(),
+            unreadable: Vec::new(),
+            unquoted: BTreeMap::new(),
+            counts: BTreeMap::new(),
+        }
     }
 
     /// Adds a finding whose hint is the rule's general fix.
@@ -51,6 +59,19 @@ impl<'a> Report<'a> {
         if !self.unreadable.iter().any(is_within) {
             self.findings.push(Finding::new(rule, severity, path, message.to_string(), hint.to_string()));
         }
+    }
+
+    /// Adds a finding whose message does not show the value, so that an update can tell another value from it.
+    #[cold]
+    pub fn add_unquoted(
+        &mut self,
+        rule: &'static Rule,
+        path: impl Display,
+        message: impl Display,
+        value: &str,
+    ) {
+        self.add(rule, &path, message);
+        self.unquoted.insert(path.to_string(), value.into());
     }
 
     pub fn has_errors(&self) -> bool {

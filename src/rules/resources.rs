@@ -1,11 +1,13 @@
 //! Rules on `resources`. `memory` checks the size of the process.
 
+use std::collections::HashSet;
+
 use serde_json::json;
 
 use super::cluster::CPU as CPU_RULE;
 use super::input::RuleInput;
 use super::memory::UNREADABLE;
-use super::pods::{ABOVE_LIMIT, CONSTRAINT, QUANTITY, constraint_fault};
+use super::pods::{ABOVE_LIMIT, CONSTRAINT, Pods, QUANTITY, constraint_fault};
 use super::report::{Report, quoted};
 use crate::api::deployment::{DeploymentSpec, Mode, Resource, Role};
 use crate::api::resources::{Amount, Bound, CPU, MEMORY, ResourceRequirements};
@@ -18,7 +20,8 @@ rules! {
         "Move what is still wanted from resource to resources, and remove the field that has no effect.";
 }
 
-pub fn check(input: &RuleInput<'_>, spec: &DeploymentSpec, report: &mut Report<'_>) {
+pub fn check(input: &RuleInput<'_>, spec: &DeploymentSpec, pods: &Pods<'_>, report: &mut Report<'_>) {
+    Role::BOTH.into_iter().for_each(|role| check_claims(spec, pods, role, report));
     for (role, resources) in Role::BOTH.into_iter().filter_map(|role| Some((role, spec.resources(role)?))) {
         let path = format!("spec.{}.resources", role.field());
         if spec
@@ -60,6 +63,26 @@ pub fn check(input: &RuleInput<'_>, spec: &DeploymentSpec, report: &mut Report<'
     }
 }
 
+fn check_claims(spec: &DeploymentSpec, pods: &Pods<'_>, role: Role, report: &mut Report<'_>) {
+    let Some(claims) = spec.component(role).and_then(|it| it.resources.as_ref()?.claims.as_ref()) else {
+        return;
+    };
+    let template = &pods.template(role).merged;
+    let of_the_pod = template["spec"]["resourceClaims"].as_array().into_iter().flatten();
+    let names: HashSet<_> = of_the_pod.filter_map(|claim| claim["name"].as_str()).collect();
+    for (index, claim) in claims.iter().enumerate() {
+        let name = claim.name.as_deref().unwrap_or_default();
+        if !names.contains(name) {
+            report.add_hinted(
+                CONSTRAINT,
+                format!("spec.{}.resources.claims[{index}]", role.field()),
+                format!("the pod template has no resource claim named {}", quoted(name)),
+                "Name an entry of the pod template's spec.resourceClaims.",
+            );
+        }
+    }
+}
+
 fn check_amount(
     resources: &ResourceRequirements,
     (bound, name, written): (Bound, &str, &Amount),
@@ -70,14 +93,24 @@ fn check_amount(
     let limit = resources.get(Bound::Limits, name).filter(|_| bound == Bound::Requests);
     let limit_amount = limit.and_then(|limit| amount(name, limit));
     // Kubernetes does not overcommit huge pages, nor a resource with a domain other than its own.
-    let is_exact = name.starts_with("hugepages-") || name.contains('/') && !name.contains("kubernetes.io/");
+    let is_extended = name.contains('/') && !name.contains("kubernetes.io/");
+    let is_exact = is_extended || name.starts_with("hugepages-");
     match amount(name, written) {
         None if name == MEMORY && resources.requested(MEMORY).is_some_and(|(of, _)| of == bound) => {}
         None if name == MEMORY => report.add(UNREADABLE, path, format!("{text} is not a memory size")),
-        Some(cores) if name == CPU && cores <= 0.0 => {
-            report.add(CPU_RULE, path, format!("cpu must be above 0, not {text}"))
-        }
+        Some(cores) if name == CPU && cores <= 0.0 => report.add_hinted(
+            CPU_RULE,
+            path,
+            format!("cpu must be above 0, not {text}"),
+            "Give a positive quantity, such as 500m.",
+        ),
         None | Some(..0.0) => report.add(QUANTITY, path, format!("{text} is not a quantity of 0 or more")),
+        Some(count) if is_extended && count.fract() != 0.0 => report.add_hinted(
+            CONSTRAINT,
+            path,
+            format!("Kubernetes does not divide this resource, and {text} is not a whole number"),
+            "Give a whole number.",
+        ),
         Some(request) if limit_amount.is_some_and(|limit| request > limit * (1.0 + 1e-12)) => {
             report.add(ABOVE_LIMIT, path, format!("the request, {text}, is above its limit"))
         }

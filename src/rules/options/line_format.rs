@@ -14,6 +14,9 @@ rules! {
     TRUNCATED = "option-value-truncated", Deny,
         "Up to Flink 1.18 options travel in a line-based file, in which `#` starts a comment and a line break becomes a blank. So do the jar, and a native job's class and savepoint path.",
         "Write the value on one line and without #, or move to Flink 1.19 or newer.";
+    TRIMMED = "option-value-trimmed", Deny,
+        "Flink 1 reads a line-based file, which trims each value. A job that reads an option of its own, such as a separator, would get another value.",
+        "Remove the blanks at the value's ends, or give the value to the job in spec.job.args.";
     KEY = "option-key-mangled", Deny,
         "Flink 1 reads a line-based file, which trims each key and ends it at a colon and a blank. Up to 1.18 it cannot carry a key with `#` or characters outside ASCII either.",
         "Write the key in plain ASCII, without # and without blanks at its ends or after a colon.";
@@ -45,14 +48,38 @@ pub fn check(
     if meaning.is_none() {
         key(input, name, report);
     }
-    if !is_line_based(input) || keys::NOT_FOR_THE_CLUSTER.iter().any(|prefix| name.starts_with(prefix)) {
+    if input.version.is_none_or(|version| version.uses_standard_yaml())
+        || keys::NOT_FOR_THE_CLUSTER.iter().any(|prefix| name.starts_with(prefix))
+    {
         return;
     }
     // Flink trims the items of a list or a map, and the JVM's options are words.
     let is_text = !name.starts_with("env.java.") && meaning.is_none_or(|meaning| meaning.option.is_text());
-    if let Some(fault) = fault(&one_line(entry.value), is_text) {
-        report.add(TRUNCATED, option_path(name), fault);
+    let text = one_line(entry.value);
+    // Flink's own options mean the same without their blanks. One that the job reads may be a separator.
+    let is_padded = is_text && meaning.is_none() && loses_blanks(input, &text);
+    let fault = fault(&text, is_text).filter(|_| is_line_based(input));
+    if let Some(fault) = fault {
+        report.add_unquoted(TRUNCATED, option_path(name), fault, &text);
+    } else if is_padded {
+        report.add_unquoted(
+            TRIMMED,
+            option_path(name),
+            "Flink 1 drops the blanks at the value's ends",
+            &text,
+        );
     }
+}
+
+fn loses_blanks(input: &RuleInput<'_>, text: &str) -> bool {
+    // A block scalar ends with a line break that its author did not mean.
+    let meant = text.trim_end_matches('\n');
+    // From 1.19, a value that a line cannot carry travels in YAML.
+    meant.trim() != meant && (is_line_based(input) || is_plain(text))
+}
+
+fn is_plain(text: &str) -> bool {
+    text.bytes().all(|byte| (b' '..=b'~').contains(&byte) && byte != b'#')
 }
 
 fn key(input: &RuleInput<'_>, name: &str, report: &mut Report<'_>) {
@@ -60,11 +87,10 @@ fn key(input: &RuleInput<'_>, name: &str, report: &mut Report<'_>) {
     if trimmed != name && keys::RESERVED.contains(&trimmed) {
         return report.add(RESERVED, option_path(name), "only the operator may set this option");
     }
-    let is_plain = || name.bytes().all(|byte| (b' '..=b'~').contains(&byte) && byte != b'#');
     let message = match input.version {
         Some(version) if version.uses_standard_yaml() => return,
         Some(_) if name.starts_with(' ') || name.ends_with(' ') => "the key has a blank at one end",
-        Some(_) if name.contains(": ") || is_line_based(input) && !is_plain() => {
+        Some(_) if name.contains(": ") || is_line_based(input) && !is_plain(name) => {
             "this Flink version's configuration file cannot carry this key"
         }
         _ => return,
@@ -82,8 +108,8 @@ pub fn check_fields(input: &RuleInput<'_>, spec: &DeploymentSpec, report: &mut R
         ("spec.job.entryClass", job.entry_class.as_deref().filter(|_| is_native)),
         ("spec.job.initialSavepointPath", job.initial_savepoint_field().filter(|_| is_native)),
     ] {
-        if let Some(fault) = text.and_then(|text| fault(text, true)) {
-            report.add(TRUNCATED, path, fault);
+        if let Some((text, fault)) = text.and_then(|text| Some((text, fault(text, true)?))) {
+            report.add_unquoted(TRUNCATED, path, fault, text);
         }
     }
 }

@@ -38,7 +38,7 @@ rules! {
         "A port is a number from 1 to 65535, and its name has at most 15 lower-case letters, digits and hyphens.",
         "Correct the port's number or name.";
     OVERRIDDEN = "pod-setting-overridden", Warn,
-        "Flink's container gets its CPU and memory from `resource`, whatever the template says, and needs its own configuration volume and RPC port.",
+        "Flink's container gets its CPU and memory from `resources` or `resource`, whatever the template says, and needs its own configuration volume and RPC port.",
         "Remove it from the template.";
     MERGE = "pod-merge-replaces", Warn,
         "Lists of the common and the role's template are merged by position, so an item replaces the common one at its index, whatever their names.",

@@ -13,6 +13,8 @@
 - {rule: service-account-default, says: Set spec.serviceAccount, does: {serviceAccount: flink}}
 - {rule: replicas, says: Use 1 or more, does: {jobManager: {replicas: 1}}}
 - {rule: cpu, says: such as 0.5, does: {taskManager: {resource: {cpu: 0.5}}}}
+- {rule: cpu, says: such as 500m, from: {taskManager: {resource: null, resources: {requests: {cpu: 0, memory: 2Gi}}}}, does: {taskManager: {resources: {requests: {cpu: 500m}}}}}
+- {rule: option-value-trimmed, says: Remove the blanks, does: {options: {orders.separator: ","}}}
 - {rule: ephemeral-storage, says: such as 10Gi, does: {jobManager: {resource: {ephemeralStorage: 10Gi}}}}
 - {rule: image-pull-policy, says: IfNotPresent, does: {imagePullPolicy: IfNotPresent}}
 - {rule: option-reserved, says: Remove, does: {options: {kubernetes: null}}}
@@ -46,6 +48,7 @@
 - {rule: savepoint-attempts, says: remove the field, does: {job: {maxSavepointCreationAttempts: null}}}
 
 - {rule: memory-required, says: 2048m, does: {jobManager: {resource: {memory: 2048m}}, taskManager: {resource: {memory: 2048m}}}}
+- {rule: memory-required, says: Beside resources, from: {taskManager: {resource: null, resources: {limits: {cpu: 2}}}}, does: {taskManager: {resources: {requests: {memory: 2Gi}}}}}
 - {rule: memory-unreadable, says: 1.5Gi, does: {taskManager: {resource: {memory: 1.5Gi}}}}
 - {rule: memory-sum, says: 704m, does: {jobManager: {resource: {memory: 704m}}}}
 - {rule: memory-sum, says: Add the unit, from: {taskManager: {resource: {memory: "2048"}}}, does: {taskManager: {resource: {memory: 2048m}}}}

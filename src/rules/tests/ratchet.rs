@@ -31,6 +31,15 @@ fn another_bad_value_is_a_new_fault() {
 }
 
 #[test]
+fn another_bad_value_is_a_new_fault_also_where_the_message_hides_it() {
+    let channel =
+        |text| format!("{{image: 'flink:1.18', flinkVersion: v1_18, options: {{orders.channel: '{text}'}}}}");
+    assert_eq!(update(&channel("a#1"), &channel("b#2")), [("option-value-truncated", Severity::Error)]);
+    let restarted = channel("a#1").replacen('{', "{restartNonce: 2, ", 1);
+    assert_eq!(update(&channel("a#1"), &restarted), [("option-value-truncated", Severity::Warning)]);
+}
+
+#[test]
 fn a_repair_has_no_finding() {
     assert_eq!(update(NO_SAVEPOINT_DIR, "{}"), []);
 }

@@ -84,3 +84,16 @@
   given: {options: {kubernetes.taskmanager.cpu.limit-factor: 2}, taskManager: {resource: null, resources: {requests: {cpu: 500m, memory: 2Gi}}}}
   fires: {taskManager: {resources: {limits: {cpu: 2}}}}
   quiet: {taskManager: {resources: {limits: {cpu: 1}}}}
+
+- rule: pod-constraint
+  at: spec.taskManager.resources.limits[nvidia.com/gpu]
+  says: whole number
+  given: {taskManager: {resource: null, resources: {requests: {cpu: 500m, memory: 2Gi}}}}
+  fires: {taskManager: {resources: {limits: {nvidia.com/gpu: 500m}}}}
+  quiet: {taskManager: {resources: {limits: {nvidia.com/gpu: 2}}}}
+
+- rule: pod-constraint
+  at: spec.jobManager.resources.claims[0]
+  given: {pod: {resourceClaims: [{name: gpu, resourceClaimTemplateName: one-gpu}]}}
+  fires: {jobManager: {resources: {claims: [{name: cpu}]}}}
+  quiet: {jobManager: {resources: {claims: [{name: gpu}]}}}

@@ -118,3 +118,26 @@
   at: spec.flinkConfiguration[containerized.taskmanager.env.TASK_MANAGER_NUMBER_OF_TASK_SLOTS]
   fires: {options: {containerized.taskmanager.env.TASK_MANAGER_NUMBER_OF_TASK_SLOTS: 2}}
   quiet: {options: {taskmanager.numberOfTaskSlots: 2}}
+
+- rule: option-value-trimmed
+  at: spec.flinkConfiguration[orders.separator]
+  given: {options: {orders.separator: ", "}}
+  fires: {}
+  quiet: {image: "flink:2.0", flinkVersion: v2_0}
+
+- rule: option-value-trimmed
+  at: spec.flinkConfiguration[orders.separator]
+  given: {options: {orders.separator: "\t"}}
+  fires: {image: "flink:1.18", flinkVersion: v1_18}
+  quiet: {}
+
+# The API server takes these names, and no object can ever have them.
+- rule: option-value
+  at: spec.flinkConfiguration[kubernetes.hadoop.conf.config-map.name]
+  fires: {options: {kubernetes.hadoop.conf.config-map.name: Hadoop_Conf}}
+  quiet: {options: {kubernetes.hadoop.conf.config-map.name: hadoop-conf}}
+
+- rule: option-value
+  at: spec.flinkConfiguration[kubernetes.container.image.pull-secrets]
+  fires: {options: {kubernetes.container.image.pull-secrets: "mirror;My_Registry"}}
+  quiet: {options: {kubernetes.container.image.pull-secrets: "mirror;my-registry"}}
