@@ -208,7 +208,7 @@ spec:
                     format: int64
                     type: integer
                   resource:
-                    description: What each pod requests.
+                    description: What each pod requests. This is the older form of `resources`.
                     properties:
                       cpu:
                         description: CPU cores, such as `0.5`.
@@ -220,6 +220,38 @@ spec:
                       memory:
                         description: "The process's total memory, in Flink's or Kubernetes' units: `2048m`, `2g`, `1.5Gi`."
                         type: string
+                    type: object
+                  resources:
+                    description: >-
+                      Each pod's requests and limits, as for a container. If it has any, `resource`
+                      is ignored.
+                    properties:
+                      claims:
+                        description: The entries of the pod template's `resourceClaims` that Flink's container uses.
+                        items:
+                          properties:
+                            name:
+                              description: The name of the entry.
+                              type: string
+                            request:
+                              description: One request of that claim. The container gets all of them when this is absent.
+                              type: string
+                          type: object
+                        type: array
+                      limits:
+                        additionalProperties:
+                          x-kubernetes-int-or-string: true
+                        description: >-
+                          The most that each pod may use, by the resource's name. An absent limit of
+                          `cpu` or `memory` is the request times Flink's `limit-factor` option.
+                        type: object
+                      requests:
+                        additionalProperties:
+                          x-kubernetes-int-or-string: true
+                        description: >-
+                          What each pod is sure to get, by the resource's name. `memory` is the size of
+                          Flink's process, in Flink's or Kubernetes' units. An absent request is the limit.
+                        type: object
                     type: object
                 type: object
               logConfiguration:
@@ -262,7 +294,7 @@ spec:
                     format: int64
                     type: integer
                   resource:
-                    description: What each pod requests.
+                    description: What each pod requests. This is the older form of `resources`.
                     properties:
                       cpu:
                         description: CPU cores, such as `0.5`.
@@ -274,6 +306,38 @@ spec:
                       memory:
                         description: "The process's total memory, in Flink's or Kubernetes' units: `2048m`, `2g`, `1.5Gi`."
                         type: string
+                    type: object
+                  resources:
+                    description: >-
+                      Each pod's requests and limits, as for a container. If it has any, `resource`
+                      is ignored.
+                    properties:
+                      claims:
+                        description: The entries of the pod template's `resourceClaims` that Flink's container uses.
+                        items:
+                          properties:
+                            name:
+                              description: The name of the entry.
+                              type: string
+                            request:
+                              description: One request of that claim. The container gets all of them when this is absent.
+                              type: string
+                          type: object
+                        type: array
+                      limits:
+                        additionalProperties:
+                          x-kubernetes-int-or-string: true
+                        description: >-
+                          The most that each pod may use, by the resource's name. An absent limit of
+                          `cpu` or `memory` is the request times Flink's `limit-factor` option.
+                        type: object
+                      requests:
+                        additionalProperties:
+                          x-kubernetes-int-or-string: true
+                        description: >-
+                          What each pod is sure to get, by the resource's name. `memory` is the size of
+                          Flink's process, in Flink's or Kubernetes' units. An absent request is the limit.
+                        type: object
                     type: object
                 type: object
             type: object
@@ -668,7 +732,7 @@ spec:
                     format: int64
                     type: integer
                   resource:
-                    description: What each pod requests.
+                    description: What each pod requests. This is the older form of `resources`.
                     nullable: true
                     properties:
                       cpu:
@@ -709,7 +773,7 @@ spec:
                     type: object
                     x-kubernetes-preserve-unknown-fields: true
                   resource:
-                    description: What each pod requests.
+                    description: What each pod requests. This is the older form of `resources`.
                     nullable: true
                     properties:
                       cpu:
