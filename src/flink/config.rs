@@ -8,6 +8,9 @@ use serde_json::Value;
 
 use super::units;
 
+/// Up to this many options are searched one by one.
+const FEW_OPTIONS: usize = 100;
+
 /// All the names of one option, in order of precedence.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct OptionKey(pub &'static [&'static str]);
@@ -107,7 +110,11 @@ impl<'a> Config<'a> {
 
     /// The option under exactly this name.
     pub fn named(&self, name: &str) -> Option<&Entry<'a>> {
-        let position = self.entries.binary_search_by(|(known, _)| known.as_ref().cmp(name)).ok()?;
+        // Names share long prefixes and mostly differ in length, so a few are faster to test than to order.
+        let position = match self.entries.len() {
+            ..=FEW_OPTIONS => self.entries.iter().position(|(known, _)| known == name)?,
+            _ => self.entries.binary_search_by(|(known, _)| known.as_ref().cmp(name)).ok()?,
+        };
         self.entries.get(position).map(|(_, entry)| entry)
     }
 
@@ -177,6 +184,17 @@ mod tests {
             .with(ConfigLayer::Resource, Some(&own));
         let listed = Vec::from_iter(config.entries().map(|(name, entry)| format!("{name}={}", entry.text())));
         assert_eq!(listed, ["a-=2", "a.x=2", "b=2", "d=1"]);
+    }
+
+    #[test]
+    fn each_option_is_found_among_few_and_among_many() {
+        for count in [FEW_OPTIONS, FEW_OPTIONS + 1] {
+            let options = Value::from_iter((0..count).map(|number| (format!("option.{number}"), number)));
+            let config = Config::default().with(ConfigLayer::Resource, Some(&options));
+            let found = |number| config.named(&format!("option.{number}")).map(|entry| entry.value);
+            assert!((0..count).all(|number| found(number) == Some(&json!(number))));
+            assert_eq!(found(count), None);
+        }
     }
 
     #[test]
