@@ -149,9 +149,12 @@ impl<'a> Context<'a> {
     }
 
     /// The job whose upgrade mode and restore strategy apply. An edit that is held cannot give the state up.
+    /// Nor can the last good spec, while it stands in for an invalid one that wants the state.
     pub fn job_in_force(&self) -> Option<&'a JobSpec> {
         let is_held = self.rehearsal().is_some_and(|rehearsal| rehearsal.failure.is_some());
+        let written = self.resource.spec.as_ref().and_then(|spec| spec.job.as_ref());
         match self.desired_job() {
+            Some(job) if !job.keeps_state() && written.is_some_and(JobSpec::keeps_state) => written,
             Some(job) if is_held && !job.keeps_state() => self.stored.reconciled_spec.as_ref()?.job.as_ref(),
             desired => desired,
         }
