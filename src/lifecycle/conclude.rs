@@ -56,7 +56,8 @@ pub fn conclude(
             rehearsal::pod_was_answered(state, launch, result.err())?
         }
         (Action::UploadTrialJar(..), Ok(_)) => {
-            state.has_trial_jar = false;
+            // An earlier upload may still be on its way.
+            state.has_trial_jar = state.memory.trial_jar_found_at.is_some();
             rehearsal::trial_mut(state)?.awaits_jar = false;
         }
         (Action::UploadTrialJar(..), Err(Refused(cause) | Unsure(cause))) => {

@@ -47,9 +47,7 @@ pub fn plan(cx: &Context, facts: &Facts) -> Result<Step, Query> {
         return Ok(Step::of(cx, Decision { readiness: Readiness::Failed, ..Decision::new(cx, &seen) }));
     }
     let mut decision = phases::decide(kinds::of(resource.kind, cx.has_job()), cx, &seen)?;
-    if let Some(action) = rehearsal::clean_up(cx, &seen, &decision)? {
-        decision.next = action.into();
-    }
+    rehearsal::clean_up(cx, &seen, &mut decision)?;
     if decision.next.is_waiting()
         && let Some(action) = update_ingress(cx, &decision.state)
     {

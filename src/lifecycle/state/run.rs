@@ -164,6 +164,8 @@ pub struct UnstoredState {
     pub metrics_awaited_since: Option<Millis>,
     /// When the job had last changed its state, as of the last look at its parallelism.
     pub parallelism_seen_for: Option<Millis>,
+    /// When this leader first found that an upload of a rehearsal's jar had no known end.
+    pub trial_jar_found_at: Option<Millis>,
     pub checkpoints: SeenCheckpoints,
     pub failures: SeenFailures,
 }

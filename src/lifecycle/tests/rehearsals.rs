@@ -321,7 +321,9 @@ fn a_jar_that_an_interrupted_upload_may_have_left_is_removed() {
         scene.edit(json!({"job": {"args": ["a"]}})).advance(),
         Some(Action::UploadTrialJar(..))
     ));
-    let removal = scene.edit(json!({"job": {"args": null}})).advance().unwrap();
+    assert_eq!(scene.edit(json!({"job": {"args": null}})).advance(), None);
+    scene.now += 15 * SECOND;
+    let removal = scene.advance().unwrap();
     assert!(matches!(removal, Action::RemoveTrialJar(_)));
     scene.conclude(&removal, Ok(None));
     assert_eq!((scene.advance(), scene.ready_reason()), (None, "Stable"));
