@@ -214,8 +214,9 @@ impl Kubernetes for SimulatedClients {
     }
 
     async fn scale(&self, deployment: &Deployment, replicas: i64) -> Result<(), Failure> {
+        let sent_at = self.model().now;
         self.write(if replicas == 0 { "scale to zero" } else { "scale" }, |model| {
-            model.scale(deployment, replicas)
+            model.scale(deployment, replicas, sent_at)
         })
         .await
     }

@@ -126,7 +126,7 @@ pub struct Knowledge {
     pub deleted_by_another: bool,
     /// Weir had had the time to read how the job ended when somebody deleted its cluster.
     pub read_before_deletion: bool,
-    /// Whether tasks had run when Weir began to remove the cluster.
+    /// Whether tasks had run when Weir sent the call that removes the cluster.
     pub tasks_ran_before_removal: Option<bool>,
     pub scaled_at: Millis,
     pub last_job_manager_ended_at: Millis,

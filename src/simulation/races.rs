@@ -10,7 +10,7 @@ use super::model::Model;
 use super::oracle_state::Cause;
 use super::oracle_state::StartedFrom;
 use super::oracle_state::StartedFrom::{Checkpoint, Empty, Owners, Savepoint};
-use super::owner::{ClusterType, DesiredSpec, Edit, Quality, Switch};
+use super::owner::{ClusterType, DesiredSpec, Edit, Quality, Rehearsal, Switch};
 use super::search::{describe, play};
 use crate::api::Kind;
 use crate::api::job::{JobState, RestoreStrategy, UpgradeMode};
@@ -473,4 +473,35 @@ fn a_rescale_that_a_former_leader_sends_late_is_undone() {
     let desired =
         DesiredSpec { parallelism: Some(2), ..savepoint_mode(ClusterType::Native, &[Switch::Adaptive]) };
     check(&desired, &[], &steps, (Running, Empty));
+}
+
+#[test]
+fn an_invalid_edit_does_not_take_a_job_back_to_its_stateless_spec_without_its_state() {
+    let steps = [
+        (SETTLED, Incident::Edit(Edit::Mode(UpgradeMode::Savepoint))),
+        (AT_ONCE, RELEASE),
+        (When::Within(Call::Write("scale to zero")), Incident::Edit(Edit::Release(Quality::Invalid))),
+    ];
+    check(&DesiredSpec::default(), &[], &steps, (owner_must_act("ValidationError"), Savepoint));
+}
+
+#[test]
+fn a_trial_jar_that_a_former_leader_uploads_late_is_removed() {
+    let upload = Call::Write("upload a trial jar");
+    let steps = [
+        (When::After(8_000), RELEASE),
+        (When::Before(upload), Incident::Depose { hangs_for: 9_000 }),
+        (When::After(8_000), Incident::Hang(0)),
+        (When::Within(upload), Incident::Crash { down_for: 300 }),
+    ];
+    let desired = DesiredSpec { rehearsal: Rehearsal::Pod, ..savepoint_mode(ClusterType::Session, &[]) };
+    check(&desired, &[], &steps, (Running, Savepoint));
+}
+
+#[test]
+fn a_job_that_begins_while_the_removal_of_its_cluster_is_on_its_way_is_held() {
+    let steps =
+        [(When::After(55), RELEASE), (When::Before(Call::Write("scale to zero")), Incident::Hang(1_800))];
+    let end = (RestoreByHand(Cause::ChangedDuringRemoval), Empty);
+    check(&savepoint_mode(ClusterType::Native, &[]), &[], &steps, end);
 }

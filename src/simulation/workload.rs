@@ -86,7 +86,12 @@ impl Model {
         Ok(())
     }
 
-    pub fn scale(&mut self, seen: &lifecycle::Deployment, replicas: i64) -> Result<(), Failure> {
+    pub fn scale(
+        &mut self,
+        seen: &lifecycle::Deployment,
+        replicas: i64,
+        sent_at: Millis,
+    ) -> Result<(), Failure> {
         let same = |it: &&mut Deployment| it.uid.to_string() == seen.uid && it.generation == seen.generation;
         let deployment = self.deployments.iter_mut().find(same).ok_or(Failure::Outdated)?;
         deployment.generation += i64::from(deployment.replicas != replicas);
@@ -96,7 +101,8 @@ impl Model {
         deployment.replicas = replicas;
         let role = deployment.role;
         self.knowledge.scaled_at = self.now;
-        self.knowledge.tasks_ran_before_removal = (replicas == 0).then_some(self.knowledge.tasks_ran);
+        let tasks_ran = self.knowledge.tasks_first_ran_at.is_some_and(|moment| moment <= sent_at);
+        self.knowledge.tasks_ran_before_removal = (replicas == 0).then_some(tasks_ran);
         if role == Role::TaskManager && !self.is_size_of_colours_job(replicas) {
             self.violate("scaled in error: no edit changes the number of TaskManagers".into());
         }
