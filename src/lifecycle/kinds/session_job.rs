@@ -176,10 +176,11 @@ impl ResourceKind for SessionJob {
         }
         let (observed, instance) = (self.observe(cx, seen)?, seen.job_manager_instance()?);
         record_job(cx, state, &observed);
-        // A cluster with HA would bring the job back, unless it stays down and is going away itself.
+        // A cluster with HA would bring the job back, unless it stays down and is going away itself. It goes
+        // only once this resource has gone.
         let has_waited = state.transition.is_some_and(|transition| cx.since(transition.since) > MINUTE);
-        let died_with_cluster =
-            instance.is_empty() && (state.run().ha.is_none() || is_cluster_deleting(cx) && has_waited);
+        let both_go = cx.resource.deleting && is_cluster_deleting(cx);
+        let died_with_cluster = instance.is_empty() && (state.run().ha.is_none() || both_go && has_waited);
         Ok(match observed.job {
             Some(job) if !job.is_terminal() => Some(cancel(seen, job)?),
             None if !observed.gone && !died_with_cluster => {

@@ -186,3 +186,15 @@ fn a_session_job_whose_status_cannot_be_read_is_taken_to_hold_state() {
     assert!(holds_state(json!({"weir": {"format": 2}})));
     assert!(!holds_state(json!({})));
 }
+
+#[test]
+fn a_suspended_job_is_cancelled_when_a_cluster_whose_deletion_waits_for_it_comes_back() {
+    let mut scene = Scene::session_job(&[mode("stateless")], &[]).started();
+    let pods = std::mem::take(&mut scene.workload().pods);
+    scene.session_cluster.as_mut().unwrap().deleting = true;
+    assert_eq!(scene.edit(json!({"job": {"state": "suspended"}})).advance(), None);
+    scene.now += 120 * SECOND;
+    assert_eq!(scene.advance(), None);
+    scene.workload().pods = pods;
+    assert!(matches!(scene.advance(), Some(Action::Cancel { .. })));
+}
