@@ -4,10 +4,11 @@ use super::change::needs_restart;
 use super::context::Context;
 use super::decision::Decision;
 use super::facts::Query;
+use super::job::restore;
 use super::observation::Observation;
 use super::problem::Problem;
-use super::request::keep_as_stable;
-use super::state::{Cause, State};
+use super::request::{keep_as_stable, next_spec};
+use super::state::{Cause, RestorePoint, State};
 use super::time::Millis;
 use crate::flink::operator;
 
@@ -55,7 +56,14 @@ pub fn cause_if_due(cx: &Context, state: &State) -> Result<Option<Cause>, Proble
             "a change of Flink version is never rolled back"
         }
         (Some(stable), _) if !needs_restart(cx, stable, cx.running) => "it is the last stable one itself",
+        _ if would_strand_state(cx, state) => "the last stable one cannot read the job's state in HA data",
         (Some(_), _) => return Ok(Some(Cause::Rollback)),
     };
     Err(Problem::NoRollback { why })
+}
+
+/// Whether the job's state is in HA data that the last stable spec cannot read.
+pub fn would_strand_state(cx: &Context, state: &State) -> bool {
+    restore::as_owner_wants(cx, state) == RestorePoint::HaData
+        && !restore::can_use_ha_data(cx, state, next_spec(cx, state, Cause::Rollback))
 }

@@ -505,3 +505,14 @@ fn a_job_that_begins_while_the_removal_of_its_cluster_is_on_its_way_is_held() {
     let end = (RestoreByHand(Cause::ChangedDuringRemoval), Empty);
     check(&savepoint_mode(ClusterType::Native, &[]), &[], &steps, end);
 }
+
+#[test]
+fn a_rollback_that_could_not_read_the_state_does_not_restart_the_job_without_end() {
+    let steps = [
+        (When::After(6_000), Incident::Edit(Edit::Toggle(Switch::Ha))),
+        (When::Within(Call::Write("scale")), Incident::Hang(0)),
+        (When::After(1_300), Incident::Edit(Edit::Release(Quality::Throws))),
+    ];
+    let desired = savepoint_mode(ClusterType::Native, &[Switch::Rollback]);
+    check(&desired, &[Variation::SlowController], &steps, (owner_must_act("NoRollback"), Savepoint));
+}

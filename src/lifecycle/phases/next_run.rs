@@ -78,11 +78,8 @@ pub fn start(
     cause: Cause,
 ) -> Result<Decision, Query> {
     let obstacle = kind.new_spec_obstacle(cx, seen, &decision.state, cause)?;
-    // A rollback must not strand the state in HA data that only the running spec can read.
-    let state = &decision.state;
-    let strands_state = cause == Cause::Rollback
-        && restore::as_owner_wants(cx, state) == RestorePoint::HaData
-        && !restore::can_use_ha_data(cx, state, next_spec(cx, state, cause));
+    // Only the stop may have shown where the state is.
+    let strands_state = cause == Cause::Rollback && rollback::would_strand_state(cx, &decision.state);
     let cause = if obstacle.is_some() || strands_state { Cause::Recovery } else { cause };
     decision.problems.extend(obstacle);
     if decision.state.cause() != Some(cause) {
