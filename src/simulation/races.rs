@@ -516,3 +516,18 @@ fn a_rollback_that_could_not_read_the_state_does_not_restart_the_job_without_end
     let desired = savepoint_mode(ClusterType::Native, &[Switch::Rollback]);
     check(&desired, &[Variation::SlowController], &steps, (owner_must_act("NoRollback"), Savepoint));
 }
+
+#[test]
+fn a_search_that_holds_nothing_up_does_not_hide_what_does() {
+    let steps = [
+        (When::Within(Call::Write("run the jar")), Incident::Delete(Kind::Deployment)),
+        (When::After(600), Incident::KillJobManager),
+    ];
+    let desired = DesiredSpec {
+        strategy: Some(RestoreStrategy::LatestSavepoint),
+        ..desired(ClusterType::Session, UpgradeMode::Stateless, &[])
+    };
+    let history = history(&desired, &[Variation::ReadableStore], &steps);
+    assert_eq!(end_of(&history), (owner_must_act("DeletionBlocked"), Empty));
+    assert!(describe(&history).contains("The checkpoint store does not show"));
+}

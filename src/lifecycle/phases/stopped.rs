@@ -69,10 +69,15 @@ fn search_checkpoint_store(
         return Ok(Some(next));
     }
     Ok(match checkpoint_store::search(cx, seen, &decision.state, &lost)? {
-        Ok(finding) => {
-            let applied = checkpoint_store::apply(cx, decision, finding);
-            decision.or_report(applied).map(|()| Next::RequeueNow)
-        }
+        Ok(finding) => match checkpoint_store::apply(cx, decision, finding) {
+            // The owner's restore strategy says where to start instead, so this holds nothing up.
+            Err(unclear) if restore::as_owner_wants(cx, &decision.state) != RestorePoint::Unknown => {
+                decision.state.run_mut().lost = None;
+                decision.warn(unclear);
+                Some(Next::RequeueNow)
+            }
+            applied => decision.or_report(applied).map(|()| Next::RequeueNow),
+        },
         // A redeploy needs the job's state only if the owner takes it back.
         Err(_) if asks_for_redeploy(cx, &decision.state) => {
             decision.state.run_mut().lost = None;
