@@ -531,3 +531,14 @@ fn a_search_that_holds_nothing_up_does_not_hide_what_does() {
     assert_eq!(end_of(&history), (owner_must_act("DeletionBlocked"), Empty));
     assert!(describe(&history).contains("The checkpoint store does not show"));
 }
+
+#[test]
+fn the_snapshot_that_a_crashing_job_has_restored_is_known_without_its_job_manager() {
+    let steps = [
+        (SETTLED, Incident::Edit(Edit::Release(Quality::Crashes))),
+        (When::After(8_000), Incident::KillJobManager),
+        (When::After(100), Incident::Edit(Edit::Release(Quality::FailsToInitialise))),
+        (When::After(5_000), RELEASE),
+    ];
+    check(&savepoint_mode(ClusterType::Native, &[Switch::Ha]), &[], &steps, (Running, Savepoint));
+}

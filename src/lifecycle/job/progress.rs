@@ -70,6 +70,16 @@ pub fn record_checkpoints(
     Ok(())
 }
 
+/// HA data names only the id of a snapshot. A job that keeps failing is never healthy, so the id of the one
+/// that it restored is read here.
+pub fn record_restored_snapshot(seen: &Observation, state: &mut State) -> Result<(), Query> {
+    let run = state.run();
+    if run.ha.is_some() && run.from.path().is_some() && state.lineage.last_seen.is_none() {
+        state.lineage.last_seen = seen.checkpoints(run)?.and_then(Checkpoints::newest).cloned();
+    }
+    Ok(())
+}
+
 /// A new JobManager does not list what the last one completed.
 fn figures(checkpoints: &Checkpoints, earlier: SeenCheckpoints) -> SeenCheckpoints {
     SeenCheckpoints {

@@ -1,6 +1,7 @@
 //! The running phase: follow the run, and begin a stop when there is a reason to.
 
 use super::observing::with_observed;
+use crate::flink::job_state::FlinkJobState;
 use crate::flink::operator;
 use crate::flink::version::Version;
 use crate::lifecycle::action::{Action, Next};
@@ -52,6 +53,8 @@ pub fn decide(kind: &dyn ResourceKind, cx: &Context, seen: &Observation) -> Resu
     }
     if let Some(job) = observed.job.filter(|job| job.is_healthy()) {
         progress::record_checkpoints(cx, seen, &mut decision, job)?;
+    } else if observed.job.is_some_and(|job| job.state == FlinkJobState::Restarting) {
+        progress::record_restored_snapshot(seen, &mut decision.state)?;
     }
     let snapshot_request = snapshots::follow_pending(cx, seen, &mut decision, observed)?;
 
