@@ -542,3 +542,25 @@ fn the_snapshot_that_a_crashing_job_has_restored_is_known_without_its_job_manage
     ];
     check(&savepoint_mode(ClusterType::Native, &[Switch::Ha]), &[], &steps, (Running, Savepoint));
 }
+
+#[test]
+fn a_job_that_ran_and_finished_unseen_does_not_start_empty() {
+    let steps = [
+        (When::Within(Call::Write("scale")), Incident::Crash { down_for: 10_000 }),
+        (When::After(4_000), Incident::FinishJob),
+        (When::After(1_000), Incident::DeleteDeployment),
+    ];
+    let end = (RestoreByHand(Cause::NoSnapshotLeft), Empty);
+    check(&savepoint_mode(ClusterType::Native, &[]), &[Variation::ReadableStore], &steps, end);
+}
+
+#[test]
+fn a_readable_store_is_no_reason_to_remove_a_job_manager_that_is_about_to_start_its_job() {
+    let steps = [(When::After(1_653), RELEASE), (When::After(972), Incident::FinishJob)];
+    let history = history(
+        &desired(ClusterType::Native, UpgradeMode::LastState, &[]),
+        &[Variation::SlowController, Variation::ReadableStore],
+        &steps,
+    );
+    assert!(!describe(&history).contains("Stopping by removing its cluster"), "{}", describe(&history));
+}

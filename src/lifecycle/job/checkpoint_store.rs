@@ -178,8 +178,8 @@ fn judge(
     let continues_job = run.from == RestorePoint::HaData || run.id.is_none();
     let is_own =
         |it: &&Snapshot| it.at >= run.started_at && !is_start_of(run, it) || continues_job && !it.savepoint;
-    // A job that finishes deletes its checkpoints, and it may have done so just before it was lost.
-    let may_lose_checkpoints = lost.may_lose_checkpoints || run.was_healthy && !run.without_checkpoints;
+    // A job that finishes deletes its checkpoints, and it may have done so unseen, just before it was lost.
+    let takes_checkpoints = !run.without_checkpoints;
     let own: Vec<_> = checkpoints.iter().chain(savepoints.iter().flatten()).filter(is_own).collect();
     let last_seen = state.lineage.last_seen.as_ref().filter(|seen| !is_start_of(run, seen));
     let Some(&newest) = own.iter().max_by_key(|it| (it.at, it.id)) else {
@@ -190,7 +190,7 @@ fn judge(
                 "the job's checkpoints are older than its last run"
             } else if savepoints.is_none() {
                 "it has no checkpoint of the job, and Weir may not read the savepoint directory"
-            } else if may_lose_checkpoints || state.observed.job_is(FlinkJobState::Finished) {
+            } else if takes_checkpoints || state.observed.job_is(FlinkJobState::Finished) {
                 "Flink may have deleted the job's checkpoints when the job ended"
             } else {
                 return Finding::NothingSaved;
@@ -203,7 +203,7 @@ fn judge(
         Finding::Unclear("Flink has run the job again from an older state, and both runs have left snapshots")
     } else if last_seen.is_some_and(|seen| !seen.savepoint && seen.id > newest.id && seen.at > newest.at) {
         Finding::Unclear("the job's newest checkpoint is not there")
-    } else if checkpoints.is_empty() && !was_asked_to_stop(run) && may_lose_checkpoints {
+    } else if checkpoints.is_empty() && !was_asked_to_stop(run) && takes_checkpoints {
         Finding::Unclear("Flink may have deleted the job's checkpoints when the job ended")
     } else {
         Finding::Newest(newest.clone())

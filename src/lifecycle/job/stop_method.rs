@@ -227,7 +227,9 @@ fn with_last_state(
         }
         _ if can_savepoint => with_savepoint(cx, state, false),
         _ if can_cancel => StopMethod::Cancel.into(),
-        None | Some(Ok(_)) if runs_no_job(cx, seen, observed)? && checkpoint_store::can_search(cx, state) => {
+        None | Some(Ok(_))
+            if runs_no_job(cx, seen, state, observed)? && checkpoint_store::can_search(cx, state) =>
+        {
             StopMethod::RemoveRun { never_ran: false }.into()
         }
         _ => StopChoice::wait(Problem::NoWayToKeepState {
@@ -238,10 +240,16 @@ fn with_last_state(
     Ok(choice)
 }
 
-/// A JobManager that is up and silent may well be running the job.
-fn runs_no_job(cx: &Context, seen: &Observation, observed: &ObservedRun) -> Result<bool, Query> {
+/// A JobManager that is up and silent may well be running the job, and a new one is about to start it.
+fn runs_no_job(
+    cx: &Context,
+    seen: &Observation,
+    state: &State,
+    observed: &ObservedRun,
+) -> Result<bool, Query> {
     let is_down = !seen.workload()?.live(Role::JobManager).any(|pod| pod.started);
-    Ok(cx.has_own_cluster() && observed.job.is_none() && (observed.answers() || is_down))
+    let has_lost_it = observed.answers() && state.run().was_healthy;
+    Ok(cx.has_own_cluster() && observed.job.is_none() && (has_lost_it || is_down))
 }
 
 fn remedy_for_blocked_stop(cx: &Context, state: &State, observed: &ObservedRun) -> String {

@@ -126,16 +126,11 @@ fn a_store_that_proves_nothing_leaves_the_choice_to_the_owner() {
 }
 
 #[test]
-fn a_job_that_was_never_seen_running_is_held_only_if_it_does_not_retain_checkpoints() {
-    let lost = |retention: &str| {
-        let retention = option("execution.checkpointing.externalized-checkpoint-retention", retention);
-        let mut scene = running("s3://state", &[retention]);
-        scene.run().was_healthy = false;
-        lose_cluster(&mut scene, &[], &[]);
-        scene
-    };
-    lost("DELETE_ON_CANCELLATION").assert_waits("may have deleted");
-    assert_eq!(lost("RETAIN_ON_CANCELLATION").launch().from, RestorePoint::Empty);
+fn a_job_that_was_never_seen_running_is_held_too() {
+    let mut scene = running("s3://state", &[]);
+    scene.run().was_healthy = false;
+    lose_cluster(&mut scene, &[], &[]);
+    scene.assert_waits("may have deleted");
 }
 
 #[test]
