@@ -201,9 +201,10 @@ impl Model {
     fn is_safe_in_ha_data(&self, job: Option<&Job>, removed_by_weir: bool) -> bool {
         let Some(job) = job else { return self.ha_holds_state() && self.knowledge.tasks_ran };
         // Without a checkpoint of its own, the savepoint of a stop would have been all that it had saved.
-        let was_edited = self.knowledge.edited_at >= self.knowledge.run_began_at;
+        let asked_at = self.knowledge.edited_at.max(self.oracle.proposal_counts_until);
+        let stop_was_due = asked_at >= self.knowledge.run_began_at;
         let may_have_stopped =
-            job.completed.is_none() && job.deployments > 0 && was_edited && !removed_by_weir;
+            job.completed.is_none() && job.deployments > 0 && stop_was_due && !removed_by_weir;
         job.is_alive()
             && !may_have_stopped
             && self.ha.jobs.iter().any(|map| map.data.job_id == job.program.job_id)
