@@ -203,7 +203,7 @@ impl Model {
             "UpgradeFailed" => desired.has(Switch::TwoAttempts) && oracle.savepoint_troubled,
             "Rollback" => {
                 self.deployments.iter().all(|it| it.program.release != desired.release)
-                    || oracle.edits > 0 && desired.quality == Quality::Good
+                    || oracle.edits > 0 && desired.can_run()
             }
             "PodFailure" => self.pods.iter().any(cannot_run),
             "SessionClusterDown" => self.processes.is_empty(),

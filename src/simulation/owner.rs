@@ -170,6 +170,12 @@ impl DesiredSpec {
         desired
     }
 
+    /// Only a native application's JobManager needs rights.
+    pub fn can_run(&self) -> bool {
+        self.quality == Quality::Good
+            || self.quality == Quality::NoRights && self.cluster_type != ClusterType::Native
+    }
+
     /// The resource whose rehearsal finds what is wrong with this spec.
     pub fn fault_is_caught_by(&self) -> Option<Kind> {
         match (self.quality, self.rehearsal) {
