@@ -564,3 +564,16 @@ fn a_readable_store_is_no_reason_to_remove_a_job_manager_that_is_about_to_start_
     );
     assert!(!describe(&history).contains("Stopping by removing its cluster"), "{}", describe(&history));
 }
+
+#[test]
+fn an_earlier_savepoint_is_not_taken_for_that_of_a_stop_whose_result_is_lost() {
+    let steps = [
+        (When::After(7_500), Incident::Edit(Edit::Savepoint)),
+        (When::After(1_000), Incident::BreakSavepoint(SavepointFault::Late)),
+        (When::After(1_300), RELEASE),
+        (When::After(600), Incident::FinishJob),
+        (When::After(1_000), Incident::KillJobManager),
+    ];
+    let end = (RestoreByHand(Cause::NoSnapshotLeft), Empty);
+    check(&savepoint_mode(ClusterType::Native, &[]), &[Variation::ReadableStore], &steps, end);
+}

@@ -2,7 +2,7 @@
 //!
 //! Weir only reads there, and only under the prefixes that the administrator has permitted.
 
-use super::known_snapshots::how_to_restore_by_hand;
+use super::known_snapshots::{how_to_restore_by_hand, savepoint_of_this_run};
 use super::restore::{self, RunEvent, is_start_of};
 use crate::flink::config::Config;
 use crate::flink::id::is_id;
@@ -14,7 +14,7 @@ use crate::lifecycle::decision::Decision;
 use crate::lifecycle::facts::{Answer, Query, SnapshotFolders};
 use crate::lifecycle::observation::Observation;
 use crate::lifecycle::problem::Problem;
-use crate::lifecycle::state::{LostRun, Reason, RestorePoint, Run, Snapshot, State};
+use crate::lifecycle::state::{LostRun, Reason, RestorePoint, Run, Snapshot, State, same_path};
 
 /// Flink names a savepoint's folder after this many digits of the job's id.
 const JOB_ID_DIGITS: usize = 6;
@@ -166,6 +166,14 @@ fn was_asked_to_stop(run: &Run) -> bool {
     run.unread_stop.is_some() || run.asked_to_stop
 }
 
+/// A savepoint that Weir knew of while the job ran is not the one that ended the job.
+fn may_be_of_a_stop(state: &State, savepoint: &Snapshot) -> bool {
+    let listed = state.lineage.last_seen.as_ref().and_then(|seen| seen.path.as_deref());
+    let mut known = listed.into_iter().chain(savepoint_of_this_run(state).map(|(_, path)| path));
+    was_asked_to_stop(state.run())
+        && savepoint.path.as_deref().is_some_and(|path| !known.any(|known| same_path(known, path)))
+}
+
 /// `savepoints` is None if their directory was not read.
 fn judge(
     state: &State,
@@ -203,7 +211,7 @@ fn judge(
         Finding::Unclear("Flink has run the job again from an older state, and both runs have left snapshots")
     } else if last_seen.is_some_and(|seen| !seen.savepoint && seen.id > newest.id && seen.at > newest.at) {
         Finding::Unclear("the job's newest checkpoint is not there")
-    } else if checkpoints.is_empty() && !was_asked_to_stop(run) && takes_checkpoints {
+    } else if checkpoints.is_empty() && takes_checkpoints && !may_be_of_a_stop(state, newest) {
         Finding::Unclear("Flink may have deleted the job's checkpoints when the job ended")
     } else {
         Finding::Newest(newest.clone())
