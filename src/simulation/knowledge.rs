@@ -4,7 +4,9 @@
 use super::flink_state::{Job, JobData, Process, State};
 use super::history::Incident;
 use super::model::Model;
+use super::objects::Pod;
 use super::oracle_state::{Cause, Knowledge};
+use super::owner::ClusterType;
 use crate::api::deployment::Role;
 use crate::flink::job_state::FlinkJobState;
 use crate::lifecycle::Millis;
@@ -35,7 +37,8 @@ impl Model {
         // Weir has yet to record that a JobManager has just ended, and will not learn when it did.
         let end_is_unrecorded = !self.weir_had_time(self.knowledge.last_job_manager_ended_at, 100)
             && self.knowledge.last_job_manager_ended_at > 0;
-        if end_is_unrecorded && !self.knowledge.tasks_ran && until - self.now >= LONG_ABSENCE {
+        let may_miss_a_task_manager = until - self.now >= LONG_ABSENCE || self.task_manager_is_on_its_way();
+        if end_is_unrecorded && !self.knowledge.tasks_ran && may_miss_a_task_manager {
             self.doubt(Cause::NoProofOfIdleRun);
         }
         let knowledge = &mut self.knowledge;
@@ -54,6 +57,12 @@ impl Model {
             incident,
             Incident::RestartWithLateList(..) | Incident::ChangeDefaults | Incident::Crash { .. }
         );
+    }
+
+    /// If it starts while Weir is not looking, nothing shows whether its JobManager had ended by then.
+    fn task_manager_is_on_its_way(&self) -> bool {
+        let is_starting = |pod: &Pod| pod.role == Role::TaskManager && !pod.running && !pod.terminating;
+        self.desired.cluster_type == ClusterType::Native && self.pods.iter().any(is_starting)
     }
 
     pub fn resource_is_created(&mut self) {
@@ -214,7 +223,8 @@ impl Model {
     fn what_removal_loses(&self, process: &Process, job: Option<&Job>) -> Option<Cause> {
         let knowledge = &self.knowledge;
         let came_up = (knowledge.task_manager_ran || !process.cluster.native) && process.leads
-            || knowledge.long_absence;
+            || knowledge.long_absence
+            || self.task_manager_is_on_its_way() && knowledge.disturbed.1 > self.now;
         let began = came_up && knowledge.tasks_ran_before_removal == Some(false);
         // A stop that was asked for earlier, or by a second leader, can take effect during the removal.
         let ended_unforeseen = |job: &Job| {
