@@ -123,7 +123,10 @@ impl ResourceKind for SessionJob {
         if let Some(copy) = jobs.iter().find(|job| job.id.starts_with(&prefix) && !job.is_terminal()) {
             return Ok(decision.then_wait(Problem::EarlierCopy { job_id: copy.id.clone() }));
         }
-        if cx.resource.is_session_cluster_stopping() {
+        // A cluster that has aborted its stop may have scaled its JobManager down all the same.
+        let is_going =
+            seen.workload()?.job_manager.as_ref().is_some_and(|it| it.replicas == 0 || it.deleting);
+        if is_going || cx.resource.is_session_cluster_stopping() {
             return Ok(decision.then(Next::RequeueSoon));
         }
         let run = decision.state.run_mut();

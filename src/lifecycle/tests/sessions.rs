@@ -198,3 +198,12 @@ fn a_suspended_job_is_cancelled_when_a_cluster_whose_deletion_waits_for_it_comes
     scene.workload().pods = pods;
     assert!(matches!(scene.advance(), Some(Action::Cancel { .. })));
 }
+
+#[test]
+fn a_job_is_not_submitted_to_a_job_manager_that_is_scaled_down() {
+    let mut scene = Scene::session_job(&[], &[]);
+    scene.workload().job_manager.as_mut().unwrap().replicas = 0;
+    assert_eq!(scene.advance(), None);
+    scene.workload().job_manager.as_mut().unwrap().replicas = 1;
+    assert!(matches!(scene.advance(), Some(Action::Submit(..))));
+}
