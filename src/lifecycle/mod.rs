@@ -30,6 +30,7 @@ mod launch;
 mod pod_shape;
 mod request;
 mod rollback;
+mod stability;
 
 // A resource has a job, a cluster, or both.
 mod cluster;

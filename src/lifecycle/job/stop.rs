@@ -12,7 +12,7 @@ use crate::lifecycle::facts::{Checkpoints, Job, Query};
 use crate::lifecycle::observation::Observation;
 use crate::lifecycle::problem::Problem;
 use crate::lifecycle::request::asks_for_redeploy;
-use crate::lifecycle::rollback;
+use crate::lifecycle::stability;
 use crate::lifecycle::state::{Cause, Phase, Redeploy, RestorePoint, Run, State, Stop, StopMethod};
 
 pub fn enter_stop(
@@ -114,7 +114,7 @@ pub fn record_end(
     let by_savepoint =
         newest.is_some_and(|newest| newest.savepoint) && newest != checkpoints.restored.as_ref();
     if job.state == FlinkJobState::Finished && !by_savepoint {
-        rollback::mark_stable(cx, &mut decision);
+        stability::mark_stable(cx, &mut decision);
     } else if decision.state.run().asked_to_stop && decision.state.transition.is_none() {
         // A stop that Weir had given up on has ended the job, which is still meant to run.
         decision.begin_transition(cx, Cause::Recovery);

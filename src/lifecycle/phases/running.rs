@@ -19,7 +19,7 @@ use crate::lifecycle::request::{Request, accept_spec_in_place, fields_behind, li
 use crate::lifecycle::rescale::{self, Beginning};
 use crate::lifecycle::state::{Cause, Reason, State, StopMethod};
 use crate::lifecycle::time::{MINUTE, SECOND};
-use crate::lifecycle::{diagnosis, rehearsal, rollback};
+use crate::lifecycle::{diagnosis, rehearsal, rollback, stability};
 
 pub fn decide(kind: &dyn ResourceKind, cx: &Context, seen: &Observation) -> Result<Decision, Query> {
     let observed = &kind.observe(cx, seen)?;
@@ -39,13 +39,13 @@ pub fn decide(kind: &dyn ResourceKind, cx: &Context, seen: &Observation) -> Resu
     }
     let is_steady = diagnosis::is_steady(cx, seen, &decision.state, observed)?;
     diagnosis::update(cx, seen, &mut decision.state, observed, is_steady)?;
-    if rollback::has_become_stable(
+    if stability::has_become_stable(
         cx,
         seen,
         &decision.state,
         is_steady && !warm_up::is_awaited(cx, observed),
     )? {
-        rollback::mark_stable(cx, &mut decision);
+        stability::mark_stable(cx, &mut decision);
         decision.event(
             Reason::Running,
             if cx.has_job() { "The job is running." } else { "The session cluster is ready." },
