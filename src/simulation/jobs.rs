@@ -129,7 +129,6 @@ impl Model {
         job.deployments += 1;
         let first = ModelEvent::Job(job.uid, JobEvent::Checkpoint(job.deployments));
         self.after(FIRST_CHECKPOINT, first);
-        self.knowledge.tasks_ran = true;
         self.knowledge.tasks_first_ran_at.get_or_insert(self.now);
     }
 

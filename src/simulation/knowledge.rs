@@ -38,7 +38,7 @@ impl Model {
         let end_is_unrecorded = !self.weir_had_time(self.knowledge.last_job_manager_ended_at, 100)
             && self.knowledge.last_job_manager_ended_at > 0;
         let may_miss_a_task_manager = until - self.now >= LONG_ABSENCE || self.task_manager_is_on_its_way();
-        if end_is_unrecorded && !self.knowledge.tasks_ran && may_miss_a_task_manager {
+        if end_is_unrecorded && !self.knowledge.tasks_ran() && may_miss_a_task_manager {
             self.doubt(Cause::NoProofOfIdleRun);
         }
         let knowledge = &mut self.knowledge;
@@ -147,7 +147,7 @@ impl Model {
         let has_entry = self.ha.jobs.iter().any(|map| map.data.job_id == job_id);
         if has_entry && !self.jobs.iter().any(|job| job.program.job_id == job_id) {
             self.doubt(Cause::JobManagerLost);
-        } else if has_entry && self.knowledge.only_ha_data_knows && !self.knowledge.tasks_ran {
+        } else if has_entry && self.knowledge.only_ha_data_knows && !self.knowledge.tasks_ran() {
             self.doubt(Cause::HaDataDeleted);
         }
     }
@@ -200,7 +200,7 @@ impl Model {
             Some(Cause::GivenUpByOwner)
         } else if by_weir {
             self.what_removal_loses(process, job)
-        } else if knowledge.tasks_ran {
+        } else if knowledge.tasks_ran() {
             Some(Cause::JobManagerLost)
         } else {
             (!self.idle_run_is_proven(process, job)).then_some(Cause::NoProofOfIdleRun)
@@ -208,7 +208,7 @@ impl Model {
     }
 
     fn is_safe_in_ha_data(&self, job: Option<&Job>, removed_by_weir: bool) -> bool {
-        let Some(job) = job else { return self.ha_holds_state() && self.knowledge.tasks_ran };
+        let Some(job) = job else { return self.ha_holds_state() && self.knowledge.tasks_ran() };
         // Without a checkpoint of its own, the savepoint of a stop would have been all that it had saved.
         let asked_at = self.knowledge.edited_at.max(self.oracle.proposal_counts_until);
         let stop_was_due = asked_at >= self.knowledge.run_began_at;
@@ -236,7 +236,7 @@ impl Model {
             Some(Cause::ChangedDuringRemoval)
         } else {
             // A session cluster's restart does not wait for ever for a submission.
-            (!process.cluster.is_job && !knowledge.tasks_ran).then_some(Cause::NoProofOfIdleRun)
+            (!process.cluster.is_job && !knowledge.tasks_ran()).then_some(Cause::NoProofOfIdleRun)
         }
     }
 

@@ -116,7 +116,6 @@ pub struct Knowledge {
 
     // These are about the current run.
     pub run_began_at: Millis,
-    pub tasks_ran: bool,
     pub tasks_first_ran_at: Option<Millis>,
     pub task_manager_ran: bool,
     /// Somebody has killed or evicted a JobManager.
@@ -130,6 +129,12 @@ pub struct Knowledge {
     pub tasks_ran_before_removal: Option<bool>,
     pub scaled_at: Millis,
     pub last_job_manager_ended_at: Millis,
+}
+
+impl Knowledge {
+    pub fn tasks_ran(&self) -> bool {
+        self.tasks_first_ran_at.is_some()
+    }
 }
 
 /// What the oracle remembers of a parent. A child goes by the uid of the resource that holds its job.
