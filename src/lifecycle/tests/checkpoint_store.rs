@@ -127,10 +127,13 @@ fn a_store_that_proves_nothing_leaves_the_choice_to_the_owner() {
 
 #[test]
 fn a_job_that_was_never_seen_running_is_held_too() {
-    let mut scene = running("s3://state", &[]);
-    scene.run().was_healthy = false;
-    lose_cluster(&mut scene, &[], &[]);
-    scene.assert_waits("may have deleted");
+    for retention in ["DELETE_ON_CANCELLATION", "RETAIN_ON_CANCELLATION"] {
+        let retention = option("execution.checkpointing.externalized-checkpoint-retention", retention);
+        let mut scene = running("s3://state", &[retention]);
+        scene.run().was_healthy = false;
+        lose_cluster(&mut scene, &[], &[]);
+        scene.assert_waits("may have deleted");
+    }
 }
 
 #[test]
