@@ -73,7 +73,7 @@ fn newest_snapshot(name: &str, job_id: &str) -> String {
 }
 
 /// Says whether there was one to kill.
-fn kill_job_manager(name: &str) -> bool {
+pub fn kill_job_manager(name: &str) -> bool {
     let processes = job_manager_processes(&format!("{name}-"));
     // It may have ended by itself just now.
     let killed = processes.iter().filter(|pid| run("kill", &["-KILL", pid], "").status.success()).count() > 0;

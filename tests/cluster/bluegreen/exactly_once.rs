@@ -1,15 +1,18 @@
 //! The handover in which the new cluster waits warm, and the two jobs never run at once.
 
+use std::fs;
+
 use serde_json::{Value, json};
 
 use super::{Parent, configuration};
 use crate::autoscale::load::{self, Load, adaptive, autoscaler, cluster_with_slots, overloaded_job};
+use crate::chaos::kill_job_manager;
 use crate::lifecycle::counter::{Counter, both, manifest, options, patience, ready, without_ha};
-use crate::lifecycle::flink;
 use crate::lifecycle::jars::{jar_of, mount};
 use crate::lifecycle::transcript::{Event, Move, Transcript};
-use crate::safety::{all, savepoint_mode};
-use crate::support::{eventually, holds, kubectl};
+use crate::lifecycle::{flink, on_node};
+use crate::safety::{all, command_in, savepoint_mode};
+use crate::support::{eventually, holds, kubectl, run};
 
 /// A counter that needs the class `Counter` from another jar, on the JobManager and on the TaskManagers. With an
 /// argument it fails for good once a checkpoint has completed.
@@ -26,6 +29,11 @@ const HEIR: &str = "import org.apache.flink.streaming.api.environment.StreamExec
     StreamExecutionEnvironment env = StreamExecutionEnvironment.getExecutionEnvironment();
     env.fromSequence(0, Long.MAX_VALUE - 1).uid(\"numbers\").map(new Heir(args.length > 0)).uid(\"counter\");
     env.execute(); } }";
+
+/// A counter whose `main` deletes the file that its argument names, and never returns if there was one.
+const STALLER: &str = "public class Staller { public static void main(String[] args) throws Exception {
+    if (new java.io.File(args[0]).delete()) Thread.sleep(Long.MAX_VALUE);
+    Counter.main(new String[0]); } }";
 
 pub fn handover(name: &str) -> Value {
     configuration(&[("handover", name)])
@@ -194,6 +202,38 @@ fn a_new_job_that_fails_goes_back_to_the_warm_cluster_with_the_newest_safe_state
         Some(true)
     );
     transcript.restores();
+    parent.delete();
+}
+
+#[test]
+fn a_job_manager_that_dies_during_the_submission_is_mended_by_the_command_in_the_status() {
+    let (version, stall) = (flink("2.2"), "/data/stalled/stall");
+    let mut deployment =
+        manifest("stalled", &version, json!({"job": {"entryClass": "Staller", "args": [stall]}}));
+    mount(&mut deployment, &jar_of("Staller", STALLER, "stalled", &version), "/opt/flink/usrlib/staller.jar");
+    // The JobManager's user must be able to delete the file.
+    run("chmod", &["a+w", &on_node("/data/stalled").display().to_string()], "").succeeds();
+    let parent = Parent { resource: Counter::from(&super::as_parent(deployment, &handover("exactly-once"))) };
+    let transcript = parent.transcript();
+    parent.until_serving("blue");
+
+    fs::write(on_node(stall), "").unwrap();
+    parent.edit(json!({"restartNonce": 1}));
+    eventually("the new job's main method", patience(), || {
+        holds(!on_node(stall).exists(), parent.resource.status())
+    });
+    assert!(kill_job_manager("stalled-green"));
+    // The next JobManager cannot say whether the job ran, so neither colour may start from the savepoint unasked.
+    let status = parent.resource.until("a restore by hand", |status| {
+        status["blueGreenState"] == "ACTIVE_GREEN" && ready(status)["reason"] == "RestoreFailed"
+    });
+    assert_eq!(transcript.restores(), 1);
+
+    run("sh", &["-c", command_in(status["error"].as_str().unwrap())], "").succeeds();
+    parent.until_serving("green");
+    let moves = transcript.moves();
+    let [step] = &moves[..] else { panic!("{moves:?}") };
+    assert_nothing_lost_or_repeated(step);
     parent.delete();
 }
 

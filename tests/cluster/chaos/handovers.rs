@@ -134,9 +134,13 @@ impl Watched {
             tally.blows += struck.len();
             let mut status = self.settles();
             if asks_for_state(&status) {
-                // The savepoint's path is lost only if the JobManager dies before Weir has read it.
+                // The old JobManager can take the savepoint's path with it. The new one can take the answer to the
+                // submission, and then nothing says whether the job ran.
                 println!("{name}: {}", status["error"]);
-                assert!(struck.contains(&Victim::OldJobManager), "{name} needed its owner after {struck:?}");
+                assert!(
+                    struck.iter().any(|it| *it != Victim::Weir),
+                    "{name} needed its owner after {struck:?}"
+                );
                 let path = newest_snapshot(name, job_id.as_str().unwrap());
                 self.parent
                     .edit(json!({"job": {"initialSavepointPath": path, "savepointRedeployNonce": round}}));

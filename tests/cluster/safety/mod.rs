@@ -96,7 +96,7 @@ fn checkpoint_in(message: &str) -> &str {
 
 /// The command in a message that starts the job from a snapshot. It ends with its quoted patch.
 #[track_caller]
-fn command_in(message: &str) -> &str {
+pub fn command_in(message: &str) -> &str {
     let to_end = message.find("}'").map(|end| &message[..end + 2]);
     let command = to_end.and_then(|text| Some(&text[text.rfind("kubectl ")?..]));
     let command = command.filter(|it| it.contains(" patch ") && it.contains("savepointRedeployNonce"));
