@@ -11,7 +11,7 @@ use super::{kill_job_manager, newest_snapshot, seeded};
 use crate::bluegreen::Parent;
 use crate::bluegreen::exactly_once::handover;
 use crate::lifecycle::counter::{patience, ready};
-use crate::lifecycle::transcript::{Event, Transcript};
+use crate::lifecycle::transcript::Transcript;
 use crate::lifecycle::weir;
 use crate::support::{eventually, holds};
 
@@ -106,12 +106,13 @@ impl Watched {
         })
     }
 
+    /// Asks the JobManager, because the job may never hear of the checkpoint. Flink stores a restored savepoint before
+    /// it raises the checkpoint counter, and a task ignores the completion of a number below the one that it restored.
     fn until_checkpoint_in(&self, colour: &str) {
-        let (since, cluster) = (jiff::Timestamp::now(), format!("{}-{colour}", self.parent.resource.name));
-        eventually(&format!("{cluster} to checkpoint"), patience(), || {
-            let mut lines = self.transcript.lines().into_iter().rev().take_while(|line| line.time > since);
-            let found = lines.any(|line| line.event == Event::Completed && line.cluster == cluster);
-            holds(found, self.parent.resource.status())
+        let (since, job) = (jiff::Timestamp::now().as_millisecond(), self.parent.job(colour));
+        eventually(&format!("{} to checkpoint", job.name), patience(), || {
+            let latest = job.try_rest(&job.job_path("/checkpoints"), None)?["latest"].take();
+            holds(latest["completed"]["trigger_timestamp"].as_i64() > Some(since), latest)
         });
     }
 

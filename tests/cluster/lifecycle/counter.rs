@@ -379,9 +379,8 @@ impl Counter {
 impl Drop for Counter {
     fn drop(&mut self) {
         if std::thread::panicking() {
-            let logs =
-                kubectl(&["logs", "--tail=400", "--prefix", "--selector", &format!("app={}", self.cluster)])
-                    .stdout;
+            let selector = format!("app in ({0},{0}-blue,{0}-green)", self.cluster);
+            let logs = kubectl(&["logs", "--tail=400", "--prefix", "--selector", &selector]).stdout;
             fs::write(state_folder().join(format!("log/pods-{}", self.name)), logs).ok();
             kubectl(&["delete", self.kind, &self.name, "--wait=false"]).result().ok();
         }
