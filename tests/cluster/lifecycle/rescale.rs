@@ -160,12 +160,13 @@ fn an_autoscaled_job_is_taken_over_at_its_parallelism_and_keeps_that_until_a_res
 
     job.upgrade(json!({"restartNonce": 1}));
     until_running_at(&job, 2);
-    let run = job.run_id();
-    job.edit(json!({"job": {"autoscalerResetNonce": 1}}));
+    let (run, reset) = (job.run_id(), json!({"job": {"autoscalerResetNonce": 1}}));
     // Flink 2.2 ignores the override at the start, so the run has shown what the vertex gets without it.
     let restarts = flink("1.20") == "1.20";
     if restarts {
-        job.until("a new run", |status| status["weir"]["run"]["id"] != run);
+        job.upgrade(reset);
+    } else {
+        job.edit(reset);
     }
     until_running_at(&job, 1);
     assert_eq!(job.run_id() != run, restarts);
